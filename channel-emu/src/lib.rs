@@ -1,0 +1,1 @@
+//! The medium and the clock: geometry, fading, interference and noise.

@@ -1,0 +1,168 @@
+//! Each node's own configuration: all that its core is told. Nothing here describes the propagation.
+
+use dot16_dsp::Sample;
+use dot16_phy::numerology::{Bandwidth, Numerology};
+use serde::{Deserialize, Serialize};
+
+use crate::{FlowId, NodeId};
+
+/// One cell: a base station with one sector, one sector of a site, or a relay's cell.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct CellConfig {
+    /// Its identity. A base station's clock is the run's: frame 0 starts at sample 0.
+    pub id: NodeId,
+    /// The shape of its frames.
+    pub numerology: Numerology,
+    /// Its carrier.
+    pub frequency_hz: f64,
+    /// Its ID on the air, 0 to 63.
+    pub cell_id: u8,
+    /// Its power over all antennas when every tone is in use.
+    pub power_dbm: f32,
+    /// 2, 4 or 8.
+    pub antennas: u8,
+    /// Its own receiver's noise figure, from which it sets the uplink's target level.
+    pub noise_figure_db: f32,
+    /// How many mobiles it admits, 1 to 320. The uplink's feedback channels are sized for them.
+    pub capacity: u16,
+    /// Whether the last two downlink subframes and the last uplink one are left to the relay zone.
+    pub relay_zone: bool,
+    /// Choices within the air interface.
+    pub air: AirOptions,
+    /// How it shares the downlink band with its neighbours.
+    pub reuse: Reuse,
+    /// When its mobiles hand over.
+    pub handover: HandoverOptions,
+    /// Every other cell on the backhaul, nearest first.
+    pub neighbours: Vec<Neighbour>,
+}
+
+/// Choices within the air interface.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct AirOptions {
+    /// Whether assignment IEs are coded at rate 1/4, and not 1/2.
+    pub dlach_quarter_rate: bool,
+    /// Whether the BCH has the repetitions for 95% coverage (16 and 6), and not 98% (24 and 8).
+    pub short_bch: bool,
+    /// Whether uplink control tiles are 3x3 (optional PUSC), and not 4x3 (PUSC).
+    pub small_tiles: bool,
+    /// The uplink subchannels in use (UCD TLV 158), in rising order; `None` for all.
+    pub ul_subchannels: Option<Vec<u8>>,
+    /// HARQ retransmissions after the first transmission, 0 to 7.
+    pub max_retransmissions: u8,
+    /// The share of first transmissions that link adaptation lets fail.
+    pub target_error_rate: f32,
+    /// An MCS, 0 to 15, that replaces link adaptation for downlink user data.
+    pub dl_mcs: Option<u8>,
+    /// An MCS, 0 to 15, that replaces link adaptation for uplink user data.
+    pub ul_mcs: Option<u8>,
+}
+
+impl Default for AirOptions {
+    fn default() -> Self {
+        Self {
+            dlach_quarter_rate: false,
+            short_bch: false,
+            small_tiles: false,
+            ul_subchannels: None,
+            max_retransmissions: 4,
+            target_error_rate: 0.1,
+            dl_mcs: None,
+            ul_mcs: None,
+        }
+    }
+}
+
+/// Frequency reuse in the downlink. A cell's own reuse-3 partition is its cell ID modulo 3.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Reuse {
+    /// Every cell uses the whole band.
+    #[default]
+    One,
+    /// Data keeps to a third of the band, beside a small shared part for control.
+    Three,
+    /// Half of the band is shared; a third of the rest is the cell's own, for its edge.
+    Fractional,
+}
+
+/// When mobiles hand over without a script.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct HandoverOptions {
+    /// Who decides.
+    pub initiator: Initiator,
+    /// How much stronger a neighbour must be.
+    pub hysteresis_db: u8,
+    /// For how long.
+    pub time_to_trigger_ms: u8,
+}
+
+impl Default for HandoverOptions {
+    fn default() -> Self {
+        Self { initiator: Initiator::Mobile, hysteresis_db: 3, time_to_trigger_ms: 40 }
+    }
+}
+
+/// Who decides on a handover.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Initiator {
+    /// The mobile asks for it.
+    Mobile,
+    /// The mobile reports, and the cell orders it.
+    BaseStation,
+    /// Only scripts do.
+    Script,
+}
+
+/// What an operator tells a cell about another.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Neighbour {
+    /// Its identity.
+    pub id: NodeId,
+    /// Its ID on the air.
+    pub cell_id: u8,
+    /// Its carrier.
+    pub frequency_hz: f64,
+}
+
+/// A mobile. It has two receive antennas and sends on the first.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct MobileConfig {
+    /// Its identity.
+    pub id: NodeId,
+    /// Seeds its random choices.
+    pub seed: u64,
+    /// The bandwidth whose sample rate its front end runs at.
+    pub front_end: Bandwidth,
+    /// The carriers that it searches.
+    pub frequencies_hz: Vec<f64>,
+    /// Its greatest power.
+    pub power_dbm: f32,
+    /// Whether it waits for [`crate::Command::PowerOn`].
+    pub starts_off: bool,
+    /// The flows that it asks for when it registers.
+    pub flows: Vec<FlowConfig>,
+}
+
+/// What the network needs to know of a flow.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct FlowConfig {
+    /// Its identity.
+    pub id: FlowId,
+    /// Its direction.
+    pub direction: Direction,
+    /// Its mean rate; `None` for a greedy flow, which takes what it gets.
+    pub rate_bps: Option<u32>,
+    /// Whether ARQ recovers what HARQ leaves.
+    pub arq: bool,
+    /// How long a packet is worth delivering, in samples.
+    pub deadline: Option<Sample>,
+}
+
+/// A flow's direction.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Direction {
+    /// To the mobile.
+    Down,
+    /// From the mobile.
+    Up,
+}

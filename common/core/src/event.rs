@@ -1,0 +1,76 @@
+//! Protocol events: the lines of `events.jsonl`.
+
+use serde::{Deserialize, Serialize};
+
+use crate::NodeId;
+
+/// Something that happened at a node. Fields named `cell`, `mobile`, `from`, `to` and `peer` are nodes.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[expect(missing_docs, reason = "each variant's line explains its fields")]
+pub enum Event {
+    /// The node was powered on.
+    PowerOn,
+    /// The node was powered off.
+    PowerOff,
+    /// A mobile found a cell's timing, frequency and ID on the SCH.
+    Synced { cell_id: u8, frequency_hz: f64, frequency_error_hz: f32 },
+    /// A mobile read the PBCH and the SBCH, the latter combined over so many superframes.
+    BchRead { cell_id: u8, superframes: u8 },
+    /// A mobile sent a ranging code.
+    CodeSent { purpose: RangingPurpose, code: u8, power_dbm: f32 },
+    /// A cell detected a ranging code, and measured how far off it was.
+    CodeDetected { purpose: RangingPurpose, code: u8, delay_us: f32, snr_db: f32, frequency_error_hz: f32 },
+    /// A mobile completed initial ranging and has its management connections.
+    Ranged { cell: NodeId, basic_cid: u16, timing_advance_us: f32 },
+    /// A mobile registered with a cell. A handover is not a registration.
+    Registered { cell: NodeId },
+    /// A mobile's flows are set up.
+    Connected { cell: NodeId },
+    /// The node queued a management message, named as in the standard (`RNG-REQ`).
+    MessageSent { message: String, cid: u16, peer: Option<NodeId> },
+    /// The node received a management message addressed to it.
+    MessageReceived { message: String, cid: u16, peer: Option<NodeId> },
+    /// A mobile gave up its cell and scans again.
+    LinkLost { reason: String },
+    /// A cell forgot a mobile.
+    Released { mobile: NodeId, reason: String },
+    /// A mobile completed a handover.
+    Handover { from: NodeId, to: NodeId, cause: HandoverCause, interruption_ms: f32 },
+    /// A handover did not take place.
+    HandoverFailed { from: NodeId, to: NodeId, cause: HandoverCause, reason: String },
+    /// A mobile entered idle mode.
+    Idle { cell: NodeId },
+    /// An idle mobile heard its page.
+    Paged { cell: NodeId },
+    /// A mobile left idle mode with its connections intact.
+    Resumed { cell: NodeId },
+}
+
+/// What a ranging code asks for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum RangingPurpose {
+    /// Network entry.
+    Initial,
+    /// A check of timing, power and frequency.
+    Periodic,
+    /// Uplink bandwidth.
+    Request,
+    /// Re-entry at a handover's target.
+    Handover,
+    /// Re-entry from idle mode.
+    IdleExit,
+}
+
+/// Who began a handover.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum HandoverCause {
+    /// The mobile, on its measurements.
+    Mobile,
+    /// The serving cell, on the mobile's reports.
+    BaseStation,
+    /// A scripted or live action.
+    Script,
+}

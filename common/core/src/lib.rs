@@ -1,0 +1,17 @@
+//! What a node's core is given and gives back in each round.
+//!
+//! A core is a state machine with no I/O and no clock. The same core runs inside an actor in its own
+//! process, or beside the others in one process, and behaves identically.
+
+pub mod codec;
+pub mod config;
+mod event;
+mod mail;
+mod round;
+mod status;
+pub mod world;
+
+pub use event::{Event, HandoverCause, RangingPurpose};
+pub use mail::{Body, Command, DropReason, FlowId, Mail, NodeId, Packet};
+pub use round::{Burst, Core, Input, Output, Window};
+pub use status::{CellStatus, HarqCounters, MobileState, MobileStatus, Status};

@@ -1,0 +1,182 @@
+//! The physical world, which only the channel emulator is told about.
+
+use dot16_dsp::Sample;
+use serde::{Deserialize, Serialize};
+
+use crate::NodeId;
+
+/// East and north, in metres.
+pub type Position = [f64; 2];
+
+/// Radios, and what lies between them.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct World {
+    /// Seeds fading, shadowing, noise and random motion.
+    pub seed: u64,
+    /// Samples in a second, for every radio.
+    pub sample_rate: u32,
+    /// The bandwidth that a transmitter's nominal power spreads over; it turns a power into a per-tone SNR.
+    pub occupied_bandwidth_hz: f64,
+    /// How rounds divide time.
+    pub rounds: Rounds,
+    /// The one-way latency of the backhaul, in samples.
+    pub backhaul_latency: Sample,
+    /// The path-loss model.
+    pub path_loss: PathLoss,
+    /// The fading of every link without an override.
+    pub fading: Fading,
+    /// The standard deviation of log-normal shadowing.
+    pub shadowing_db: f64,
+    /// Every radio, in order of identity.
+    pub radios: Vec<Radio>,
+    /// Links that depart from the models.
+    pub links: Vec<LinkOverride>,
+}
+
+/// Time divides into periods of two rounds. The first period starts at sample 0.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Rounds {
+    /// Samples in a period: a frame.
+    pub period: Sample,
+    /// Samples in its first round: up to the middle of the gap after the downlink.
+    pub split: Sample,
+}
+
+impl Rounds {
+    /// The samples of round `index`, on the run's clock.
+    pub fn span(self, index: u64) -> std::ops::Range<Sample> {
+        let start = |index: u64| (index / 2) as Sample * self.period + (index % 2) as Sample * self.split;
+        start(index)..start(index + 1)
+    }
+}
+
+/// A path-loss model.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum PathLoss {
+    /// The IEEE 802.16m evaluation baseline: 130.19 + 37.6 log10(km) at 2.5 GHz.
+    UrbanMacro,
+    /// Free space.
+    FreeSpace,
+}
+
+/// A fading model.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Fading {
+    /// A pure line of sight.
+    None,
+    /// ITU-R M.1225 pedestrian A.
+    PedA,
+    /// ITU-R M.1225 pedestrian B.
+    PedB,
+    /// ITU-R M.1225 vehicular A.
+    VehA,
+    /// ITU-R M.1225 vehicular B.
+    VehB,
+    /// A line of sight 10 dB above the scattered power.
+    Rician,
+}
+
+/// One node's radio.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Radio {
+    /// Its node.
+    pub id: NodeId,
+    /// Its node's name, which keys its random streams.
+    pub name: String,
+    /// Radios with the same site (the sectors of a mast) share their shadowing.
+    pub site: String,
+    /// Its part in the network. It orients link budgets, and says whose mail crosses the backhaul.
+    pub role: Role,
+    /// Its antennas, on a line at half a wavelength.
+    pub antennas: u8,
+    /// The direction that the array faces, in degrees anticlockwise from +x.
+    pub azimuth_deg: f64,
+    /// Each antenna's gain at its best.
+    pub gain_dbi: f64,
+    /// The 3 dB beamwidth of a sector antenna; `None` for an omnidirectional one.
+    pub beamwidth_deg: Option<f64>,
+    /// Its greatest power, for link budgets and for links set by SNR.
+    pub power_dbm: f64,
+    /// Its nominal carrier, for link budgets and for links set by SNR.
+    pub frequency_hz: f64,
+    /// Its receiver's noise figure.
+    pub noise_figure_db: f64,
+    /// Its oscillator's error; positive if fast.
+    pub clock_error_ppm: f64,
+    /// What its clock reads when the run's reads 0.
+    pub clock_offset: Sample,
+    /// Where it starts.
+    pub position: Position,
+    /// Its speed. It sets the Doppler spread even when the radio stays in place.
+    pub speed_mps: f64,
+    /// How it moves.
+    pub motion: Motion,
+}
+
+/// A radio's part in the network, from the top down. A link's downlink runs from the earlier to the later.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Role {
+    /// A cell of a base station.
+    Base,
+    /// A relay.
+    Relay,
+    /// A mobile.
+    Mobile,
+}
+
+/// How a radio moves.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub enum Motion {
+    /// It stays in place.
+    Fixed,
+    /// It passes through `points` at its speed.
+    Route {
+        /// The points after its start.
+        points: Vec<Position>,
+        /// Whether it returns to its start and goes round again, or stays at the last point.
+        looping: bool,
+    },
+    /// It heads for one random point of a disc after another, at its speed.
+    Waypoints {
+        /// The disc's centre.
+        centre: Position,
+        /// The disc's radius.
+        radius_m: f64,
+    },
+    /// It is at each position at the time given, in seconds, and moves straight between them.
+    Trace(Vec<(f64, Position)>),
+}
+
+/// What replaces the models for one pair of radios, in both directions.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct LinkOverride {
+    /// The pair.
+    pub between: [NodeId; 2],
+    /// Its strength; `None` leaves it as it is.
+    pub strength: Option<Strength>,
+    /// Its fading; `None` leaves it as it is.
+    pub fading: Option<Fading>,
+}
+
+/// How strong a link is.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum Strength {
+    /// The whole loss, antenna gains included.
+    LossDb(f64),
+    /// The mean downlink SNR per tone and receive antenna.
+    SnrDb(f64),
+}
+
+/// A change to the world during a run.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub enum WorldChange {
+    /// Puts a radio somewhere else, and ends its motion.
+    Move {
+        /// The radio.
+        node: NodeId,
+        /// Where.
+        position: Position,
+    },
+    /// Overrides a link.
+    SetLink(LinkOverride),
+}

@@ -1,0 +1,1 @@
+//! Channel coding and modulation of IEEE 802.16.

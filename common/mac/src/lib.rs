@@ -1,0 +1,1 @@
+//! IEEE 802.16e MAC PDUs, management messages and connections.

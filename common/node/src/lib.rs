@@ -1,0 +1,1 @@
+//! The actor shell around a core: transport, lock-step and telemetry.

@@ -1,0 +1,3 @@
+//! The physical layer: frames, synchronisation, control channels and bursts.
+
+pub mod numerology;

@@ -1,0 +1,1 @@
+//! The scenario file: types, units and validation.

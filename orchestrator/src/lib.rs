@@ -1,0 +1,1 @@
+//! An emulator of IEEE 802.16m/j networks on IQ samples.
