@@ -1,0 +1,1 @@
+//! The orchestrator's core: gateway, traffic, scripts, report and checks.
