@@ -1,1 +1,3 @@
 //! The base station.
+
+pub mod relay;

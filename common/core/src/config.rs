@@ -4,12 +4,13 @@ use dot16_dsp::Sample;
 use dot16_phy::numerology::{Bandwidth, Numerology};
 use serde::{Deserialize, Serialize};
 
-use crate::{FlowId, NodeId};
+use crate::relay::ZoneConfig;
+use crate::{FlowId, NodeId, Tracing};
 
 /// One cell: a base station with one sector, one sector of a site, or a relay's cell.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct CellConfig {
-    /// Its identity. A base station's clock is the run's: frame 0 starts at sample 0.
+    /// Its identity. Frame 0 starts when its clock reads 0, half a gap into the run's first round.
     pub id: NodeId,
     /// The shape of its frames.
     pub numerology: Numerology,
@@ -25,8 +26,10 @@ pub struct CellConfig {
     pub noise_figure_db: f32,
     /// How many mobiles it admits, 1 to 320. The uplink's feedback channels are sized for them.
     pub capacity: u16,
-    /// Whether the last two downlink subframes and the last uplink one are left to the relay zone.
-    pub relay_zone: bool,
+    /// The relay zone, for which a parent and a relay's own cell leave the end of each direction free.
+    pub relay_zone: Option<ZoneConfig>,
+    /// What it traces.
+    pub tracing: Tracing,
     /// Choices within the air interface.
     pub air: AirOptions,
     /// How it shares the downlink band with its neighbours.
@@ -141,6 +144,8 @@ pub struct MobileConfig {
     pub starts_off: bool,
     /// The flows that it asks for when it registers.
     pub flows: Vec<FlowConfig>,
+    /// What it traces.
+    pub tracing: Tracing,
 }
 
 /// What the network needs to know of a flow.

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::NodeId;
+use crate::relay::RelayEvent;
 
 /// Something that happened at a node. Fields named `cell`, `mobile`, `from`, `to` and `peer` are nodes.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -45,6 +46,8 @@ pub enum Event {
     Paged { cell: NodeId },
     /// A mobile left idle mode with its connections intact.
     Resumed { cell: NodeId },
+    /// Something happened in the relay zone. It is written as the inner event.
+    Relay(RelayEvent),
 }
 
 /// What a ranging code asks for.

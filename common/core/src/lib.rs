@@ -7,11 +7,14 @@ pub mod codec;
 pub mod config;
 mod event;
 mod mail;
+pub mod relay;
 mod round;
 mod status;
+mod trace;
 pub mod world;
 
 pub use event::{Event, HandoverCause, RangingPurpose};
 pub use mail::{Body, Command, DropReason, FlowId, Mail, NodeId, Packet};
 pub use round::{Burst, Core, Input, Output, Window};
 pub use status::{CellStatus, HarqCounters, MobileState, MobileStatus, Status};
+pub use trace::{Region, RegionKind, Signal, Trace, Tracing};

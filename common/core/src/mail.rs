@@ -6,7 +6,7 @@ use dot16_dsp::Sample;
 use serde::{Deserialize, Serialize};
 
 use crate::world::WorldChange;
-use crate::{Event, Status};
+use crate::{Event, Status, Trace};
 
 /// A node's identity within a run. Sums and mail are ordered by it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -78,6 +78,16 @@ pub enum Body {
     Detached(NodeId),
     /// Between cells: handover and paging, in the base station's own encoding.
     Backhaul(Bytes),
+    /// A relay's backhaul mail, at its parent. The channel wraps packets and backhaul messages addressed to a
+    /// relay in this and gives them to the parent; what a parent sends in it arrives unwrapped, from the relay.
+    Relayed {
+        /// The relay.
+        relay: NodeId,
+        /// The mail.
+        body: Box<Body>,
+    },
+    /// To the orchestrator, only when asked for: something that the node saw, for captures and the page.
+    Trace(Trace),
     /// From the orchestrator: a scripted or live action.
     Command(Command),
     /// From the orchestrator to the channel: a scripted or live action.

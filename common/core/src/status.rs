@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::NodeId;
+use crate::relay::{RelayStatus, ZoneStatus};
 
 /// A core's state and counters. Counters only grow, even across a power cycle.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -13,6 +14,8 @@ pub enum Status {
     Cell(CellStatus),
     /// A mobile.
     Mobile(MobileStatus),
+    /// A relay.
+    Relay(RelayStatus),
 }
 
 /// Outcomes of one direction's HARQ, as the cell sees them.
@@ -69,6 +72,8 @@ pub struct CellStatus {
     pub handovers_in: u64,
     /// Mobiles given to other cells.
     pub handovers_out: u64,
+    /// Its relay zone, if it is a parent.
+    pub relay_zone: Option<ZoneStatus>,
 }
 
 /// How far a mobile has come.

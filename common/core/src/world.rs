@@ -87,6 +87,8 @@ pub struct Radio {
     pub site: String,
     /// Its part in the network. It orients link budgets, and says whose mail crosses the backhaul.
     pub role: Role,
+    /// For a relay, the cell through which its backhaul mail passes.
+    pub parent: Option<NodeId>,
     /// Its antennas, on a line at half a wavelength.
     pub antennas: u8,
     /// The direction that the array faces, in degrees anticlockwise from +x.

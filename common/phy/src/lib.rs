@@ -1,3 +1,7 @@
 //! The physical layer: frames, synchronisation, control channels and bursts.
 
+pub mod aas;
 pub mod numerology;
+pub mod ofdm;
+pub mod sync;
+pub mod uplink;

@@ -1,0 +1,1 @@
+//! The AAS relay zone.

@@ -1,0 +1,140 @@
+//! Between tones and samples.
+//!
+//! A tone of magnitude 1 carries 1 mW in both directions, so tones heard are tones sent times the channel.
+
+use std::f32::consts::TAU;
+
+use dot16_dsp::{Fft, Iq, IqBlock, Sample};
+
+use crate::numerology::Numerology;
+
+/// One antenna's used subcarriers, lowest first and without DC, over a run of symbols.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Grid {
+    tones: usize,
+    cells: Vec<Iq>,
+}
+
+impl Grid {
+    /// A silent grid.
+    pub fn new(symbols: usize, tones: usize) -> Self {
+        Self { tones, cells: vec![Iq::ZERO; symbols * tones] }
+    }
+
+    /// Its symbols.
+    pub fn symbols(&self) -> usize {
+        self.cells.len() / self.tones.max(1)
+    }
+
+    /// One symbol's tones.
+    pub fn symbol(&self, symbol: usize) -> &[Iq] {
+        &self.cells[symbol * self.tones..][..self.tones]
+    }
+
+    /// One symbol's tones.
+    pub fn symbol_mut(&mut self, symbol: usize) -> &mut [Iq] {
+        &mut self.cells[symbol * self.tones..][..self.tones]
+    }
+
+    /// Every tone, one symbol after another.
+    pub fn cells(&self) -> &[Iq] {
+        &self.cells
+    }
+
+    /// Every tone, one symbol after another.
+    pub fn cells_mut(&mut self) -> &mut [Iq] {
+        &mut self.cells
+    }
+
+    /// Silences it.
+    pub fn clear(&mut self) {
+        self.cells.fill(Iq::ZERO);
+    }
+}
+
+/// The OFDM modulator and demodulator of one numerology.
+#[derive(Clone)]
+pub struct Ofdm {
+    numerology: Numerology,
+    forward: Fft,
+    inverse: Fft,
+    work: Vec<Iq>,
+}
+
+impl Ofdm {
+    /// Plans the transforms.
+    pub fn new(numerology: Numerology) -> Self {
+        let size = numerology.bandwidth.fft_size();
+        Self { numerology, forward: Fft::forward(size), inverse: Fft::inverse(size), work: vec![Iq::ZERO; size] }
+    }
+
+    /// Writes one symbol, prefix first, over the first `symbol_len` samples of `out`.
+    pub fn modulate(&mut self, tones: &[Iq], out: &mut [Iq]) {
+        let (size, half) = (self.work.len(), tones.len() / 2);
+        let (prefix, body) = out[..self.numerology.symbol_len()].split_at_mut(self.numerology.cp_len());
+        body[0] = Iq::ZERO;
+        body[1..=half].copy_from_slice(&tones[half..]);
+        body[half + 1..size - half].fill(Iq::ZERO);
+        body[size - half..].copy_from_slice(&tones[..half]);
+        self.inverse.run(body);
+        prefix.copy_from_slice(&body[size - prefix.len()..]);
+    }
+
+    /// Appends the samples of `symbols` of `grid` to `out`.
+    pub fn modulate_grid(&mut self, grid: &Grid, symbols: std::ops::Range<usize>, out: &mut Vec<Iq>) {
+        let (first, len) = (out.len(), self.numerology.symbol_len());
+        out.resize(first + symbols.len() * len, Iq::ZERO);
+        for (symbol, samples) in symbols.zip(out[first..].chunks_exact_mut(len)) {
+            self.modulate(grid.symbol(symbol), samples);
+        }
+    }
+
+    /// Recovers the tones of the symbol whose prefix begins at `start`. What `heard` lacks counts as silence.
+    ///
+    /// The transform begins `early` samples before the prefix ends, which leaves room for a path that arrives
+    /// that much too soon. The phase slope that this would cause is taken out.
+    pub fn demodulate(&mut self, heard: &[IqBlock], antenna: usize, start: Sample, early: usize, tones: &mut [Iq]) {
+        let (size, half) = (self.work.len(), tones.len() / 2);
+        let from = start + self.numerology.cp_len() as Sample;
+        let (first, last) = (from - early as Sample, from + (size - early) as Sample);
+        if !heard.iter().any(|block| block.start <= first && last <= block.end()) {
+            self.work.fill(Iq::ZERO);
+        }
+        for block in heard {
+            block.read(antenna, from, &mut self.work[..size - early]);
+            block.read(antenna, first, &mut self.work[size - early..]);
+        }
+        self.forward.run(&mut self.work);
+        let scale = 1.0 / size as f32;
+        let (below, above) = tones.split_at_mut(half);
+        below.iter_mut().zip(&self.work[size - half..]).for_each(|(tone, bin)| *tone = bin * scale);
+        above.iter_mut().zip(&self.work[1..]).for_each(|(tone, bin)| *tone = bin * scale);
+    }
+
+    /// The phase, in radians, that one sample of delay takes from each next subcarrier.
+    pub fn phase_per_sample(&self) -> f32 {
+        TAU / self.work.len() as f32
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_tone_is_a_sinusoid_of_its_own_power_and_comes_back() {
+        let numerology = Numerology::default();
+        let mut ofdm = Ofdm::new(numerology);
+        let mut grid = Grid::new(1, numerology.bandwidth.tones());
+        grid.symbol_mut(0)[500] = Iq::new(0.0, 2.0);
+        let mut samples = Vec::new();
+        ofdm.modulate_grid(&grid, 0..1, &mut samples);
+        let step = Iq::cis(ofdm.phase_per_sample() * numerology.bandwidth.subcarrier(500) as f32);
+        assert!(samples.windows(2).all(|pair| (pair[1] - pair[0] * step).norm() < 1e-4));
+        assert!(samples.iter().all(|sample| (sample.norm_sqr() - 4.0).abs() < 1e-3));
+
+        let mut tones = vec![Iq::ONE; numerology.bandwidth.tones()];
+        ofdm.demodulate(&[IqBlock::pack(70, 1, &samples)], 0, 70, 20, &mut tones);
+        assert!(tones.iter().zip(grid.symbol(0)).all(|(got, sent)| (got - sent).norm() < 1e-3));
+    }
+}

@@ -1,0 +1,1 @@
+//! Link-level error curves.
