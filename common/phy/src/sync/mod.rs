@@ -1,1 +1,17 @@
-//! The synchronisation channel.
+//! The synchronisation channel: what a cell sends in symbol 0, the blind search for it, and measurements on it.
+//!
+//! `docs/synchronisation.md` defines the sequences and explains the receiver.
+
+mod confirm;
+mod meter;
+mod narrow;
+mod primary;
+mod profile;
+mod search;
+mod sequence;
+#[cfg(test)]
+mod tests;
+
+pub use meter::{Meter, Sighting};
+pub use search::{Found, Search, Searcher};
+pub use sequence::{CELL_IDS, SEGMENTS, is_primary, write};
