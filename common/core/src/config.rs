@@ -161,6 +161,20 @@ pub struct FlowConfig {
     pub arq: bool,
     /// How long a packet is worth delivering, in samples.
     pub deadline: Option<Sample>,
+    /// How its bursts are assigned.
+    pub allocation: Allocation,
+}
+
+/// How a flow's bursts are assigned.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Allocation {
+    /// An IE for each burst.
+    #[default]
+    Dynamic,
+    /// One IE for a burst that repeats.
+    Persistent,
+    /// One IE, with bitmaps, for a group of mobiles.
+    Group,
 }
 
 /// A flow's direction.

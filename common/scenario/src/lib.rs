@@ -1,1 +1,7 @@
-//! The scenario file: types, units and validation.
+//! The scenario file: its keys, units and validation.
+
+mod check;
+mod plan;
+
+pub use check::{Check, Expected, Op, matches};
+pub use plan::{Action, Flow, Node, NodeConfig, Plan, ScriptedEvent, Traffic};

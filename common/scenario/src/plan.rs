@@ -1,0 +1,183 @@
+//! A scenario with every name, default and unit resolved: all that a run needs.
+
+use dot16_core::config::{CellConfig, FlowConfig, MobileConfig};
+use dot16_core::relay::RelayConfig;
+use dot16_core::world::{Role, World, WorldChange};
+use dot16_core::{Command, NodeId, Tracing};
+use dot16_dsp::Sample;
+use dot16_phy::numerology::Numerology;
+use serde::{Deserialize, Serialize};
+
+use crate::Check;
+
+/// A valid scenario. Times are samples on the run's clock.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Plan {
+    /// The example's name, or the file's without its extension.
+    pub name: String,
+    /// Seeds every random choice.
+    pub seed: u64,
+    /// How long it runs, in whole frames; `None` for ever.
+    pub duration: Option<Sample>,
+    /// The shape of every cell's frames.
+    pub numerology: Numerology,
+    /// What the channel emulator is told.
+    pub world: World,
+    /// Cells, then relays, then mobiles. Identities count from 1, as in `world.radios`.
+    pub nodes: Vec<Node>,
+    /// Every flow. Identities count from 1.
+    pub flows: Vec<Flow>,
+    /// The script, with the late starts and departures of nodes, ordered by first time.
+    pub events: Vec<ScriptedEvent>,
+    /// What must hold at the end.
+    pub checks: Vec<Check>,
+    /// The scenario as TOML, with its overrides applied. Loading it gives this plan again.
+    pub resolved: String,
+}
+
+impl Plan {
+    /// The node with that identity.
+    pub fn node(&self, id: NodeId) -> Option<&Node> {
+        self.nodes.get(usize::from(id.0).checked_sub(1)?)
+    }
+
+    /// The node with that name.
+    pub fn node_named(&self, name: &str) -> Option<&Node> {
+        self.nodes.iter().find(|node| node.name == name)
+    }
+
+    /// The node with that name, or the members of the group or site with that name.
+    pub fn members<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a Node> {
+        self.nodes.iter().filter(move |node| node.name == name || node.group.as_deref() == Some(name))
+    }
+
+    /// A time in seconds.
+    pub fn seconds(&self, time: Sample) -> f64 {
+        time as f64 / f64::from(self.world.sample_rate)
+    }
+
+    /// A time in samples.
+    pub fn samples(&self, seconds: f64) -> Sample {
+        (seconds * f64::from(self.world.sample_rate)).round() as Sample
+    }
+}
+
+/// A cell, a relay or a mobile.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Node {
+    /// Its identity.
+    pub id: NodeId,
+    /// Its name, unique among nodes, groups and sites.
+    pub name: String,
+    /// The group of mobiles or the sectored site that it belongs to.
+    pub group: Option<String>,
+    /// All that its core is told.
+    pub config: NodeConfig,
+}
+
+impl Node {
+    /// Its part in the network.
+    pub fn role(&self) -> Role {
+        match self.config {
+            NodeConfig::Cell(_) => Role::Base,
+            NodeConfig::Relay(_) => Role::Relay,
+            NodeConfig::Mobile(_) => Role::Mobile,
+        }
+    }
+
+    /// What it traces: nothing, until the run asks for it.
+    pub fn tracing_mut(&mut self) -> &mut Tracing {
+        match &mut self.config {
+            NodeConfig::Cell(cell) => &mut cell.tracing,
+            NodeConfig::Relay(relay) => &mut relay.cell.tracing,
+            NodeConfig::Mobile(mobile) => &mut mobile.tracing,
+        }
+    }
+}
+
+/// A node's own configuration.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub enum NodeConfig {
+    /// A base station's cell; a relay's parent if its `relay_zone` is set.
+    Cell(CellConfig),
+    /// A relay.
+    Relay(RelayConfig),
+    /// A mobile.
+    Mobile(MobileConfig),
+}
+
+/// Traffic in one direction between the gateway and one mobile.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Flow {
+    /// Its name, unique among flows and their groups.
+    pub name: String,
+    /// The `[[flow]]` that it came from, if that named a group of mobiles.
+    pub group: Option<String>,
+    /// Its mobile.
+    pub mobile: NodeId,
+    /// Its identity, direction, mean rate and deadline.
+    pub config: FlowConfig,
+    /// For a ping, the connection in the other direction that carries the replies. Its identity follows
+    /// those of all flows.
+    pub reply: Option<FlowConfig>,
+    /// What it carries.
+    pub traffic: Traffic,
+    /// The size of a packet; for VoIP, of a speech packet.
+    pub packet_bytes: u32,
+    /// It begins no earlier than this, once its mobile is connected.
+    pub start: Sample,
+    /// When it sends its last packet at the latest.
+    pub stop: Option<Sample>,
+}
+
+/// What a flow carries.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub enum Traffic {
+    /// Evenly spaced packets.
+    Cbr {
+        /// Their rate.
+        rate_bps: f64,
+    },
+    /// Packets with exponential gaps.
+    Poisson {
+        /// Their mean rate.
+        rate_bps: f64,
+    },
+    /// As much as the network takes.
+    FullBuffer,
+    /// AMR talk spurts with silence descriptors.
+    Voip,
+    /// Packets that the far end sends back. Their latency is the round trip.
+    Ping {
+        /// The time between them.
+        interval: Sample,
+    },
+    /// Packets from outside the emulator, through TUN devices.
+    Ip,
+}
+
+/// An action at a set time.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct ScriptedEvent {
+    /// When it first happens.
+    pub at: Sample,
+    /// The time between repetitions.
+    pub every: Option<Sample>,
+    /// No repetition happens later than this.
+    pub until: Option<Sample>,
+    /// What happens.
+    pub action: Action,
+}
+
+/// Something that a script or a live request does.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub enum Action {
+    /// A command for a node: `power-off`, `power-on`, `idle` or `handover`.
+    Command(NodeId, Command),
+    /// A change for the channel: `move` or `set-link`.
+    World(WorldChange),
+    /// Ends a node without warning.
+    Kill(NodeId),
+    /// Starts a node afresh, ending it first if it runs.
+    Restart(NodeId),
+}
