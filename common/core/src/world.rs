@@ -31,6 +31,56 @@ pub struct World {
     pub radios: Vec<Radio>,
     /// Links that depart from the models.
     pub links: Vec<LinkOverride>,
+    /// Transmitters that are no part of the network.
+    pub interferers: Vec<Interferer>,
+    /// What the emulator may trade for speed.
+    pub tuning: Tuning,
+}
+
+/// What the emulator may trade for speed.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Tuning {
+    /// The weakest paths into a receiver are left out while their summed mean power stays this far under
+    /// its thermal noise. `None` keeps every path.
+    pub prune_below_noise_db: Option<f64>,
+    /// The most threads that compute a round; 0 for one on each core. It changes no result.
+    pub threads: usize,
+}
+
+impl Default for Tuning {
+    fn default() -> Self {
+        Self { prune_below_noise_db: Some(35.0), threads: 0 }
+    }
+}
+
+/// A fixed transmitter with one 0 dBi antenna. Its links follow the world's path loss and shadowing.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Interferer {
+    /// Its name, which keys its random streams.
+    pub name: String,
+    /// Where it is.
+    pub position: Position,
+    /// Its centre frequency. It is heard on the nearest carrier, if that is within half the sample rate.
+    pub frequency_hz: f64,
+    /// Its mean power.
+    pub power_dbm: f64,
+    /// When it sends, on the run's clock.
+    pub active: std::ops::Range<Sample>,
+    /// The fading of its links.
+    pub fading: Fading,
+    /// What it sends.
+    pub emission: Emission,
+}
+
+/// What an interferer sends.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub enum Emission {
+    /// An unmodulated carrier.
+    Tone,
+    /// Gaussian noise, white over the whole sample rate.
+    Noise,
+    /// These I and Q values at the world's sample rate, over and over, scaled to the interferer's power.
+    Samples(Vec<[f32; 2]>),
 }
 
 /// Time divides into periods of two rounds. The first period starts at sample 0.
