@@ -1,1 +1,16 @@
-//! The actor shell around a core: transport, lock-step and telemetry.
+//! The shell around a core: transport, lock-step and telemetry.
+//!
+//! The channel process holds a ZeroMQ [`transport::Router`]. Every other process holds a
+//! [`transport::Dealer`], and exchanges one pair of [`wire`] messages with it in each round.
+
+pub mod host;
+pub mod http;
+pub mod link;
+pub mod log;
+pub mod metrics;
+pub mod shell;
+mod station;
+pub mod transport;
+pub mod wire;
+
+pub use station::Station;

@@ -1,0 +1,227 @@
+//! A process of radio nodes. Each core is an actor on the thread of the process's one socket.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use actix::{Actor, Addr, Context, Handler, MailboxError, Message, MessageResult};
+use dot16_core::codec::DecodeError;
+use dot16_core::{Body, Core, Event, Input, NodeId, Output, Status};
+use tokio::net::TcpListener;
+
+use crate::host::Usage;
+use crate::link::{Link, LinkError, reminder_due};
+use crate::metrics::{self, Sheet};
+use crate::transport::Endpoint;
+use crate::wire::{Down, Hello, PackedInput, Samples, Seat, Up};
+use crate::{Station, log};
+
+/// Makes a core from a [`Seat::config`].
+pub type Factory = fn(&[u8]) -> Result<Box<dyn Core>, DecodeError>;
+
+/// Why a process of nodes ends before its run does.
+#[derive(Debug, thiserror::Error)]
+pub enum ShellError {
+    /// It has no channel.
+    #[error(transparent)]
+    Link(#[from] LinkError),
+    /// The orchestrator or the channel gave up.
+    #[error("the run broke: {0}")]
+    Broken(String),
+    /// A configuration cannot be read.
+    #[error("cannot read a node's configuration: {0}")]
+    Config(#[from] DecodeError),
+    /// A core panicked.
+    #[error("a node has failed")]
+    Failed(#[from] MailboxError),
+    /// The channel broke the protocol.
+    #[error("the channel sent a message that is not for this process")]
+    Unexpected,
+}
+
+/// How a process reaches its run.
+pub struct Options {
+    /// Where the channel listens.
+    pub channel: Endpoint,
+    /// What it says to the channel.
+    pub hello: Hello,
+    /// What it calls itself in its log.
+    pub name: String,
+    /// How long it waits for a channel that is absent or silent.
+    pub wait_s: u32,
+}
+
+struct NodeActor(Station);
+
+impl Actor for NodeActor {
+    type Context = Context<Self>;
+}
+
+struct Step(Input);
+
+impl Message for Step {
+    type Result = Output;
+}
+
+impl Handler<Step> for NodeActor {
+    type Result = MessageResult<Step>;
+
+    fn handle(&mut self, Step(input): Step, _: &mut Context<Self>) -> Self::Result {
+        MessageResult(self.0.step(input))
+    }
+}
+
+struct GetStatus;
+
+impl Message for GetStatus {
+    type Result = Status;
+}
+
+impl Handler<GetStatus> for NodeActor {
+    type Result = MessageResult<GetStatus>;
+
+    fn handle(&mut self, _: GetStatus, _: &mut Context<Self>) -> Self::Result {
+        MessageResult(self.0.status())
+    }
+}
+
+/// The nodes of this process.
+#[derive(Default)]
+struct Nodes {
+    seats: BTreeMap<NodeId, Seat>,
+    actors: BTreeMap<NodeId, Addr<NodeActor>>,
+    cells: BTreeMap<NodeId, String>,
+    sample_rate: u32,
+}
+
+/// The shell around the cores of one process. It needs an actix system.
+#[derive(Clone)]
+pub struct Shell {
+    nodes: Rc<RefCell<Nodes>>,
+    factory: Factory,
+}
+
+impl Shell {
+    /// A shell that has no nodes until the channel seats it.
+    pub fn new(factory: Factory) -> Self {
+        Self { nodes: Rc::default(), factory }
+    }
+
+    /// Serves the metrics of its nodes in the background.
+    pub fn serve_metrics(&self, listener: TcpListener) {
+        let shell = self.clone();
+        metrics::serve(listener, async move || {
+            let mut sheet = Sheet::default();
+            for (id, status) in shell.statuses().await.unwrap_or_default() {
+                let nodes = shell.nodes.borrow();
+                if let Some(seat) = nodes.seats.get(&id) {
+                    sheet.node(seat, &status, &nodes.cells);
+                }
+            }
+            sheet
+        });
+    }
+
+    /// Takes part in a run until it ends. If the channel goes away, its nodes start afresh with the next one.
+    pub async fn run(&self, options: &Options) -> Result<(), ShellError> {
+        let Options { channel, hello, name, wait_s } = options;
+        loop {
+            let link = Link::open(channel, hello.clone(), name, *wait_s, *wait_s).await?;
+            match self.take_part(link, name).await {
+                Err(ShellError::Link(error)) if error.is_loss() => {
+                    log::line(format!("{error}; {name} starts afresh"));
+                    self.nodes.take();
+                }
+                result => return result,
+            }
+        }
+    }
+
+    async fn take_part(&self, mut link: Link, name: &str) -> Result<(), ShellError> {
+        loop {
+            match link.receive().await? {
+                (Down::Step { ended, inputs }, samples) => {
+                    self.nodes.borrow_mut().actors.retain(|id, _| !ended.contains(id));
+                    let (outputs, samples) = self.step(inputs, samples).await?;
+                    link.send(&outputs, samples).await;
+                }
+                (Down::Welcome { seats, sample_rate, cells }, _) => {
+                    let names: Vec<_> = seats.iter().map(|seat| &seat.name).collect();
+                    log::line(format!("joined the run as {}", log::list(&names)));
+                    let seats = seats.into_iter().map(|seat| (seat.id, seat)).collect();
+                    self.nodes.replace(Nodes { seats, actors: BTreeMap::new(), cells, sample_rate });
+                }
+                (Down::Waiting(awaited, seconds), _) => {
+                    if reminder_due(seconds) && !awaited.is_empty() {
+                        log::line(format!("{name} is waiting for {}", log::list(&awaited)));
+                    }
+                }
+                (Down::Report, _) => {
+                    link.send(&Up::Statuses(self.statuses().await?, Usage::now()), Samples::default()).await;
+                }
+                (Down::End(None), _) => {
+                    log::line("the run has ended");
+                    return Ok(());
+                }
+                (Down::End(Some(reason)), _) => return Err(ShellError::Broken(reason)),
+                _ => return Err(ShellError::Unexpected),
+            }
+        }
+    }
+
+    async fn step(
+        &self,
+        inputs: Vec<(NodeId, PackedInput)>,
+        mut heard: Samples,
+    ) -> Result<(Up, Samples), ShellError> {
+        let mut requests = Vec::with_capacity(inputs.len());
+        for (id, input) in inputs {
+            let input = heard.unpack_input(input).map_err(LinkError::from)?;
+            requests.push((id, self.actor(id)?.send(Step(input))));
+        }
+        let (mut outputs, mut sent) = (Vec::with_capacity(requests.len()), Samples::default());
+        for (id, request) in requests {
+            let output = request.await?;
+            self.log_events(id, &output);
+            outputs.push((id, sent.pack_output(output)));
+        }
+        Ok((Up::Outputs(outputs), sent))
+    }
+
+    /// The node's actor, started if it has none.
+    fn actor(&self, id: NodeId) -> Result<Addr<NodeActor>, ShellError> {
+        let mut nodes = self.nodes.borrow_mut();
+        if let Some(actor) = nodes.actors.get(&id) {
+            return Ok(actor.clone());
+        }
+        let core = (self.factory)(&nodes.seats.get(&id).ok_or(ShellError::Unexpected)?.config)?;
+        let actor = NodeActor(Station::new(core, nodes.sample_rate)).start();
+        nodes.actors.insert(id, actor.clone());
+        Ok(actor)
+    }
+
+    async fn statuses(&self) -> Result<Vec<(NodeId, Status)>, MailboxError> {
+        let actors = self.nodes.borrow().actors.clone();
+        let mut statuses = Vec::with_capacity(actors.len());
+        for (id, actor) in actors {
+            statuses.push((id, actor.send(GetStatus).await?));
+        }
+        Ok(statuses)
+    }
+
+    /// Logs the node's changes of state. Single messages and codes are left to `events.jsonl`.
+    fn log_events(&self, id: NodeId, output: &Output) {
+        use Event::{CodeDetected, CodeSent, MessageReceived, MessageSent};
+        let nodes = self.nodes.borrow();
+        for mail in &output.mail {
+            if let (Body::Event(event), Some(seat)) = (&mail.body, nodes.seats.get(&id))
+                && !matches!(
+                    event,
+                    CodeSent { .. } | CodeDetected { .. } | MessageSent { .. } | MessageReceived { .. }
+                )
+            {
+                log::line(format!("{}: {event:?}", seat.name));
+            }
+        }
+    }
+}

@@ -1,0 +1,14 @@
+//! ZeroMQ sockets: a ROUTER at the channel, and a DEALER in every other process.
+
+mod dealer;
+mod endpoint;
+mod router;
+mod stream;
+mod zmtp;
+
+pub use dealer::Dealer;
+pub use endpoint::Endpoint;
+pub use router::{Incoming, Peer, PeerId, Router};
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,122 @@
+use std::time::Duration;
+
+use bytes::Bytes;
+use tokio::task::{LocalSet, spawn_local};
+use tokio::time::timeout;
+
+use super::stream::Stream;
+use super::*;
+
+fn run(test: impl Future<Output = ()>) {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+    LocalSet::new().block_on(&runtime, async { timeout(Duration::from_secs(60), test).await.unwrap() });
+}
+
+async fn loopback() -> (Router, Endpoint) {
+    let router = Router::bind(&"127.0.0.1:0".parse().unwrap()).await.unwrap();
+    let endpoint = router.tcp_address().unwrap().to_string().parse().unwrap();
+    (router, endpoint)
+}
+
+/// Sends every message back to its sender.
+async fn echo(mut router: Router) {
+    let mut peers = std::collections::BTreeMap::new();
+    loop {
+        match router.next().await {
+            Incoming::Knock(peer, frames) => {
+                peer.admit();
+                peer.send(frames);
+                peers.insert(peer.id(), peer);
+            }
+            Incoming::Message(id, frames) => peers[&id].send(frames),
+            Incoming::Closed(id, _) => drop(peers.remove(&id)),
+        }
+    }
+}
+
+#[test]
+fn frames_of_every_size_cross_between_a_hundred_dealers_and_the_router() {
+    run(async {
+        let endpoint = Endpoint::Abstract(format!("dot16-test-{}", std::process::id()));
+        spawn_local(echo(Router::bind(&endpoint).await.unwrap()));
+        let mut dealers = Vec::new();
+        for _ in 0..100 {
+            dealers.push(Dealer::connect(&endpoint).await.unwrap());
+        }
+        let message = |index: usize, largest: usize| -> Vec<Bytes> {
+            let frame = |len: usize| (0..len).map(|at| (at * 7 + index) as u8).collect();
+            [1, 0, 255, 256, 4095 + index, largest].map(frame).into()
+        };
+        for (count, largest) in [(100, 9000), (2, 6 << 20)] {
+            for (index, dealer) in dealers[..count].iter_mut().enumerate() {
+                dealer.send(message(index, largest)).await.unwrap();
+            }
+            for (index, dealer) in dealers[..count].iter_mut().enumerate() {
+                assert!(dealer.receive().await.unwrap() == message(index, largest));
+            }
+        }
+    });
+}
+
+#[test]
+fn garbage_and_huge_frames_close_their_connection_with_the_reason() {
+    let greeting = &zmtp::opening()[..64];
+    let tebibyte = zmtp::header(1 << 40, false);
+    for (bytes, reason) in [
+        (b"GET / HTTP/1.1\r\n\r\n".to_vec(), "does not speak ZeroMQ"),
+        (vec![0xff; 64], "ZMTP 3"),
+        ([greeting, &tebibyte].concat(), "1099511627776 bytes"),
+        ([zmtp::opening(), tebibyte.clone()].concat(), "1099511627776 bytes"),
+        ([zmtp::opening(), vec![0x80, 1].into()].concat(), "malformed"),
+    ] {
+        run(async {
+            let (mut router, endpoint) = loopback().await;
+            let stream = Stream::connect(&endpoint).await.unwrap();
+            stream.ready(tokio::io::Interest::WRITABLE).await.unwrap();
+            stream.try_write(&[std::io::IoSlice::new(&bytes)]).unwrap();
+            let Incoming::Closed(_, error) = router.next().await else { panic!("{reason}: it was let in") };
+            assert!(error.to_string().contains(reason), "{error}");
+        });
+    }
+}
+
+#[test]
+fn a_dealer_gets_the_last_words_and_then_learns_that_the_connection_closed() {
+    run(async {
+        let (mut router, endpoint) = loopback().await;
+        spawn_local(async move {
+            loop {
+                if let Incoming::Knock(peer, _) = router.next().await {
+                    peer.send(vec!["goodbye".into()]);
+                }
+            }
+        });
+        let mut dealer = Dealer::connect(&endpoint).await.unwrap();
+        dealer.send(vec!["hello".into()]).await.unwrap();
+        assert_eq!(dealer.receive().await.unwrap(), ["goodbye"]);
+        assert!(dealer.receive().await.is_err());
+    });
+}
+
+#[test]
+fn a_stale_socket_file_is_replaced_but_a_live_one_is_not() {
+    run(async {
+        let path = std::env::temp_dir().join(format!("dot16-test-{}.sock", std::process::id()));
+        drop(std::os::unix::net::UnixListener::bind(&path).unwrap());
+        let endpoint = Endpoint::File(path.clone());
+        let router = Router::bind(&endpoint).await.unwrap();
+        assert!(Router::bind(&endpoint).await.is_err());
+        drop(router);
+        assert!(!path.exists());
+    });
+}
+
+#[test]
+fn endpoints_are_written_as_they_are_read() {
+    for text in ["tcp://channel:5816", "tcp://[::1]:1", "ipc:///tmp/a b", "ipc://@run"] {
+        assert_eq!(text.parse::<Endpoint>().unwrap().to_string(), text);
+    }
+    for text in ["", "channel", "tcp://:1", "udp://a:1", "tcp://a:99999", "ipc://"] {
+        assert!(text.parse::<Endpoint>().is_err(), "{text}");
+    }
+}

@@ -1,0 +1,380 @@
+//! The messages between the channel and the other processes.
+//!
+//! A message's first frame names the wire's version, its second is a value in `bincode`, and each further
+//! frame is the raw samples of one block, which are neither encoded nor copied here.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::net::SocketAddr;
+use std::ops::Range;
+
+use bytes::Bytes;
+use dot16_core::world::{Position, Role, World, WorldChange};
+use dot16_core::{Burst, Input, Mail, NodeId, Output, Status, Window, codec};
+use dot16_dsp::{BlockError, IqBlock, Sample};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::host::Usage;
+
+/// Both ends must say exactly this. Raise the number when any type that crosses the wire changes.
+pub const VERSION: &str = concat!("dot16 ", env!("CARGO_PKG_VERSION"), " wire 1");
+/// The first frame of a refusal, whose second is the reason as text. Every version understands it.
+const REFUSED: &str = "refused";
+
+/// Why frames are not the expected message.
+#[derive(Debug, thiserror::Error)]
+pub enum WireError {
+    /// The peer speaks another version.
+    #[error("its wire version is \"{0}\", and the version here is \"{VERSION}\"")]
+    Version(String),
+    /// The peer turned us away.
+    #[error("{0}")]
+    Refused(String),
+    /// A frame is missing.
+    #[error("a message lacks a frame")]
+    MissingFrame,
+    /// The value cannot be decoded.
+    #[error(transparent)]
+    Value(#[from] codec::DecodeError),
+    /// The samples do not match their description.
+    #[error(transparent)]
+    Block(#[from] BlockError),
+}
+
+/// A process's first message.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Hello {
+    /// The run's token; empty if it has none.
+    pub token: String,
+    /// What it wants to be.
+    pub claim: Claim,
+    /// Its ID on its own host.
+    pub pid: u32,
+    /// Where it serves its metrics.
+    pub metrics: Option<SocketAddr>,
+}
+
+/// A process's part in a run.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub enum Claim {
+    /// The orchestrator.
+    Orchestrator,
+    /// Radio nodes.
+    Nodes {
+        /// What they all are.
+        role: Role,
+        /// Their names, or their groups'.
+        names: Vec<String>,
+        /// The bandwidth that the operator expects, in megahertz.
+        bandwidth_mhz: Option<f64>,
+    },
+    /// A further channel process, which mixes for a share of the receivers.
+    Mixer,
+}
+
+/// A place for one node in a run.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Seat {
+    /// Its identity.
+    pub id: NodeId,
+    /// Its name.
+    pub name: String,
+    /// The name of its table in the scenario.
+    pub group: String,
+    /// What it is.
+    pub role: Role,
+    /// Whether it has metrics of its own, or is counted with the rest.
+    pub detailed: bool,
+    /// Its core's configuration, which the channel hands on unread.
+    pub config: Bytes,
+}
+
+/// All that the channel is told about a run.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Setup {
+    /// The radios, and what lies between them.
+    pub world: World,
+    /// The nominal bandwidth.
+    pub bandwidth_mhz: f64,
+    /// Every node, in order of identity.
+    pub seats: Vec<Seat>,
+    /// How long a process may keep a round waiting before it is dropped.
+    pub patience_s: u32,
+    /// Whether the orchestrator started the other processes. They end with it, so it may be suspended at will.
+    pub supervised: bool,
+    /// The nodes whose samples the orchestrator wants copies of, and whether also between their windows.
+    pub taps: Vec<(NodeId, bool)>,
+    /// How many further channel processes share the mixing.
+    pub mixers: usize,
+}
+
+/// What a script does to a node's existence, between two rounds.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Fate {
+    /// It ends, and its state is lost.
+    Kill(NodeId),
+    /// It begins afresh, whether or not it was running.
+    Restart(NodeId),
+}
+
+/// What the channel does when a round is over.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Then {
+    /// It begins the next.
+    Continue,
+    /// It sends [`Down::Held`], and waits for [`Up::Proceed`] or [`Up::Finish`].
+    Hold,
+}
+
+/// A message to the channel.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub enum Up {
+    /// The first message.
+    Hello(Hello),
+    /// The answer to [`Down::Step`], from a process of nodes.
+    Outputs(Vec<(NodeId, PackedOutput)>),
+    /// The answer to [`Down::Turn`].
+    Orders {
+        /// The orchestrator's own output.
+        output: PackedOutput,
+        /// What happens to nodes once this round is planned.
+        fates: Vec<Fate>,
+        /// What follows this round.
+        then: Then,
+    },
+    /// The answer to [`Down::Mix`]: what each of the mixer's receivers heard.
+    Mixed(Vec<PackedHeard>),
+    /// The orchestrator's second message.
+    Setup(Box<Setup>),
+    /// From the orchestrator, to a held channel: begin the next round.
+    Proceed,
+    /// From the orchestrator, to a held channel: there are no more rounds.
+    Finish,
+    /// The process is alive, and has cost this much. Sent once a second.
+    Alive(Usage),
+    /// The answer to [`Down::Report`].
+    Statuses(Vec<(NodeId, Status)>, Usage),
+    /// From the orchestrator: the run is over, with the reason if it broke.
+    End(Option<String>),
+}
+
+/// A message from the channel.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub enum Down {
+    /// To a process of nodes: it is in the run.
+    Welcome {
+        /// Its own nodes.
+        seats: Vec<Seat>,
+        /// Samples in a second.
+        sample_rate: u32,
+        /// The names of the cells, for logs and metrics.
+        cells: BTreeMap<NodeId, String>,
+    },
+    /// To a process of nodes: plan a round.
+    Step {
+        /// The nodes whose cores end first.
+        ended: Vec<NodeId>,
+        /// The input of each node that is awake. A node without a core gets a new one.
+        inputs: Vec<(NodeId, PackedInput)>,
+    },
+    /// To the orchestrator: plan a round.
+    Turn {
+        /// Its input.
+        input: PackedInput,
+        /// What tapped nodes sent and heard in the round before.
+        taps: Vec<PackedTap>,
+        /// Where the radios are; empty in most rounds.
+        positions: Vec<(NodeId, Position)>,
+    },
+    /// To a mixer: it is in the run.
+    World(Box<World>),
+    /// To a mixer: close a round, and mix it for some receivers.
+    Mix {
+        /// The round.
+        span: Range<Sample>,
+        /// What changes as it begins.
+        changes: Vec<WorldChange>,
+        /// What each radio sent. Only the mixer's own receivers have windows, or ask for their gaps.
+        radios: Vec<(NodeId, PackedOutput, bool)>,
+    },
+    /// To every process, once a second: the channel is alive, and for how long it has waited for whom.
+    Waiting(Vec<String>, u32),
+    /// To the orchestrator: a process has taken these nodes' seats.
+    Joined(Vec<NodeId>),
+    /// To the orchestrator: a process has gone, with its name, its nodes and the cause.
+    Left(String, Vec<NodeId>, String),
+    /// To the orchestrator: the channel is between two rounds, and these are the statuses there.
+    Held(Vec<(NodeId, Status)>),
+    /// To the orchestrator, once a second, whenever a process joins, and before [`Down::Held`].
+    Health(Health),
+    /// To a process of nodes or a mixer: say how things stand.
+    Report,
+    /// To the orchestrator, after [`Up::Finish`]: its last mail and the last round's taps.
+    Finished(PackedInput, Vec<PackedTap>),
+    /// To every process: the run is over, with the reason if it broke.
+    End(Option<String>),
+}
+
+/// The run as the channel sees it.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Health {
+    /// The hash of all that has been received.
+    pub digest: u64,
+    /// The channel, and then every process other than the orchestrator that is connected.
+    pub processes: Vec<Process>,
+    /// The CPU time of the processes that have gone.
+    pub departed_cpu_s: f64,
+}
+
+/// One process of a run.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Process {
+    /// What to call it.
+    pub name: String,
+    /// The subcommand that it runs.
+    pub role: String,
+    /// Its nodes.
+    pub nodes: Vec<NodeId>,
+    /// Its ID on its own host.
+    pub pid: u32,
+    /// Where it serves its metrics.
+    pub metrics: Option<SocketAddr>,
+    /// What it has cost.
+    pub usage: Usage,
+    /// The wall time for which the run has waited for it alone.
+    pub delay_s: f64,
+}
+
+/// A block without its samples, which follow as a frame.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct PackedBlock {
+    start: Sample,
+    antenna_mask: u8,
+    scale: f32,
+}
+
+/// An [`Input`] without its samples.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct PackedInput {
+    span: Range<Sample>,
+    heard: Vec<PackedBlock>,
+    mail: Vec<Mail>,
+}
+
+/// An [`Output`] without its samples.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct PackedOutput {
+    bursts: Vec<(f64, PackedBlock)>,
+    windows: Vec<Window>,
+    mail: Vec<Mail>,
+    sleep_until: Option<Sample>,
+}
+
+/// What one radio heard in a round, without its samples.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct PackedHeard {
+    /// The radio.
+    pub node: NodeId,
+    /// A block for each window.
+    pub blocks: Vec<PackedBlock>,
+    /// A hash of those blocks.
+    pub digest: u64,
+    /// What lay between the windows, if that was asked for.
+    pub gaps: Vec<PackedBlock>,
+}
+
+/// One round at a tapped radio, without its samples.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct PackedTap {
+    /// The radio.
+    pub node: NodeId,
+    /// The round, and what was heard in it.
+    pub heard: PackedInput,
+    /// What was sent in it, and the windows.
+    pub sent: PackedOutput,
+}
+
+/// The sample frames of one message. Blocks are unpacked in the order in which they were packed.
+#[derive(Debug, Default)]
+pub struct Samples(VecDeque<Bytes>);
+
+impl Samples {
+    fn pack_block(&mut self, block: &IqBlock) -> PackedBlock {
+        self.0.push_back(block.data().clone());
+        PackedBlock { start: block.start, antenna_mask: block.antenna_mask(), scale: block.scale() }
+    }
+
+    fn unpack_block(&mut self, block: PackedBlock) -> Result<IqBlock, WireError> {
+        let data = self.0.pop_front().ok_or(WireError::MissingFrame)?;
+        Ok(IqBlock::from_parts(block.start, block.antenna_mask, block.scale, data)?)
+    }
+
+    /// Takes some blocks' samples.
+    pub fn pack_blocks(&mut self, blocks: &[IqBlock]) -> Vec<PackedBlock> {
+        blocks.iter().map(|block| self.pack_block(block)).collect()
+    }
+
+    /// Gives some blocks their samples back.
+    pub fn unpack_blocks(&mut self, blocks: Vec<PackedBlock>) -> Result<Vec<IqBlock>, WireError> {
+        blocks.into_iter().map(|block| self.unpack_block(block)).collect()
+    }
+
+    /// Takes an input's samples.
+    pub fn pack_input(&mut self, Input { span, heard, mail }: Input) -> PackedInput {
+        PackedInput { span, heard: self.pack_blocks(&heard), mail }
+    }
+
+    /// Gives an input its samples back.
+    pub fn unpack_input(
+        &mut self,
+        PackedInput { span, heard, mail }: PackedInput,
+    ) -> Result<Input, WireError> {
+        Ok(Input { span, heard: self.unpack_blocks(heard)?, mail })
+    }
+
+    /// Takes an output's samples.
+    pub fn pack_output(&mut self, Output { bursts, windows, mail, sleep_until }: Output) -> PackedOutput {
+        let bursts =
+            bursts.iter().map(|burst| (burst.frequency_hz, self.pack_block(&burst.samples))).collect();
+        PackedOutput { bursts, windows, mail, sleep_until }
+    }
+
+    /// Gives an output its samples back.
+    pub fn unpack_output(&mut self, output: PackedOutput) -> Result<Output, WireError> {
+        let PackedOutput { bursts, windows, mail, sleep_until } = output;
+        let bursts = bursts
+            .into_iter()
+            .map(|(frequency_hz, block)| Ok(Burst { frequency_hz, samples: self.unpack_block(block)? }))
+            .collect::<Result<_, WireError>>()?;
+        Ok(Output { bursts, windows, mail, sleep_until })
+    }
+}
+
+/// The frames of a message.
+pub fn encode(message: &impl Serialize, samples: Samples) -> Vec<Bytes> {
+    [Bytes::from_static(VERSION.as_bytes()), codec::encode(message).into()]
+        .into_iter()
+        .chain(samples.0)
+        .collect()
+}
+
+/// The frames that turn a peer away.
+pub fn refusal(reason: String) -> Vec<Bytes> {
+    vec![REFUSED.into(), reason.into()]
+}
+
+/// Reads what [`encode`] or [`refusal`] wrote.
+pub fn decode<T: DeserializeOwned>(frames: Vec<Bytes>) -> Result<(T, Samples), WireError> {
+    const LONGEST_QUOTE: usize = 400;
+    let quote = |frame: &[u8]| String::from_utf8_lossy(&frame[..frame.len().min(LONGEST_QUOTE)]).into_owned();
+    let mut frames = VecDeque::from(frames);
+    let version = frames.pop_front().ok_or(WireError::MissingFrame)?;
+    let value = frames.pop_front().ok_or(WireError::MissingFrame);
+    if version == REFUSED {
+        Err(WireError::Refused(quote(&value?)))
+    } else if version != VERSION {
+        Err(WireError::Version(quote(&version)))
+    } else {
+        Ok((codec::decode(&value?)?, Samples(frames)))
+    }
+}
