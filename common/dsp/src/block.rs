@@ -1,8 +1,9 @@
 //! Blocks of samples in the form that crosses the wire.
 
 use bytes::Bytes;
+use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use crate::{Iq, Sample};
+use crate::{Iq, Kernel, Sample, convert};
 
 const BYTES_PER_SAMPLE: usize = 4;
 
@@ -37,13 +38,21 @@ pub struct IqBlock {
 impl IqBlock {
     /// Quantises `samples`, which holds an equal run for each set bit of `antenna_mask`, lowest first.
     ///
-    /// Panics if the mask is empty or the runs cannot be equal.
+    /// A block with an infinite or undefined sample becomes silence. Panics if the mask is empty or the runs
+    /// cannot be equal.
     pub fn pack(start: Sample, antenna_mask: u8, samples: &[Iq]) -> Self {
+        let peak = convert::peak(Kernel::best(), bytemuck::cast_slice(samples));
+        Self::pack_with_peak(start, antenna_mask, samples, peak)
+    }
+
+    /// As [`Self::pack`], for a caller that knows the greatest magnitude of any I or Q value.
+    pub fn pack_with_peak(start: Sample, antenna_mask: u8, samples: &[Iq], peak: f32) -> Self {
         assert!(antenna_mask != 0 && samples.len().is_multiple_of(antenna_mask.count_ones() as usize));
-        let parts: &[f32] = bytemuck::cast_slice(samples);
-        let scale = parts.iter().fold(0f32, |peak, part| peak.max(part.abs())) / f32::from(i16::MAX);
-        let data: Vec<u8> =
-            parts.iter().flat_map(|part| ((part / scale).round() as i16).to_le_bytes()).collect();
+        let scale = Some(peak / f32::from(i16::MAX)).filter(|scale| scale.is_normal()).unwrap_or(0.0);
+        let mut data = vec![0; samples.len() * BYTES_PER_SAMPLE];
+        if scale > 0.0 {
+            convert::quantise(Kernel::best(), bytemuck::cast_slice(samples), scale.recip(), &mut data);
+        }
         Self { start, antenna_mask, scale, data: data.into() }
     }
 
@@ -86,22 +95,71 @@ impl IqBlock {
 
     /// The instant after the last sample.
     pub fn end(&self) -> Sample {
-        self.start + self.len() as Sample
+        self.start.saturating_add(self.len() as Sample)
     }
 
     /// Writes what the block holds of `antenna` into `out`, whose first element is the instant `from`.
     /// Elements that the block does not cover are left as they are.
     pub fn read(&self, antenna: usize, from: Sample, out: &mut [Iq]) {
-        let (first, last) = (from.max(self.start), self.end().min(from + out.len() as Sample));
-        if antenna >= 8 || self.antenna_mask >> antenna & 1 == 0 || first >= last {
-            return;
+        let (first, last) = (from.max(self.start), self.end().min(from.saturating_add(out.len() as Sample)));
+        if let Some(row) = self.row(antenna).filter(|_| first < last) {
+            let data = &row[(first - self.start) as usize * BYTES_PER_SAMPLE..];
+            let out = &mut out[(first - from) as usize..(last - from) as usize];
+            convert::expand(Kernel::best(), data, self.scale, bytemuck::cast_slice_mut(out));
         }
-        let row = (self.antenna_mask & ((1 << antenna) - 1)).count_ones() as usize;
-        let data = &self.data[(row * self.len() + (first - self.start) as usize) * BYTES_PER_SAMPLE..];
-        let out: &mut [f32] =
-            bytemuck::cast_slice_mut(&mut out[(first - from) as usize..(last - from) as usize]);
-        for (part, bytes) in out.iter_mut().zip(data.as_chunks::<2>().0) {
-            *part = f32::from(i16::from_le_bytes(*bytes)) * self.scale;
+    }
+
+    /// A hash of everything in the block, chained to `seed`. It detects accidents, not forgeries.
+    pub fn digest(&self, seed: u64) -> u64 {
+        let mut lanes = [0; 128];
+        convert::fold(Kernel::best(), &self.data, &mut lanes);
+        let rest = &self.data[self.data.len() - self.data.len() % size_of_val(&lanes)..];
+        let header = [self.start, self.end(), self.antenna_mask.into(), self.scale.to_bits().into()];
+        [bytemuck::cast_slice(&header), bytemuck::cast_slice(&lanes), rest]
+            .iter()
+            .fold(seed, |hash, bytes| xxh3_64_with_seed(bytes, hash))
+    }
+
+    /// The bytes of `antenna`, if the block holds it.
+    pub(crate) fn row(&self, antenna: usize) -> Option<&[u8]> {
+        (antenna < 8 && self.antenna_mask >> antenna & 1 == 1).then(|| {
+            let row = (self.antenna_mask & ((1 << antenna) - 1)).count_ones() as usize;
+            let bytes = self.len() * BYTES_PER_SAMPLE;
+            &self.data[row * bytes..][..bytes]
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_block_gives_back_each_antenna_where_it_was_sent() {
+        let samples: Vec<Iq> = (0..600).map(|n| Iq::from_polar(3e-6, n as f32)).collect();
+        let block = IqBlock::pack(-20, 0b101, &samples);
+        let mut out = vec![Iq::ONE; 310];
+        block.read(1, -25, &mut out);
+        assert!(out.iter().all(|sample| *sample == Iq::ONE));
+        block.read(2, -25, &mut out);
+        assert!(out[..5].iter().chain(&out[305..]).all(|sample| *sample == Iq::ONE));
+        assert!(out[5..].iter().zip(&samples[300..]).all(|(got, sent)| (got - sent).norm() < block.scale()));
+    }
+
+    #[test]
+    fn what_cannot_be_scaled_becomes_silence() {
+        for part in [0.0, 1e-40, f32::NAN, f32::NEG_INFINITY] {
+            let block = IqBlock::pack(0, 1, &[Iq::new(0.0, part); 70]);
+            assert!(block.scale() == 0.0 && block.data().iter().all(|byte| *byte == 0), "{part}");
         }
+    }
+
+    #[test]
+    fn the_digest_sees_every_byte_and_the_time() {
+        let digest =
+            |start, data: Vec<u8>| IqBlock::from_parts(start, 1, 1.0, data.into()).unwrap().digest(0);
+        let mut seen = std::collections::BTreeSet::from([digest(0, vec![0; 1100]), digest(1, vec![0; 1100])]);
+        seen.extend((0..1100).map(|at| digest(0, (0..1100).map(|n| u8::from(n == at) << 7).collect())));
+        assert_eq!(seen.len(), 1102);
     }
 }

@@ -2,14 +2,26 @@
 //!
 //! Pure computation: no I/O, no clock. A sample's squared magnitude is a power in milliwatts.
 
+mod approx;
 mod block;
+mod convert;
+mod delay;
 mod fft;
+mod kernel;
+mod mixer;
+mod noise;
 mod random;
+mod scatter;
 mod units;
 
 pub use block::{BlockError, IqBlock};
+pub use delay::{Planes, TILE, Tile, add_delayed};
 pub use fft::Fft;
+pub use kernel::Kernel;
+pub use mixer::Mixer;
+pub use noise::Noise;
 pub use random::{Rng, stream};
+pub use scatter::Scatter;
 pub use units::{from_db, to_db};
 
 /// One complex baseband sample.

@@ -1,0 +1,148 @@
+//! Frequency shifts, joined to the changes of layout on the way into and out of a delay line.
+
+use std::f64::consts::TAU;
+
+use num_complex::Complex64;
+
+use crate::kernel::{fma, vectorised};
+use crate::{Iq, IqBlock, Kernel, Planes, TILE, Tile};
+
+/// Multiplies a run of samples by a complex sinusoid.
+#[derive(Clone)]
+pub struct Mixer {
+    /// The sinusoid over one tile, from phase 0.
+    within: Tile,
+    /// Its value at the start of the next tile.
+    phasor: Complex64,
+    per_tile: Complex64,
+    kernel: Kernel,
+}
+
+impl Mixer {
+    /// A sinusoid that starts at `turns` and gains `turns_per_sample`.
+    pub fn new(kernel: Kernel, turns: f64, turns_per_sample: f64) -> Self {
+        let step = Complex64::cis(TAU * turns_per_sample);
+        let (mut within, mut per_tile) = (Tile::ZERO, Complex64::ONE);
+        for (re, im) in within.re.iter_mut().zip(&mut within.im) {
+            (*re, *im) = (per_tile.re as f32, per_tile.im as f32);
+            per_tile *= step;
+        }
+        Self { within, phasor: Complex64::cis(TAU * turns), per_tile, kernel }
+    }
+
+    /// Fills `out` with `antenna` of `block`, shifted, between two runs of `margin` zeros. An antenna that
+    /// the block lacks is silent. Returns the mean power.
+    pub fn unpack(mut self, block: &IqBlock, antenna: usize, margin: usize, out: &mut Planes) -> f32 {
+        let (whole, rest) = block.row(antenna).unwrap_or_default().as_chunks::<{ 4 * TILE }>();
+        let mut last = [0; 4 * TILE];
+        last[..rest.len()].copy_from_slice(rest);
+        let filled = margin + (whole.len() + 1) * TILE;
+        for plane in [&mut out.re, &mut out.im] {
+            plane.resize(block.len() + TILE + 2 * margin, 0.0);
+            plane[..margin].fill(0.0);
+            plane[filled..].fill(0.0);
+        }
+        self.phasor *= f64::from(block.scale());
+        let (kernel, split) = (self.kernel, filled - TILE);
+        let energy = unpack(kernel, &mut self, whole, &mut out.re[margin..], &mut out.im[margin..])
+            + unpack(kernel, &mut self, &[last], &mut out.re[split..], &mut out.im[split..]);
+        energy / block.len().max(1) as f32 * block.scale().powi(2)
+    }
+
+    /// Writes the next `tiles`, shifted, over `out`, and returns the greatest magnitude of an I or Q value.
+    ///
+    /// `out` may end within the last tile. Panics if it is longer than the tiles.
+    pub fn interleave(&mut self, tiles: &[Tile], out: &mut [Iq]) -> f32 {
+        let (whole, rest) = out.as_chunks_mut();
+        let peak = interleave(self.kernel, self, &tiles[..whole.len()], whole);
+        if rest.is_empty() {
+            return peak;
+        }
+        let mut last = [[Iq::ZERO; TILE]];
+        let last_peak = interleave(self.kernel, self, &tiles[whole.len()..=whole.len()], &mut last);
+        rest.copy_from_slice(&last[0][..rest.len()]);
+        if peak >= last_peak || peak.is_nan() { peak } else { last_peak }
+    }
+
+    #[inline(always)]
+    fn advance(&mut self) -> (f32, f32) {
+        let now = self.phasor;
+        self.phasor *= self.per_tile;
+        (now.re as f32, now.im as f32)
+    }
+}
+
+#[inline(always)]
+fn times<const FUSED: bool>(a: (f32, f32), b: (f32, f32)) -> (f32, f32) {
+    (fma::<FUSED>(a.0, b.0, -a.1 * b.1), fma::<FUSED>(a.0, b.1, a.1 * b.0))
+}
+
+vectorised! {
+    /// Returns the energy of the integers.
+    fn unpack(mixer: &mut Mixer, data: &[[u8; 4 * TILE]], re: &mut [f32], im: &mut [f32]) -> f32 {
+        let mut energy = [0.0; TILE];
+        let planes = re.as_chunks_mut::<TILE>().0.iter_mut().zip(im.as_chunks_mut::<TILE>().0);
+        for (bytes, (re, im)) in data.iter().zip(planes) {
+            let (phasor, words) = (mixer.advance(), bytes.as_chunks::<4>().0);
+            for n in 0..TILE {
+                let word = i32::from_le_bytes(words[n]);
+                let x = ((word << 16 >> 16) as f32, (word >> 16) as f32);
+                energy[n] = fma::<FUSED>(x.0, x.0, fma::<FUSED>(x.1, x.1, energy[n]));
+                (re[n], im[n]) = times::<FUSED>(times::<FUSED>(x, phasor), (mixer.within.re[n], mixer.within.im[n]));
+            }
+        }
+        energy.iter().sum()
+    }
+}
+
+vectorised! {
+    fn interleave(mixer: &mut Mixer, tiles: &[Tile], out: &mut [[Iq; TILE]]) -> f32 {
+        let mut peaks = [0; TILE];
+        for (tile, out) in tiles.iter().zip(out) {
+            let phasor = mixer.advance();
+            for n in 0..TILE {
+                let turn = times::<FUSED>(phasor, (mixer.within.re[n], mixer.within.im[n]));
+                let (re, im) = times::<FUSED>((tile.re[n], tile.im[n]), turn);
+                peaks[n] = peaks[n].max(re.abs().to_bits() as i32).max(im.abs().to_bits() as i32);
+                out[n] = Iq::new(re, im);
+            }
+        }
+        f32::from_bits(peaks.into_iter().fold(0, i32::max) as u32)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn turn(n: usize) -> Iq {
+        Iq::cis((TAU * (0.3 - 0.0123 * n as f64).fract()) as f32)
+    }
+
+    #[test]
+    fn unpacking_shifts_and_pads_over_a_dirty_buffer() {
+        let samples: Vec<Iq> = (0..20_002).map(|n| Iq::from_polar(2.0, n as f32)).collect();
+        let block = IqBlock::pack(0, 0b11, &samples);
+        for kernel in Kernel::available() {
+            let mut planes = Planes { re: vec![f32::NAN; 30_000], im: vec![f32::NAN; 50] };
+            let power = Mixer::new(kernel, 0.3, -0.0123).unpack(&block, 1, 7, &mut planes);
+            assert!((power - 4.0).abs() < 1e-3);
+            for (at, (re, im)) in planes.re.iter().zip(&planes.im).enumerate() {
+                let sent = at.checked_sub(7).and_then(|n| Some(samples.get(10_001 + n)? * turn(n)));
+                assert!((Iq::new(*re, *im) - sent.unwrap_or_default()).norm() < 1e-4, "{kernel:?} at {at}");
+            }
+        }
+    }
+
+    #[test]
+    fn interleaving_shifts_without_a_seam() {
+        let tiles = vec![Tile { re: [0.0; TILE], im: [3.0; TILE] }; 4];
+        for kernel in Kernel::available() {
+            let (mut mixer, mut out) = (Mixer::new(kernel, 0.3, -0.0123), vec![Iq::ONE; 5 * TILE + 9]);
+            let (first, second) = out.split_at_mut(2 * TILE);
+            let peak = mixer.interleave(&tiles, first).max(mixer.interleave(&tiles, second));
+            assert!(out.iter().enumerate().all(|(n, got)| (got - Iq::new(0.0, 3.0) * turn(n)).norm() < 1e-5));
+            assert!(peak < 3.001 && out.iter().all(|got| got.re.abs().max(got.im.abs()) <= peak));
+        }
+    }
+}
