@@ -1,17 +1,29 @@
 //! The medium and the clock: geometry, fading, interference and noise.
 //!
 //! Pure computation that knows no protocol. [`Medium`] turns bursts into what each window hears, [`Hub`] adds
-//! lock-step rounds and mail, and [`Local`] steps cores against a hub in one process.
+//! lock-step rounds and mail, and [`Local`] steps cores against a hub in one process. [`Link`] is a single
+//! link through the same medium, for link-level experiments.
 
 mod air;
 mod hub;
+mod interferer;
+mod link;
 mod local;
 mod medium;
+mod motion;
+mod path;
+mod plain;
 mod post;
+mod profile;
 mod propagation;
+mod receiver;
+mod scene;
+mod station;
 
 pub use air::{Activity, Air, Heard};
 pub use hub::{Hub, Tap, Tapped};
+pub use link::{Link, LinkSetup};
 pub use local::Local;
 pub use medium::Medium;
+pub use plain::{plain_radio, plain_world};
 pub use propagation::{LinkBudget, link_budget, noise_per_sample_mw};

@@ -1,38 +1,262 @@
 //! The radio medium.
 
-use dot16_core::NodeId;
-use dot16_core::world::{Position, World};
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
-use crate::{Air, Heard};
+use dot16_core::NodeId;
+use dot16_core::world::{LinkOverride, Position, Strength, World, WorldChange};
+use dot16_dsp::{IqBlock, Kernel, Planes, Sample};
+
+use crate::interferer::{self, Emitter};
+use crate::profile::Profiles;
+use crate::propagation::{ShadowField, distance};
+use crate::receiver::{Listening, Receiver};
+use crate::scene::{Scene, Signal};
+use crate::station::{Oscillator, Station};
+use crate::{Activity, Air, Heard};
+
+/// A burst is forgotten once it has passed every radio, or has gone this far.
+const HORIZON_M: f64 = 1e6;
+/// A thread is started for each this many samples of an antenna and a signal: about a millisecond of work.
+const WORK_PER_THREAD: usize = 2_000_000;
+/// Noise and packing cost about as much as this many signals.
+const SIGNALS_PER_WINDOW: usize = 2;
+
+/// One radio's listening in a round.
+struct Job {
+    station: usize,
+    windows: Vec<Listening>,
+    gaps: Vec<Listening>,
+}
 
 /// Delays, fades and sums every burst into every window, and adds noise.
 pub struct Medium {
-    world: World,
+    scene: Scene,
+    index: BTreeMap<NodeId, usize>,
+    emitters: Vec<Emitter>,
+    /// For each radio, whether this medium works out what it hears.
+    served: Vec<bool>,
+    receivers: Vec<Receiver>,
+    spare: Vec<Planes>,
+    refused: u64,
 }
 
 impl Medium {
     /// The medium of `world`, at time 0.
     pub fn new(world: World) -> Self {
-        Self { world }
+        let radios = world.radios.iter().cloned().chain(world.interferers.iter().map(interferer::radio));
+        let threads = match world.tuning.threads {
+            0 => std::thread::available_parallelism().map_or(1, usize::from),
+            threads => threads.min(world.radios.len().max(1)),
+        };
+        let links = world.links.clone();
+        let mut medium = Self {
+            index: world.radios.iter().enumerate().map(|(index, radio)| (radio.id, index)).collect(),
+            emitters: world.interferers.iter().map(Emitter::new).collect(),
+            served: vec![true; world.radios.len()],
+            receivers: std::iter::repeat_with(Receiver::default).take(threads).collect(),
+            spare: Vec::new(),
+            refused: 0,
+            scene: Scene {
+                kernel: Kernel::best(),
+                round: 0..0,
+                stations: radios.map(|radio| Station::new(&world, radio)).collect(),
+                overrides: BTreeMap::new(),
+                shadowing: ShadowField::common(world.seed),
+                profiles: Profiles::new(world.sample_rate),
+                signals: Vec::new(),
+                world,
+            },
+        };
+        for link in &links {
+            medium.refused += u64::from(medium.set_link(link).is_none());
+        }
+        medium
+    }
+
+    /// Works out only what the radios for which `serves` holds hear.
+    ///
+    /// Media that are each given every round's whole [`Air`] together return exactly what one medium would.
+    pub fn serve_only(&mut self, serves: impl Fn(NodeId) -> bool) {
+        self.served = self.scene.world.radios.iter().map(|radio| serves(radio.id)).collect();
     }
 
     /// The world as it was at the start.
     pub fn world(&self) -> &World {
-        &self.world
+        &self.scene.world
     }
 
     /// Where every radio was at the end of the last round.
     pub fn positions(&self) -> Vec<(NodeId, Position)> {
-        self.world.radios.iter().map(|radio| (radio.id, radio.position)).collect()
+        self.index
+            .iter()
+            .map(|(node, index)| (*node, self.scene.stations[*index].fixes[1].position))
+            .collect()
     }
 
     /// How many bursts, windows and changes made no sense and were ignored.
     pub fn refused(&self) -> u64 {
-        0
+        self.refused
     }
 
     /// Runs one round, and returns what each listening radio heard, in order of identity.
-    pub fn run(&mut self, _air: &Air) -> Vec<Heard> {
-        Vec::new()
+    pub fn run(&mut self, air: &Air) -> Vec<Heard> {
+        self.begin(air);
+        let mut radios: Vec<&Activity> = air.radios.iter().collect();
+        radios.sort_by_key(|activity| activity.node);
+        radios.dedup_by_key(|activity| activity.node);
+        self.refused += (air.radios.len() - radios.len()) as u64;
+        let jobs: Vec<Job> = radios.into_iter().filter_map(|activity| self.take_in(activity)).collect();
+        for index in 0..self.emitters.len() {
+            let (world, station) = (&self.scene.world, self.scene.world.radios.len() + index);
+            if let Some(block) = self.emitters[index].emit(world.seed, &world.interferers[index], &air.span) {
+                self.send(station, block.start, &block, self.scene.stations[station].oscillator);
+            }
+        }
+        self.hear(&jobs)
+    }
+
+    /// Changes the world, moves the radios and forgets the bursts that can no longer arrive.
+    fn begin(&mut self, air: &Air) {
+        for change in &air.changes {
+            let done = match change {
+                WorldChange::SetLink(link) => self.set_link(link),
+                WorldChange::Move { node, position } => (self.index.get(node))
+                    .filter(|_| position.iter().all(|metres| metres.is_finite()))
+                    .map(|index| self.scene.stations[*index].mover.place(*position)),
+            };
+            self.refused += u64::from(done.is_none());
+        }
+        let scene = &mut self.scene;
+        scene.round = air.span.clone();
+        let seconds =
+            [air.span.start, air.span.end].map(|time| time as f64 / f64::from(scene.world.sample_rate));
+        let (mut low, mut high) = ([f64::MAX; 2], [f64::MIN; 2]);
+        for station in &mut scene.stations {
+            station.fixes = seconds.map(|seconds| station.mover.advance(seconds));
+            for (axis, metres) in station.fixes[0].position.into_iter().enumerate() {
+                (low[axis], high[axis]) = (low[axis].min(metres), high[axis].max(metres));
+            }
+        }
+        let echo = scene.delay(distance(low, high).min(HORIZON_M)) + scene.profiles.spread() as Sample;
+        for signal in scene.signals.extract_if(.., |signal| signal.span.end + echo <= air.span.start) {
+            self.spare.extend(signal.antennas.into_iter().map(|(_, planes)| planes));
+        }
+    }
+
+    fn set_link(&mut self, link: &LinkOverride) -> Option<()> {
+        let (a, b) = (*self.index.get(&link.between[0])?, *self.index.get(&link.between[1])?);
+        let defined = link.strength.is_none_or(|(Strength::LossDb(db) | Strength::SnrDb(db))| !db.is_nan());
+        (a != b && defined).then(|| self.scene.overrides.entry([a.min(b), a.max(b)]).or_default().merge(link))
+    }
+
+    /// Tunes a radio through its round and puts its bursts on the air. Returns its listening, if that is wanted.
+    fn take_in(&mut self, activity: &Activity) -> Option<Job> {
+        let Some(&station) = self.index.get(&activity.node) else {
+            self.refused += 1;
+            return None;
+        };
+        let (round, radio) = (self.scene.round.clone(), &self.scene.stations[station]);
+        let (offset, antennas) = (radio.radio.clock_offset, radio.antennas);
+        let on_run_clock =
+            |span: Range<Sample>| span.start.saturating_sub(offset)..span.end.saturating_sub(offset);
+        let bursts = activity.bursts.iter().map(|burst| {
+            (on_run_clock(burst.samples.start..burst.samples.end()), burst.frequency_hz, Some(&burst.samples))
+        });
+        let windows = activity.windows.iter().map(|window| {
+            let span = on_run_clock(window.span.clone());
+            (span.start.max(round.start)..span.end.min(round.end), window.frequency_hz, None)
+        });
+        let mut uses: Vec<_> = bursts.chain(windows).collect();
+        uses.sort_by_key(|(span, ..)| span.start);
+
+        let mut job = Job { station, windows: Vec::new(), gaps: Vec::new() };
+        let (mut listened, mut oscillator) = (round.start, radio.oscillator);
+        for (span, frequency_hz, block) in uses {
+            let fits = block.is_none_or(|block| {
+                round.contains(&span.start) && usize::from(block.antenna_mask()) >> antennas == 0
+            });
+            let span = if block.is_some() { span } else { span.start.max(listened)..span.end };
+            if !(fits && frequency_hz.is_normal() && frequency_hz > 0.0) {
+                self.refused += 1;
+            } else if !span.is_empty() {
+                let tuned = self.scene.stations[station].tune(&self.scene.world, span.start, frequency_hz);
+                if let Some(block) = block {
+                    self.send(station, span.start, block, tuned);
+                } else {
+                    job.gaps.push(Listening { span: listened..span.start, oscillator });
+                    (listened, oscillator) = (span.end, tuned);
+                    job.windows.push(Listening { span, oscillator });
+                }
+            }
+        }
+        job.gaps.push(Listening { span: listened..round.end, oscillator });
+        job.gaps.retain(|gap| activity.fill_gaps && !gap.span.is_empty());
+        (self.served[station] && job.windows.len() + job.gaps.len() > 0).then_some(job)
+    }
+
+    fn send(&mut self, sender: usize, start: Sample, block: &IqBlock, oscillator: Oscillator) {
+        let (mixer, margin) = (oscillator.up(self.scene.kernel, start), self.scene.margin());
+        let (mut power_mw, mut antennas) = (0.0, Vec::new());
+        for antenna in (0..8).filter(|antenna| block.antenna_mask() >> antenna & 1 == 1) {
+            let mut planes = self.spare.pop().unwrap_or_default();
+            power_mw += f64::from(mixer.clone().unpack(block, antenna, margin, &mut planes));
+            antennas.push((antenna, planes));
+        }
+        let span = start..start + block.len() as Sample;
+        self.scene.signals.push(Signal {
+            sender,
+            span,
+            carrier_hz: oscillator.carrier_hz,
+            power_mw,
+            antennas,
+        });
+    }
+
+    /// Shares the jobs among threads. Each job's result depends on the scene alone.
+    fn hear(&mut self, jobs: &[Job]) -> Vec<Heard> {
+        let (scene, next) = (&self.scene, AtomicUsize::new(0));
+        let work = |receiver: &mut Receiver| -> Vec<Heard> {
+            let claimed = std::iter::from_fn(|| jobs.get(next.fetch_add(1, Ordering::Relaxed)));
+            claimed.map(|job| job.run(scene, receiver)).collect()
+        };
+        let threads =
+            (jobs.iter().map(|job| job.work(scene)).sum::<usize>() / WORK_PER_THREAD).min(jobs.len());
+        let Some((own, others)) = self.receivers.split_first_mut() else { return Vec::new() };
+        let mut heard = std::thread::scope(|scope| {
+            // If a thread cannot be started, the others take its share.
+            let helpers: Vec<_> = (others.iter_mut().take(threads.saturating_sub(1)))
+                .filter_map(|receiver| {
+                    std::thread::Builder::new().spawn_scoped(scope, || work(receiver)).ok()
+                })
+                .collect();
+            let mut heard = work(own);
+            for helper in helpers {
+                heard.extend(helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+            }
+            heard
+        });
+        heard.sort_by_key(|heard| heard.node);
+        heard
+    }
+}
+
+impl Job {
+    fn work(&self, scene: &Scene) -> usize {
+        let samples: Sample = self.windows.iter().map(|window| window.span.end - window.span.start).sum();
+        samples as usize * scene.stations[self.station].antennas * (scene.signals.len() + SIGNALS_PER_WINDOW)
+    }
+
+    fn run(&self, scene: &Scene, receiver: &mut Receiver) -> Heard {
+        let mut digest = 0;
+        let mut blocks = Vec::with_capacity(self.windows.len());
+        for window in &self.windows {
+            let block = receiver.hear(scene, self.station, window);
+            digest = block.digest(digest).max(1);
+            blocks.push(block);
+        }
+        let gaps = self.gaps.iter().map(|gap| receiver.hear(scene, self.station, gap)).collect();
+        Heard { node: scene.stations[self.station].radio.id, blocks, digest, gaps }
     }
 }

@@ -1,0 +1,99 @@
+//! What one radio hears in one window.
+
+use std::ops::Range;
+
+use dot16_dsp::{Iq, IqBlock, Noise, Rng, Sample, TILE, Tile};
+use rand::SeedableRng;
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use crate::path::{CHUNK, Path};
+use crate::propagation::power_ratio;
+use crate::scene::{Arrival, Scene};
+use crate::station::Oscillator;
+
+/// A stretch of listening, on the run's clock.
+pub(crate) struct Listening {
+    pub span: Range<Sample>,
+    pub oscillator: Oscillator,
+}
+
+/// One thread's buffers. Nothing that they hold carries over from one window to the next.
+#[derive(Default)]
+pub(crate) struct Receiver {
+    arrivals: Vec<Arrival>,
+    paths: Vec<Path>,
+    /// The radio's own transmissions, counted from the start of the window.
+    deaf: Vec<Range<usize>>,
+    sums: Vec<[Tile; CHUNK]>,
+    samples: Vec<Iq>,
+}
+
+impl Receiver {
+    /// The block that `station` hears, with its time on that station's clock.
+    pub fn hear(&mut self, scene: &Scene, station: usize, listening: &Listening) -> IqBlock {
+        let (window, radio) = (&listening.span, &scene.stations[station]);
+        let len = (window.end - window.start) as usize;
+        self.find_paths(scene, station, listening);
+        self.sums.resize(radio.antennas, [Tile::ZERO; CHUNK]);
+        if self.samples.len() < radio.antennas * len {
+            self.samples.resize(radio.antennas * len, Iq::ZERO);
+        }
+        let samples = &mut self.samples[..radio.antennas * len];
+        let seed = xxh3_64_with_seed(&window.start.to_le_bytes(), radio.key);
+        let mut noise = Noise::new(scene.kernel, &mut Rng::seed_from_u64(seed));
+        let mut mixers = vec![listening.oscillator.down(scene.kernel, window.start); radio.antennas];
+        let mut peak = 0f32;
+        for start in (0..len).step_by(CHUNK * TILE) {
+            let end = len.min(start + CHUNK * TILE);
+            let tiles = (end - start).div_ceil(TILE);
+            self.sums.iter_mut().for_each(|sums| sums[..tiles].fill(Tile::ZERO));
+            for path in &mut self.paths[..self.arrivals.len()] {
+                path.add(scene, start / TILE, &mut self.sums);
+            }
+            for ((sums, mixer), out) in self.sums.iter_mut().zip(&mut mixers).zip(samples.chunks_mut(len)) {
+                for deaf in &self.deaf {
+                    silence(sums, deaf.start.clamp(start, end) - start..deaf.end.clamp(start, end) - start);
+                }
+                noise.add_to_tiles(radio.noise_mw as f32, &mut sums[..tiles]);
+                peak = peak.max(mixer.interleave(&sums[..tiles], &mut out[start..end]));
+            }
+        }
+        let mask = u8::MAX >> (8 - radio.antennas);
+        IqBlock::pack_with_peak(window.start.saturating_add(radio.radio.clock_offset), mask, samples, peak)
+    }
+
+    fn find_paths(&mut self, scene: &Scene, station: usize, listening: &Listening) {
+        let (window, carrier_hz) = (&listening.span, listening.oscillator.carrier_hz);
+        let within = |time: Sample| (time.clamp(window.start, window.end) - window.start) as usize;
+        let own = scene.signals.iter().filter(|signal| signal.sender == station);
+        self.deaf.clear();
+        self.deaf.extend(own.map(|signal| within(signal.span.start)..within(signal.span.end)));
+
+        self.arrivals.clear();
+        let signals = 0..scene.signals.len();
+        self.arrivals.extend(signals.filter_map(|signal| scene.arrival(signal, station, carrier_hz, window)));
+        // The weakest come first, which also rounds least. Ties keep the order of identity.
+        let power = |arrival: &Arrival| arrival.gain * scene.signals[arrival.signal].power_mw;
+        self.arrivals.sort_by(|a, b| power(a).total_cmp(&power(b)));
+        let below = scene.world.tuning.prune_below_noise_db;
+        let mut allowance = below.map_or(0.0, |db| scene.stations[station].noise_mw * power_ratio(-db));
+        self.arrivals.retain(|arrival| {
+            allowance -= power(arrival);
+            allowance < 0.0
+        });
+
+        if self.paths.len() < self.arrivals.len() {
+            self.paths.resize_with(self.arrivals.len(), Path::default);
+        }
+        self.paths
+            .iter_mut()
+            .zip(&self.arrivals)
+            .for_each(|(path, arrival)| path.set(scene, arrival, window));
+    }
+}
+
+fn silence(tiles: &mut [Tile], samples: Range<usize>) {
+    for n in samples {
+        (tiles[n / TILE].re[n % TILE], tiles[n / TILE].im[n % TILE]) = (0.0, 0.0);
+    }
+}
