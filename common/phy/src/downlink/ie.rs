@@ -1,0 +1,216 @@
+//! Assignment IEs: IEEE C802.16m-09/0208, Tables 4 and 5.
+
+use super::bits::{Reader, Writer};
+
+/// Bytes in an IE, without its CRC.
+pub const IE_BYTES: usize = 4;
+
+const DL_TYPE: u8 = 0;
+const UL_TYPE: u8 = 1;
+/// A DL MIMO IE's type is this plus the number of its mode.
+const MIMO_TYPE: u8 = 8;
+const EMPTY: u16 = 0x7ff;
+
+/// Assigns a downlink burst.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct DlIe {
+    /// At attempt 0 the MCS, and after that a row of the retransmission table.
+    pub mcs: u8,
+    /// The index of a node of the channel tree; `None` is the empty assignment.
+    pub resource: Option<u16>,
+    /// Whether the burst is in the subframe after the IE's.
+    pub next_subframe: bool,
+    /// Whether the burst goes on in later subframes.
+    pub long_tti: bool,
+    /// Whether the assignment recurs.
+    pub persistent: bool,
+    /// The HARQ channel, 0 to 7.
+    pub acid: u8,
+    /// Toggles with each new packet.
+    pub ai_sn: bool,
+    /// Transmissions before this one, stopping at 3: the SPID field.
+    pub attempt: u8,
+    /// The uplink ACK channel, 0 to 15.
+    pub ack_channel: u8,
+}
+
+/// Grants an uplink burst.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct UlIe {
+    /// The MCS.
+    pub mcs: u8,
+    /// The index of a node of the channel tree; `None` is the empty assignment.
+    pub resource: Option<u16>,
+    /// Whether the burst goes on in later subframes.
+    pub long_tti: bool,
+    /// Whether the grant recurs.
+    pub persistent: bool,
+    /// Whether the grant is for the second of the two subframes that the USCCH serves.
+    pub relevance: bool,
+    /// The HARQ channel, 0 to 3.
+    pub acid: u8,
+    /// The DLACKCH index that answers the burst, 0 to 15.
+    pub ack_index: u8,
+    /// Toggles with each new packet.
+    pub ai_sn: bool,
+    /// Transmissions before this one, stopping at 3.
+    pub attempt: u8,
+}
+
+/// How a burst uses the antennas, if not for transmit diversity.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum MimoMode {
+    /// Open loop: a stream on each of the two common ports.
+    Multiplexed,
+    /// Closed loop, one user, one stream.
+    OneBeam,
+    /// Closed loop, one user, two streams.
+    TwoBeams,
+    /// Closed loop, up to four users: this one's pilot stream, 0 to 3.
+    MultiUser(u8),
+}
+
+impl MimoMode {
+    const ALL: [Self; 7] = [
+        Self::MultiUser(0),
+        Self::MultiUser(1),
+        Self::MultiUser(2),
+        Self::MultiUser(3),
+        Self::Multiplexed,
+        Self::OneBeam,
+        Self::TwoBeams,
+    ];
+
+    /// The streams that the mobile receives.
+    pub fn streams(self) -> usize {
+        if matches!(self, Self::Multiplexed | Self::TwoBeams) { 2 } else { 1 }
+    }
+
+    fn number(self) -> u8 {
+        match self {
+            Self::MultiUser(stream) => stream & 3,
+            Self::Multiplexed => 4,
+            Self::OneBeam => 5,
+            Self::TwoBeams => 6,
+        }
+    }
+}
+
+/// Assigns a downlink burst with several streams or with precoding.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct MimoIe {
+    /// The burst.
+    pub assignment: DlIe,
+    /// How it is sent.
+    pub mode: MimoMode,
+}
+
+/// An assignment IE of one fragment.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Ie {
+    /// The DL assignment IE.
+    Dl(DlIe),
+    /// The UL assignment IE.
+    Ul(UlIe),
+    /// The DL MIMO assignment IE.
+    Mimo(MimoIe),
+}
+
+impl Ie {
+    /// Its fields. Each keeps as many low bits as it has room for.
+    pub fn to_bytes(&self) -> [u8; IE_BYTES] {
+        match self {
+            Self::Dl(ie) => ie.to_bytes(DL_TYPE),
+            Self::Mimo(ie) => ie.assignment.to_bytes(MIMO_TYPE + ie.mode.number()),
+            Self::Ul(ie) => Writer::new()
+                .put(4, UL_TYPE)
+                .put(4, ie.mcs)
+                .put(12, ie.resource.unwrap_or(EMPTY) & EMPTY)
+                .put(1, ie.long_tti)
+                .put(1, ie.persistent)
+                .put(1, ie.relevance)
+                .put(2, ie.acid)
+                .put(4, ie.ack_index)
+                .put(1, ie.ai_sn)
+                .put(2, ie.attempt.min(3))
+                .finish(),
+        }
+    }
+
+    /// Reads an IE, unless its type is unknown or a reserved bit is set.
+    pub fn parse(bytes: &[u8; IE_BYTES]) -> Option<Self> {
+        let mut fields = Reader::new(bytes);
+        let (kind, mcs, next_subframe) = (fields.take(4)?, fields.take(4)?, fields.flag()?);
+        let resource = fields.wide(11).filter(|index| *index != EMPTY);
+        let (long_tti, persistent) = (fields.flag()?, fields.flag()?);
+        if kind == UL_TYPE {
+            return (!next_subframe).then_some(Self::Ul(UlIe {
+                mcs,
+                resource,
+                long_tti,
+                persistent,
+                relevance: fields.flag()?,
+                acid: fields.take(2)?,
+                ack_index: fields.take(4)?,
+                ai_sn: fields.flag()?,
+                attempt: fields.take(2)?,
+            }));
+        }
+        let assignment = DlIe {
+            mcs,
+            resource,
+            next_subframe,
+            long_tti,
+            persistent,
+            acid: fields.take(3)?,
+            ai_sn: fields.flag()?,
+            attempt: fields.take(2)?,
+            ack_channel: fields.take(4)?,
+        };
+        if kind == DL_TYPE {
+            return Some(Self::Dl(assignment));
+        }
+        let mode = *MimoMode::ALL.get(usize::from(kind.checked_sub(MIMO_TYPE)?))?;
+        Some(Self::Mimo(MimoIe { assignment, mode }))
+    }
+}
+
+impl DlIe {
+    fn to_bytes(self, kind: u8) -> [u8; IE_BYTES] {
+        Writer::new()
+            .put(4, kind)
+            .put(4, self.mcs)
+            .put(1, self.next_subframe)
+            .put(11, self.resource.unwrap_or(EMPTY))
+            .put(1, self.long_tti)
+            .put(1, self.persistent)
+            .put(3, self.acid)
+            .put(1, self.ai_sn)
+            .put(2, self.attempt.min(3))
+            .put(4, self.ack_channel)
+            .finish()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn fields_lie_as_in_tables_4_and_5() {
+        let dl = DlIe { mcs: 9, resource: Some(0x123), persistent: true, acid: 5, ..DlIe::default() };
+        let dl = DlIe { attempt: 2, ack_channel: 7, ..dl };
+        assert_eq!(Ie::Dl(dl).to_bytes(), [0x09, 0x12, 0b0011_0110, 0b1010_0111]);
+        let ul = UlIe { mcs: 3, long_tti: true, acid: 2, ack_index: 9, ai_sn: true, ..UlIe::default() };
+        assert_eq!(Ie::Ul(ul).to_bytes(), [0x13, 0x7f, 0b1111_1001, 0b0100_1100]);
+    }
+
+    proptest! {
+        #[test]
+        fn what_parses_is_written_back_the_same(bytes: [u8; IE_BYTES]) {
+            prop_assert!(Ie::parse(&bytes).is_none_or(|ie| ie.to_bytes() == bytes));
+        }
+    }
+}

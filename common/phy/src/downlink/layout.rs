@@ -1,0 +1,239 @@
+//! Where everything lies in a cell's downlink.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::info::{RelayZone, SystemInfo};
+use super::mapping::{DATA_PAIRS, Partitions, Place, SUBBAND_PRUS};
+use super::scramble::{Purpose, word};
+use super::tree::{Node, Tree};
+use crate::numerology::{SUBFRAMES, SUPERFRAME};
+
+/// LRUs in the BCH.
+pub const BCH_LRUS: usize = 24;
+/// The most DLACH positions that a mobile tries in a subframe.
+pub const SEARCH_POSITIONS: usize = 12;
+/// The first positions, which every mobile tries.
+const COMMON_POSITIONS: usize = 6;
+/// Tone pairs in an assignment IE at rate 1/2.
+pub(super) const IE_PAIRS: usize = 24;
+
+/// A cell's LRUs by kind. The ranges follow one another from LRU 0.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct DataLrus {
+    /// DRUs of the reuse-1 partition. The BCH and the USCCH begin here.
+    pub shared: Range<usize>,
+    /// DRUs of the cell's own reuse-3 partition. The other two partitions have no LRU numbers.
+    pub own: Range<usize>,
+    /// CRUs: four for each subband, rising in frequency.
+    pub contiguous: Range<usize>,
+}
+
+/// The downlink of one cell. Clones share their tables.
+///
+/// In the BCH's subframe there are as many LRUs as in any other, but each is spread over the whole band.
+#[derive(Debug, Clone)]
+pub struct Layout {
+    info: SystemInfo,
+    tables: Arc<Tables>,
+}
+
+#[derive(Debug)]
+struct Tables {
+    partitions: Partitions,
+    subframes: Vec<Vec<Place>>,
+    with_bch: Vec<Place>,
+}
+
+impl Layout {
+    /// Lays out a cell as mobiles will read it from the BCH.
+    pub fn new(info: SystemInfo) -> Self {
+        let info = info.as_broadcast();
+        let partitions = Partitions::new(&info);
+        let count = info.numerology.dl_subframes() - if info.relay_zone == RelayZone::None { 0 } else { 2 };
+        let subframes =
+            (0..count).map(|subframe| partitions.places(info.cell_id, symbols(&info, subframe))).collect();
+        let with_bch =
+            Partitions::plain(info.numerology.bandwidth.prus()).places(info.cell_id, symbols(&info, 0));
+        Self { info, tables: Arc::new(Tables { partitions, subframes, with_bch }) }
+    }
+
+    /// What the cell broadcasts.
+    pub fn info(&self) -> &SystemInfo {
+        &self.info
+    }
+
+    /// Downlink subframes, without the relay zone.
+    pub fn subframes(&self) -> usize {
+        self.tables.subframes.len()
+    }
+
+    /// Symbols from the start of the frame to the end of the last of those subframes.
+    pub fn symbols(&self) -> usize {
+        self.data_symbols(self.subframes() - 1).end
+    }
+
+    /// The frame's symbols that a subframe's LRUs span.
+    pub fn data_symbols(&self, subframe: usize) -> Range<usize> {
+        symbols(&self.info, subframe)
+    }
+
+    /// The LRUs that the cell may use in a subframe.
+    pub fn lrus(&self) -> usize {
+        self.data_lrus().contiguous.end
+    }
+
+    /// The LRUs by kind.
+    pub fn data_lrus(&self) -> DataLrus {
+        let Partitions { shared, own, contiguous } = &self.tables.partitions;
+        let drus = shared.len() + own.len();
+        DataLrus {
+            shared: 0..shared.len(),
+            own: shared.len()..drus,
+            contiguous: drus..drus + contiguous.len(),
+        }
+    }
+
+    /// The CRUs of a subband, counted from the lowest in frequency.
+    pub fn subband(&self, subband: usize) -> Node {
+        let first = self.data_lrus().contiguous.start + subband * SUBBAND_PRUS;
+        Node { first: first as u16, count: SUBBAND_PRUS as u16 }
+    }
+
+    /// Data tones in an LRU: 80, 96 or 112.
+    pub fn lru_tones(&self, subframe: usize) -> usize {
+        2 * self.lru_pairs(subframe)
+    }
+
+    /// The channel tree of downlink assignments.
+    pub fn dl_tree(&self) -> Tree {
+        Tree::mirrored(self.lrus())
+    }
+
+    /// The node that a DL IE's resource index names.
+    pub fn node(&self, index: u16) -> Option<Node> {
+        self.dl_tree().node(index)
+    }
+
+    /// The resource index of `node`, if it is in the tree.
+    pub fn index(&self, node: Node) -> Option<u16> {
+        self.dl_tree().index(node)
+    }
+
+    /// Whether the subframe holds the BCH.
+    pub fn has_bch(&self, frame: u32, subframe: usize) -> bool {
+        frame.is_multiple_of(SUPERFRAME) && subframe == 0
+    }
+
+    /// The first LRU after the BCH; [`Self::lrus`] if it leaves none.
+    pub fn first_lru(&self, frame: u32, subframe: usize) -> usize {
+        if self.has_bch(frame, subframe) { BCH_LRUS.min(self.lrus()) } else { 0 }
+    }
+
+    /// Whether the subframe holds a USCCH: its turn has come, and there is room for an assignment.
+    pub fn has_uscch(&self, frame: u32, subframe: usize) -> bool {
+        self.position_count(frame, subframe) > 0
+    }
+
+    /// The DLACH positions that fit in the USCCH's greatest size.
+    pub fn position_count(&self, frame: u32, subframe: usize) -> usize {
+        if subframe >= self.subframes() || !subframe.is_multiple_of(self.info.uscch.period.into()) {
+            return 0;
+        }
+        let drus = if self.has_bch(frame, subframe) { self.lrus() } else { self.data_lrus().own.end };
+        let lrus = (drus - self.first_lru(frame, subframe)).min(self.info.uscch.max_lrus.into());
+        (lrus * self.lru_pairs(subframe)).saturating_sub(self.feedback_pairs()) / self.ie_pairs()
+    }
+
+    /// The positions at which every mobile tries the common masks.
+    pub fn common_positions(&self, frame: u32, subframe: usize) -> Range<usize> {
+        0..self.position_count(frame, subframe).min(COMMON_POSITIONS)
+    }
+
+    /// The positions at which the mobile with `mask` looks, rising: the common ones, and one from each sixth of
+    /// the rest.
+    pub fn positions(&self, frame: u32, subframe: usize, mask: u16) -> impl Iterator<Item = usize> + use<> {
+        let (common, count) = (self.common_positions(frame, subframe), self.position_count(frame, subframe));
+        let (first, rest) = (common.end, count - common.end);
+        let strata = rest.min(SEARCH_POSITIONS - COMMON_POSITIONS);
+        let draws = word(Purpose::Positions, mask, (frame % SUPERFRAME) as usize * SUBFRAMES + subframe)
+            .to_le_bytes();
+        common.chain((0..strata).map(move |stratum| {
+            let (from, to) = (stratum * rest / strata, (stratum + 1) * rest / strata);
+            first + from + usize::from(draws[stratum]) % (to - from)
+        }))
+    }
+
+    /// The first LRU that is free for data when the DLACH's positions from `positions_used` on are empty.
+    pub fn control_end(&self, frame: u32, subframe: usize, positions_used: usize) -> usize {
+        let pairs = self.feedback_pairs() + positions_used * self.ie_pairs();
+        let lrus = if self.has_uscch(frame, subframe) { pairs.div_ceil(self.lru_pairs(subframe)) } else { 0 };
+        self.first_lru(frame, subframe) + lrus
+    }
+
+    /// Tones in an assignment IE.
+    pub fn ie_tones(&self) -> usize {
+        2 * self.ie_pairs()
+    }
+
+    pub(super) fn partitions(&self) -> &Partitions {
+        &self.tables.partitions
+    }
+
+    /// The pairs of `lrus`, or none if the subframe lacks any of them.
+    pub(super) fn places(&self, frame: u32, subframe: usize, lrus: Range<usize>) -> &[Place] {
+        let Some(plain) = self.tables.subframes.get(subframe) else { return &[] };
+        let places = if self.has_bch(frame, subframe) { &self.tables.with_bch } else { plain };
+        let pairs = self.lru_pairs(subframe);
+        places.get(lrus.start * pairs..lrus.end * pairs).unwrap_or_default()
+    }
+
+    /// Which of the USCCH's pairs hold the copies of an ACK IE.
+    pub(super) fn ack_span(&self, index: usize) -> Option<Range<usize>> {
+        let (ies, copies) =
+            (usize::from(self.info.uscch.ack_ies), usize::from(self.info.uscch.ack_repetition));
+        (index < ies).then(|| index / 2 * copies..(index / 2 + 1) * copies)
+    }
+
+    /// Which of the USCCH's pairs hold the copies of a power control IE.
+    pub(super) fn pc_span(&self, index: usize) -> Option<Range<usize>> {
+        let (ies, copies) = (usize::from(self.info.uscch.pc_ies), usize::from(self.info.uscch.pc_repetition));
+        let first = self.ack_pairs() + index / 2 * copies;
+        (index < ies).then_some(first..first + copies)
+    }
+
+    /// Which of the USCCH's pairs hold a DLACH position.
+    pub(super) fn ie_span(&self, position: usize) -> Range<usize> {
+        let first = self.feedback_pairs() + position * self.ie_pairs();
+        first..first + self.ie_pairs()
+    }
+
+    /// The pairs of the USCCH at its greatest size; none if the subframe has no USCCH.
+    pub(super) fn uscch_places(&self, frame: u32, subframe: usize) -> &[Place] {
+        let count = self.position_count(frame, subframe);
+        let lrus = self.first_lru(frame, subframe)..self.control_end(frame, subframe, count);
+        let places = self.places(frame, subframe, lrus);
+        &places[..places.len().min(self.ie_span(count).start)]
+    }
+
+    fn lru_pairs(&self, subframe: usize) -> usize {
+        self.data_symbols(subframe).len() * DATA_PAIRS
+    }
+
+    fn ack_pairs(&self) -> usize {
+        usize::from(self.info.uscch.ack_ies / 2 * self.info.uscch.ack_repetition)
+    }
+
+    fn feedback_pairs(&self) -> usize {
+        self.ack_pairs() + usize::from(self.info.uscch.pc_ies / 2 * self.info.uscch.pc_repetition)
+    }
+
+    fn ie_pairs(&self) -> usize {
+        IE_PAIRS << usize::from(self.info.uscch.quarter_rate)
+    }
+}
+
+fn symbols(info: &SystemInfo, subframe: usize) -> Range<usize> {
+    let symbols = info.numerology.dl_symbols(subframe);
+    symbols.start.max(1)..symbols.end
+}

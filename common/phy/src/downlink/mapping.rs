@@ -1,0 +1,117 @@
+//! From logical resource units to tone pairs.
+
+use super::info::{Partitioning, SystemInfo};
+use super::scramble::{Purpose, word};
+
+/// Tone pairs in a PRU.
+pub(super) const PRU_PAIRS: usize = 9;
+/// Of those, the ones that carry data in one symbol.
+pub(super) const DATA_PAIRS: usize = 8;
+/// PRUs in a subband.
+pub const SUBBAND_PRUS: usize = 4;
+/// The pairs of a PRU that carry its pilots in turn.
+pub(super) const PILOT_PAIRS: [usize; 3] = [0, 8, 4];
+/// The eighths of its partition that a DRU's pairs lie in, so that neighbours in the order are far apart.
+const STRATA: [usize; DATA_PAIRS] = [0, 4, 2, 6, 1, 5, 3, 7];
+
+/// The pair of each PRU that holds a cell's pilots in `symbol` of the frame.
+pub(super) fn pilot_pair(cell_id: u8, symbol: usize) -> usize {
+    PILOT_PAIRS[(symbol + usize::from(cell_id)) % PILOT_PAIRS.len()]
+}
+
+/// Where a data pair lies within its subframe.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Place(u16);
+
+impl Place {
+    /// The `index`-th data pair of `pru` in the subframe's `offset`-th symbol, which is the frame's `symbol`.
+    fn new(cell_id: u8, symbol: usize, offset: usize, pru: usize, index: usize) -> Self {
+        let pair = index + usize::from(index >= pilot_pair(cell_id, symbol));
+        let exposure = (1..3).find(|shift| pilot_pair(cell_id, symbol + shift) == pair).unwrap_or(0);
+        Self((exposure << 14 | offset << 11 | (pru * PRU_PAIRS + pair)) as u16)
+    }
+
+    /// The pair, from the lowest in the band.
+    pub fn pair(self) -> usize {
+        usize::from(self.0 & 0x7ff)
+    }
+
+    /// The symbol, from the subframe's first without the SCH.
+    pub fn symbol(self) -> usize {
+        usize::from(self.0 >> 11 & 7)
+    }
+
+    /// 1 or 2 if cells whose IDs are that much higher, modulo 3, have pilots here; otherwise 0.
+    pub fn exposure(self) -> usize {
+        usize::from(self.0 >> 14)
+    }
+}
+
+/// The PRUs that a cell uses, each list rising.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Partitions {
+    pub shared: Vec<usize>,
+    pub own: Vec<usize>,
+    pub contiguous: Vec<usize>,
+}
+
+impl Partitions {
+    pub fn new(info: &SystemInfo) -> Self {
+        let (prus, subbands) = (info.numerology.bandwidth.prus(), usize::from(info.subbands));
+        let groups = prus / SUBBAND_PRUS;
+        let is_subband = |group| (0..subbands).any(|band| (2 * band + 1) * groups / (2 * subbands) == group);
+        let (contiguous, distributed): (Vec<_>, Vec<_>) =
+            (0..prus).partition(|pru| is_subband(pru / SUBBAND_PRUS));
+        let count = distributed.len();
+        let divided = 3 * match info.partitioning {
+            Partitioning::One => 0,
+            Partitioning::Three => count.saturating_sub((count / 8).max(6)) / 3,
+            Partitioning::Fractional => count / 6,
+        };
+        let mut partitions = Self { contiguous, ..Self::default() };
+        for (index, pru) in distributed.into_iter().enumerate() {
+            let before = index * divided / count;
+            if (index + 1) * divided / count == before {
+                partitions.shared.push(pru);
+            } else if before % 3 == usize::from(info.cell_id % 3) {
+                partitions.own.push(pru);
+            }
+        }
+        partitions
+    }
+
+    /// Every PRU as a shared DRU, as in the BCH's subframe.
+    pub fn plain(prus: usize) -> Self {
+        Self { shared: (0..prus).collect(), ..Self::default() }
+    }
+
+    /// The data pairs of the frame's `symbols`: by LRU, then by symbol.
+    pub fn places(&self, cell_id: u8, symbols: std::ops::Range<usize>) -> Vec<Place> {
+        let mut places = Vec::new();
+        for prus in [&self.shared, &self.own].into_iter().filter(|prus| !prus.is_empty()) {
+            let (count, stride) = (prus.len(), stride(prus.len()));
+            for dru in 0..count {
+                for (offset, symbol) in symbols.clone().enumerate() {
+                    let shifts = word(Purpose::Permutation, cell_id.into(), symbol).to_le_bytes();
+                    places.extend(STRATA.iter().zip(shifts).map(|(stratum, shift)| {
+                        let index = stratum * count + (dru * stride + usize::from(shift)) % count;
+                        Place::new(cell_id, symbol, offset, prus[index / DATA_PAIRS], index % DATA_PAIRS)
+                    }));
+                }
+            }
+        }
+        for &pru in &self.contiguous {
+            for (offset, symbol) in symbols.clone().enumerate() {
+                places.extend((0..DATA_PAIRS).map(|index| Place::new(cell_id, symbol, offset, pru, index)));
+            }
+        }
+        places
+    }
+}
+
+/// The least number above 3/8 of `count` that has no factor in common with it.
+fn stride(count: usize) -> usize {
+    let is_coprime =
+        |step: &usize| (2..=*step).all(|by| !step.is_multiple_of(by) || !count.is_multiple_of(by));
+    (3 * count / 8 + 1..count).find(is_coprime).unwrap_or(1)
+}

@@ -1,0 +1,20 @@
+//! The downlink: broadcast and control channels and bursts, between their bits and samples.
+//!
+//! `docs/downlink.md` defines the signal and explains the receiver.
+
+mod bits;
+mod ie;
+mod info;
+mod layout;
+mod mapping;
+mod scramble;
+mod tree;
+
+pub use ie::{DlIe, IE_BYTES, Ie, MimoIe, MimoMode, UlIe};
+pub use info::{
+    FRAME_NUMBERS, PBCH_BYTES, Partitioning, Pbch, RelayZone, SBCH_BYTES, SBCH_PERIOD, SystemInfo,
+    UscchConfig,
+};
+pub use layout::{BCH_LRUS, DataLrus, Layout, SEARCH_POSITIONS};
+pub use mapping::SUBBAND_PRUS;
+pub use tree::{Node, Tree};

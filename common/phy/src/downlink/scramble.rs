@@ -1,0 +1,36 @@
+//! The one source of the downlink's pseudo-random signs and permutations.
+
+/// What a sequence is for.
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Purpose {
+    Pilots = 1,
+    Permutation,
+    Broadcast,
+    Feedback,
+    Assignments,
+    Positions,
+}
+
+/// Word `index` of a sequence: SplitMix64's output function on the three arguments side by side.
+pub(super) fn word(purpose: Purpose, key: u16, index: usize) -> u64 {
+    let seed = (purpose as u64) << 48 | u64::from(key) << 32 | index as u64;
+    let mixed = seed.wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    let mixed = (mixed ^ mixed >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let mixed = (mixed ^ mixed >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+    mixed ^ mixed >> 31
+}
+
+/// A cell's bits, least significant of each word first, from the start of `row`: word `row` times 256.
+pub(super) fn bits(purpose: Purpose, cell_id: u8, row: usize) -> impl Iterator<Item = bool> {
+    let (mut at, mut current) = (row << 14, 0);
+    std::iter::repeat_with(move || {
+        current = if at.is_multiple_of(64) { word(purpose, cell_id.into(), at / 64) } else { current >> 1 };
+        at += 1;
+        current & 1 == 1
+    })
+}
+
+/// The same, with 0 as +1 and 1 as -1.
+pub(super) fn signs(purpose: Purpose, cell_id: u8, row: usize) -> impl Iterator<Item = f32> {
+    bits(purpose, cell_id, row).map(|bit| f32::from_bits(1f32.to_bits() | u32::from(bit) << 31))
+}
