@@ -84,6 +84,7 @@ pub enum Body {
         /// The relay.
         relay: NodeId,
         /// The mail.
+        #[serde(deserialize_with = "crate::codec::unnested")]
         body: Box<Body>,
     },
     /// To the orchestrator, only when asked for: something that the node saw, for captures and the page.

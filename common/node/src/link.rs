@@ -68,16 +68,17 @@ pub struct Link {
 
 impl Link {
     /// Connects, trying for `wait_s` seconds, and says hello. From then on the channel may be silent for
-    /// `patience_s` seconds. `who` is the caller's name, for the log.
+    /// `patience_s` seconds. `who` is the caller's name, for the lines that `remind` is given meanwhile.
     pub async fn open(
         endpoint: &Endpoint,
         hello: Hello,
         who: &str,
         wait_s: u32,
         patience_s: u32,
+        remind: impl Fn(String),
     ) -> Result<Self, LinkError> {
         let (start, mut pause, mut counted_s) = (Instant::now(), *RETRY.start(), 0);
-        let dealer = loop {
+        let mut dealer = loop {
             let error = match Dealer::connect(endpoint).await {
                 Ok(dealer) => break dealer,
                 Err(error) => error,
@@ -87,15 +88,14 @@ impl Link {
                 return Err(LinkError::Unreachable(endpoint.clone(), waited_s, error));
             }
             if (counted_s + 1..=waited_s).any(reminder_due) {
-                log::line(format!("{who} is waiting for the channel at {endpoint}: {error}"));
+                remind(format!("{who} is waiting for the channel at {endpoint}: {error}"));
             }
             counted_s = waited_s;
             sleep(pause).await;
             pause = (pause * 3 / 2).min(*RETRY.end());
         };
-        let mut link = Self { dealer, ticker: ticker(), silent_s: 0, patience_s };
-        link.send(&Up::Hello(hello), Samples::default()).await;
-        Ok(link)
+        dealer.send(wire::encode(&hello, Samples::default())).await.map_err(LinkError::Lost)?;
+        Ok(Self { dealer, ticker: ticker(), silent_s: 0, patience_s })
     }
 
     /// Queues a message. If the channel has gone, [`Self::receive`] says so, after its last words.

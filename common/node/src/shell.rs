@@ -125,8 +125,9 @@ impl Shell {
     /// Takes part in a run until it ends. If the channel goes away, its nodes start afresh with the next one.
     pub async fn run(&self, options: &Options) -> Result<(), ShellError> {
         let Options { channel, hello, name, wait_s } = options;
+        log::line(format!("{name} connects to the channel at {channel}"));
         loop {
-            let link = Link::open(channel, hello.clone(), name, *wait_s, *wait_s).await?;
+            let link = Link::open(channel, hello.clone(), name, *wait_s, *wait_s, log::line).await?;
             match self.take_part(link, name).await {
                 Err(ShellError::Link(error)) if error.is_loss() => {
                     log::line(format!("{error}; {name} starts afresh"));

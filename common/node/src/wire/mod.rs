@@ -41,7 +41,7 @@ pub enum WireError {
     Block(#[from] BlockError),
 }
 
-/// A process's first message.
+/// A process's first message, and all that is decoded from a stranger.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Hello {
     /// The run's token; empty if it has none.
@@ -117,6 +117,14 @@ pub enum Fate {
     Restart(NodeId),
 }
 
+impl Fate {
+    /// The node that it befalls.
+    pub fn node(self) -> NodeId {
+        let (Self::Kill(node) | Self::Restart(node)) = self;
+        node
+    }
+}
+
 /// What the channel does when a round is over.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Then {
@@ -126,11 +134,9 @@ pub enum Then {
     Hold,
 }
 
-/// A message to the channel.
+/// A message to the channel, after a [`Hello`].
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub enum Up {
-    /// The first message.
-    Hello(Hello),
     /// The answer to [`Down::Step`], from a process of nodes.
     Outputs(Vec<(NodeId, PackedOutput)>),
     /// The answer to [`Down::Turn`].
@@ -378,3 +384,6 @@ pub fn decode<T: DeserializeOwned>(frames: Vec<Bytes>) -> Result<(T, Samples), W
         Ok((codec::decode(&value?)?, Samples(frames)))
     }
 }
+
+#[cfg(test)]
+mod tests;
