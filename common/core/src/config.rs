@@ -59,6 +59,12 @@ pub struct AirOptions {
     pub dl_mcs: Option<u8>,
     /// An MCS, 0 to 15, that replaces link adaptation for uplink user data.
     pub ul_mcs: Option<u8>,
+    /// Whether a burst may span every subframe of its direction.
+    pub long_tti: bool,
+    /// Subframes from one USCCH to the next: 1 or 2.
+    pub uscch_period: u8,
+    /// Whether the cell reaches past 13 km, to 100 km. A subframe of each direction is left to the round trip.
+    pub long_range: bool,
 }
 
 impl Default for AirOptions {
@@ -72,6 +78,9 @@ impl Default for AirOptions {
             target_error_rate: 0.1,
             dl_mcs: None,
             ul_mcs: None,
+            long_tti: false,
+            uscch_period: 1,
+            long_range: false,
         }
     }
 }
