@@ -1,1 +1,16 @@
-//! The orchestrator's core: gateway, traffic, scripts, report and checks.
+//! The orchestrator's core: the gateway, traffic, the script, and the report with its checks.
+//!
+//! Like every core it does no I/O and reads no clock. `docs/results.md` describes what it produces.
+
+mod conductor;
+mod gateway;
+mod history;
+mod journal;
+mod report;
+mod script;
+mod traffic;
+
+pub use conductor::{Conductor, Fate};
+pub use history::{History, Moment, Reading};
+pub use report::{junit, passed, summary};
+pub use traffic::{Latencies, Loss, Tally};

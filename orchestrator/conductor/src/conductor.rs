@@ -1,0 +1,393 @@
+//! The orchestrator's part in each round.
+
+use std::collections::VecDeque;
+use std::mem::take;
+
+use bytes::Bytes;
+use dot16_core::relay::RelayStatus;
+use dot16_core::world::Position;
+use dot16_core::{
+    Body, CellStatus, Command, Core, Event, FlowId, Input, Mail, MobileStatus, NodeId, Output, Status, Trace,
+};
+use dot16_dsp::Sample;
+use dot16_scenario::{Action, Flow, Node, NodeConfig, Plan};
+use serde_json::{Value, json};
+
+use crate::gateway::Gateway;
+use crate::history::{History, Moment, Reading};
+use crate::script::Script;
+use crate::{Tally, journal};
+
+/// The report lists the latest handovers, up to this many.
+const LISTED_HANDOVERS: usize = 1000;
+
+/// What the script asks of whoever runs a node.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Fate {
+    /// End it without warning.
+    Kill,
+    /// Start it afresh, ending it first if it runs.
+    Restart,
+}
+
+/// The core of [`NodeId::ORCHESTRATOR`]. It is stepped in every round.
+///
+/// What the `take_` methods return gathers until it is taken.
+pub struct Conductor {
+    pub(crate) plan: Plan,
+    /// The end of the last round stepped.
+    pub(crate) now: Sample,
+    pub(crate) gateway: Gateway,
+    /// One for each of the plan's nodes.
+    pub(crate) records: Vec<Record>,
+    pub(crate) handovers: VecDeque<Value>,
+    script: Script,
+    history: History,
+    live: Vec<Action>,
+    injected: Vec<(FlowId, Bytes)>,
+    /// Nodes that have started afresh, and would wait for a command that has passed.
+    waking: Vec<NodeId>,
+    fates: Vec<(NodeId, Fate)>,
+    events: Vec<Value>,
+    traces: Vec<(NodeId, Sample, Trace)>,
+}
+
+/// What is known of one node.
+pub(crate) struct Record {
+    pub status: Status,
+    pub milestones: Milestones,
+    position: Position,
+    /// Whether it is running at all.
+    present: bool,
+    /// Whether it has been on.
+    woken: bool,
+}
+
+/// What a mobile's events add up to. The times are those of the first occasion.
+#[derive(Default)]
+pub(crate) struct Milestones {
+    pub synced: Option<Sample>,
+    pub bch: Option<Sample>,
+    pub ranged: Option<Sample>,
+    pub registered: Option<Sample>,
+    pub connected: Option<Sample>,
+    pub entries: u64,
+    pub handovers: u64,
+    pub failed_handovers: u64,
+    pub max_interruption_ms: f32,
+}
+
+impl Conductor {
+    /// The conductor of a run that has yet to begin.
+    pub fn new(plan: &Plan) -> Self {
+        let records = plan.nodes.iter().zip(&plan.world.radios).map(|(node, radio)| Record {
+            status: match &node.config {
+                NodeConfig::Cell(cell) => Status::Cell(CellStatus {
+                    relay_zone: cell.relay_zone.as_ref().map(|_| Default::default()),
+                    ..CellStatus::default()
+                }),
+                NodeConfig::Relay(_) => Status::Relay(RelayStatus::default()),
+                NodeConfig::Mobile(_) => Status::Mobile(MobileStatus::default()),
+            },
+            milestones: Milestones::default(),
+            position: radio.position,
+            present: true,
+            woken: false,
+        });
+        Self {
+            plan: plan.clone(),
+            now: 0,
+            gateway: Gateway::new(plan),
+            records: records.collect(),
+            handovers: VecDeque::new(),
+            script: Script::new(&plan.events),
+            history: History::new(plan),
+            live: Vec::new(),
+            injected: Vec::new(),
+            waking: Vec::new(),
+            fates: Vec::new(),
+            events: Vec::new(),
+            traces: Vec::new(),
+        }
+    }
+
+    /// The run's plan.
+    pub fn plan(&self) -> &Plan {
+        &self.plan
+    }
+
+    /// The end of the last round stepped.
+    pub fn now(&self) -> Sample {
+        self.now
+    }
+
+    /// Each node's latest status.
+    pub fn statuses(&self) -> impl Iterator<Item = (NodeId, &Status)> {
+        self.plan.nodes.iter().zip(&self.records).map(|(node, record)| (node.id, &record.status))
+    }
+
+    /// One node's latest status.
+    pub fn status_of(&self, node: NodeId) -> Option<&Status> {
+        self.records.get(usize::from(node.0).checked_sub(1)?).map(|record| &record.status)
+    }
+
+    /// Takes statuses that are fresher than those in the mail.
+    pub fn set_statuses(&mut self, statuses: Vec<(NodeId, Status)>) {
+        statuses.into_iter().for_each(|(node, status)| self.set_status(node, status));
+    }
+
+    /// Each flow and its counts.
+    pub fn flows(&self) -> impl Iterator<Item = (&Flow, &Tally)> {
+        self.gateway.streams.iter().map(|stream| (&stream.flow, &stream.ledger.tally))
+    }
+
+    /// Samples of the run's course.
+    pub fn history(&self) -> &History {
+        &self.history
+    }
+
+    /// Carries out an action at the start of the next round, exactly as an event scripted for then would be.
+    pub fn act(&mut self, action: Action) {
+        self.live.push(action);
+    }
+
+    /// Sends a packet of an IP flow at the start of the next round. It is ignored unless the flow is running.
+    pub fn inject(&mut self, flow: FlowId, bytes: Bytes) {
+        self.injected.push((flow, bytes));
+    }
+
+    /// The packets of IP flows that have crossed the network.
+    pub fn take_outside_packets(&mut self) -> Vec<(FlowId, Bytes)> {
+        take(&mut self.gateway.outside)
+    }
+
+    /// What is to happen to nodes once the round just stepped is over.
+    pub fn take_fates(&mut self) -> Vec<(NodeId, Fate)> {
+        take(&mut self.fates)
+    }
+
+    /// New lines for `events.jsonl`.
+    pub fn take_events(&mut self) -> Vec<Value> {
+        take(&mut self.events)
+    }
+
+    /// New PDUs and signals for a capture, each with its node and time.
+    pub fn take_traces(&mut self) -> Vec<(NodeId, Sample, Trace)> {
+        take(&mut self.traces)
+    }
+
+    /// Notes that a node has gone without the script asking for it.
+    pub fn node_left(&mut self, node: NodeId, cause: &str) {
+        self.log(node, journal::line(&self.plan, self.now, node, "node_left", json!({ "cause": cause })));
+        self.remove(node);
+    }
+
+    /// Notes that such a node is back.
+    pub fn node_joined(&mut self, node: NodeId) {
+        self.log(node, journal::line(&self.plan, self.now, node, "node_joined", Value::Null));
+        self.revive(node);
+    }
+
+    /// Notes where radios are.
+    pub fn set_positions(&mut self, positions: &[(NodeId, Position)]) {
+        for &(node, position) in positions {
+            if let Some(record) = self.record(node) {
+                record.position = position;
+            }
+        }
+    }
+
+    /// Takes in the mail that was still under way when the run ended, and the nodes' last statuses.
+    pub fn finish(&mut self, drained: Input, statuses: Vec<(NodeId, Status)>) {
+        drained.mail.into_iter().for_each(|mail| self.receive(mail, &mut Output::default()));
+        self.set_statuses(statuses);
+        self.sample();
+    }
+
+    fn record(&mut self, node: NodeId) -> Option<&mut Record> {
+        self.records.get_mut(usize::from(node.0).checked_sub(1)?)
+    }
+
+    fn set_status(&mut self, node: NodeId, status: Status) {
+        if let Some(record) = self.record(node).filter(|record| record.present && status != Status::None) {
+            record.status = status;
+        }
+    }
+
+    fn log(&mut self, node: NodeId, line: Value) {
+        self.history.add_event(node, &line);
+        self.events.push(line);
+    }
+
+    fn receive(&mut self, Mail { peer, at, body }: Mail, out: &mut Output) {
+        let is_present = self.record(peer).is_some_and(|record| record.present);
+        match body {
+            Body::Packet(packet) => self.gateway.arrive(peer, at, packet, self.now, out),
+            Body::Dropped { flow, bytes, reason } => self.gateway.dropped(flow, &bytes, reason),
+            Body::Backlog { flow, queued_bytes, next_sequence } => {
+                self.gateway.backlog(peer, at, flow, queued_bytes, next_sequence);
+            }
+            Body::Attached(mobile) if is_present => self.gateway.attach(peer, mobile, at),
+            Body::Detached(mobile) => self.gateway.detach(peer, mobile, at),
+            Body::Event(event) => self.note(peer, at, &event),
+            Body::Status(status) => self.set_status(peer, *status),
+            Body::Trace(trace @ (Trace::FrameMap { .. } | Trace::Constellation { .. })) => {
+                self.history.add_snapshot(peer, at, trace);
+            }
+            Body::Trace(trace) => self.traces.push((peer, at, trace)),
+            _ => {}
+        }
+    }
+
+    fn note(&mut self, node: NodeId, at: Sample, event: &Event) {
+        let line = journal::event_line(&self.plan, at, node, event);
+        let Some(Record { milestones, present, .. }) = self.record(node) else { return };
+        let present = *present;
+        let first = |time: &mut Option<Sample>| *time = time.or(Some(at));
+        match *event {
+            Event::Synced { .. } => first(&mut milestones.synced),
+            Event::BchRead { .. } => first(&mut milestones.bch),
+            Event::Ranged { .. } => first(&mut milestones.ranged),
+            Event::Registered { .. } => {
+                first(&mut milestones.registered);
+                milestones.entries += 1;
+            }
+            Event::Connected { .. } => first(&mut milestones.connected),
+            Event::Handover { interruption_ms, .. } => {
+                milestones.handovers += 1;
+                milestones.max_interruption_ms = milestones.max_interruption_ms.max(interruption_ms);
+            }
+            Event::HandoverFailed { .. } => milestones.failed_handovers += 1,
+            _ => {}
+        }
+        match event {
+            Event::Connected { .. } if present => self.gateway.connected(node, at),
+            Event::PowerOff => self.gateway.stopped(node, at),
+            Event::Handover { .. } | Event::HandoverFailed { .. } => {
+                if self.handovers.len() == LISTED_HANDOVERS {
+                    self.handovers.pop_front();
+                }
+                self.handovers.push_back(line.clone());
+            }
+            _ => {}
+        }
+        self.log(node, line);
+    }
+
+    fn perform(&mut self, at: Sample, action: Action, live: bool, out: &mut Output) {
+        let (node, line) = journal::action_line(&self.plan, at, &action, live);
+        self.log(node, line);
+        match action {
+            Action::Command(node, command) => {
+                if let Some(record) = self.record(node) {
+                    record.woken |= command == Command::PowerOn;
+                }
+                out.send(node, at, Body::Command(command));
+            }
+            Action::World(change) => out.send(NodeId::CHANNEL, at, Body::World(change)),
+            Action::Kill(node) => {
+                self.remove(node);
+                self.fates.push((node, Fate::Kill));
+            }
+            Action::Restart(node) => {
+                self.remove(node);
+                self.revive(node);
+                self.fates.push((node, Fate::Restart));
+            }
+        }
+    }
+
+    /// Shows a node as off from now on. Its counters stay as last heard.
+    fn remove(&mut self, node: NodeId) {
+        self.gateway.stopped(node, self.now);
+        let Some(record) = self.record(node) else { return };
+        record.present = false;
+        match &mut record.status {
+            Status::Cell(cell) => (cell.on_air, cell.connected) = (false, 0),
+            Status::Mobile(mobile) => (mobile.state, mobile.serving) = Default::default(),
+            Status::Relay(relay) => {
+                (relay.state, relay.cell.on_air, relay.cell.connected) = Default::default()
+            }
+            Status::None => {}
+        }
+    }
+
+    fn revive(&mut self, node: NodeId) {
+        let starts_off = self.plan.node(node).is_some_and(|node| match &node.config {
+            NodeConfig::Cell(_) => false,
+            NodeConfig::Relay(relay) => relay.starts_off,
+            NodeConfig::Mobile(mobile) => mobile.starts_off,
+        });
+        let Some(record) = self.record(node) else { return };
+        record.present = true;
+        if starts_off && record.woken {
+            self.waking.push(node);
+        }
+    }
+
+    /// Adds the present to the history, if it is time to.
+    fn sample(&mut self) {
+        if !self.history.is_due(self.now) {
+            return;
+        }
+        let reading = |(node, record): (&Node, &Record)| {
+            let (sinr_db, mcs) = match &record.status {
+                Status::Mobile(mobile) => (mobile.recent_sinr_db, [mobile.dl_mcs, mobile.ul_mcs]),
+                Status::Relay(relay) => (relay.dl_sinr_db, [None; 2]),
+                _ => (None, [None; 2]),
+            };
+            Reading {
+                position: record.position,
+                serving: self.gateway.route(node.id),
+                bytes: [0; 2],
+                sinr_db,
+                mcs,
+            }
+        };
+        let mut readings: Vec<Reading> = self.plan.nodes.iter().zip(&self.records).map(reading).collect();
+        for (&(cell, mobile), service) in &self.gateway.service {
+            for node in [cell, mobile] {
+                if let Some(reading) = readings.get_mut(usize::from(node.0).wrapping_sub(1)) {
+                    reading
+                        .bytes
+                        .iter_mut()
+                        .zip(service.bytes)
+                        .for_each(|(sum, bytes)| *sum += bytes.unwrap_or(0));
+                }
+            }
+        }
+        self.history.add_moment(Moment { at: self.now, readings });
+    }
+}
+
+impl Core for Conductor {
+    fn step(&mut self, Input { span, mail, .. }: Input) -> Output {
+        let mut out = Output::default();
+        self.now = span.start;
+        mail.into_iter().for_each(|mail| self.receive(mail, &mut out));
+        self.sample();
+        for node in take(&mut self.waking) {
+            out.send(node, span.start, Body::Command(Command::PowerOn));
+        }
+        // A live action takes the place of an event that is scripted last for the round's first sample.
+        while let Some((at, action)) = self.script.next(span.start + 1) {
+            self.perform(at, action, false, &mut out);
+        }
+        for action in take(&mut self.live) {
+            self.perform(span.start, action, true, &mut out);
+        }
+        while let Some((at, action)) = self.script.next(span.end) {
+            self.perform(at, action, false, &mut out);
+        }
+        self.gateway.generate(&span, &mut out);
+        for (flow, bytes) in take(&mut self.injected) {
+            self.gateway.inject(flow, span.start, bytes, &mut out);
+        }
+        self.now = span.end;
+        out
+    }
+
+    fn status(&self) -> Status {
+        Status::None
+    }
+}

@@ -1,0 +1,161 @@
+//! One flow's packets, from sending to their fate.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use bytes::Bytes;
+use dot16_dsp::{Rng, Sample, stream};
+use dot16_scenario::{Flow, Plan, Traffic};
+use rand::{RngCore, SeedableRng};
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::{Loss, Tally};
+
+/// A payload begins with the low bytes of its packet's number.
+const HEADER: usize = 4;
+/// A packet that nobody reports is missing at this age if a later one has arrived, and at the second if not.
+const OVERTAKEN_S: f64 = 0.2;
+const TIMEOUT_S: f64 = 10.0;
+/// Lost packets remembered in case they arrive, and delivered outside packets in case they arrive again.
+const MEMORY: usize = 4096;
+
+#[derive(Clone, Copy)]
+struct Sent {
+    at: Sample,
+    hash: u64,
+}
+
+pub(crate) struct Ledger {
+    pub tally: Tally,
+    /// Keys the payloads; `None` if they come from outside, and so carry no number.
+    key: Option<u64>,
+    sample_rate: f64,
+    deadline: Option<Sample>,
+    /// By number, which counts from 0 in the order of sending.
+    flying: BTreeMap<u64, Sent>,
+    lost: BTreeMap<u64, (Sent, Loss)>,
+    delivered_hashes: VecDeque<u64>,
+    /// The greatest number delivered.
+    newest: Option<u64>,
+}
+
+impl Ledger {
+    pub fn new(plan: &Plan, flow: &Flow) -> Self {
+        Self {
+            tally: Tally::default(),
+            key: (flow.traffic != Traffic::Ip)
+                .then(|| stream(plan.seed, &["payload", &flow.name]).next_u64()),
+            sample_rate: f64::from(plan.world.sample_rate),
+            deadline: flow.config.deadline,
+            flying: BTreeMap::new(),
+            lost: BTreeMap::new(),
+            delivered_hashes: VecDeque::new(),
+            newest: None,
+        }
+    }
+
+    /// The payload of the next packet.
+    pub fn compose(&self, len: usize) -> Bytes {
+        payload(self.key.unwrap_or(0), self.tally.sent, len).into()
+    }
+
+    pub fn send(&mut self, at: Sample, bytes: &[u8]) {
+        self.flying.insert(self.tally.sent, Sent { at, hash: xxh3_64(bytes) });
+        self.tally.sent += 1;
+    }
+
+    /// Accounts for an arrival, and says whether it is the first delivery of a packet.
+    pub fn arrive(&mut self, at: Sample, bytes: &[u8]) -> bool {
+        let Some((number, sent)) = self.take(bytes) else {
+            *if self.was_sent(bytes) { &mut self.tally.duplicated } else { &mut self.tally.corrupt } += 1;
+            return false;
+        };
+        let latency = (at - sent.at).max(0);
+        self.tally.delivered += 1;
+        self.tally.delivered_bytes += bytes.len() as u64;
+        self.tally.late += u64::from(self.deadline.is_some_and(|deadline| latency > deadline));
+        self.tally.reordered += u64::from(self.newest > Some(number));
+        self.tally.latencies.record((latency as f64 * 1e6 / self.sample_rate).round() as u64);
+        self.newest = self.newest.max(Some(number));
+        if self.key.is_none() {
+            self.delivered_hashes.truncate(MEMORY - 1);
+            self.delivered_hashes.push_front(sent.hash);
+        }
+        true
+    }
+
+    /// Accounts for a node's report of a drop. The first cause given stands.
+    pub fn lose(&mut self, bytes: &[u8], loss: Loss) {
+        let explained = |number| self.lost.get(&number).is_some_and(|(_, cause)| *cause != Loss::Missing);
+        if !self.find(bytes).is_some_and(explained)
+            && let Some((number, sent)) = self.take(bytes)
+        {
+            self.write_off(number, sent, loss);
+        }
+    }
+
+    /// Gives up the packets that are overdue at `now`.
+    pub fn expire(&mut self, now: Sample) {
+        while let Some(oldest) = self.flying.first_entry() {
+            let patience = if self.newest > Some(*oldest.key()) { OVERTAKEN_S } else { TIMEOUT_S };
+            if ((now - oldest.get().at) as f64) < patience * self.sample_rate {
+                break;
+            }
+            let (number, sent) = oldest.remove_entry();
+            self.write_off(number, sent, Loss::Missing);
+        }
+    }
+
+    fn write_off(&mut self, number: u64, sent: Sent, loss: Loss) {
+        *self.tally.losses.entry(loss).or_default() += 1;
+        self.lost.insert(number, (sent, loss));
+        if self.lost.len() > MEMORY {
+            self.lost.pop_first();
+        }
+    }
+
+    /// The number of the undelivered packet with this payload.
+    fn find(&self, bytes: &[u8]) -> Option<u64> {
+        let hash = xxh3_64(bytes);
+        let numbers = match self.key {
+            Some(_) => self.number_in(bytes).map(|number| number..=number)?,
+            None => 0..=u64::MAX,
+        };
+        let lost = self.lost.range(numbers.clone()).rev().map(|(number, (sent, _))| (number, sent));
+        self.flying.range(numbers).chain(lost).find(|(_, sent)| sent.hash == hash).map(|(&number, _)| number)
+    }
+
+    /// Takes the packet with this payload out of those in flight or lost.
+    fn take(&mut self, bytes: &[u8]) -> Option<(u64, Sent)> {
+        let number = self.find(bytes)?;
+        let sent = self.flying.remove(&number).or_else(|| {
+            let (sent, loss) = self.lost.remove(&number)?;
+            self.tally.losses.entry(loss).and_modify(|count| *count -= 1);
+            Some(sent)
+        })?;
+        Some((number, sent))
+    }
+
+    fn was_sent(&self, bytes: &[u8]) -> bool {
+        match self.key {
+            Some(key) => {
+                self.number_in(bytes).is_some_and(|number| payload(key, number, bytes.len()) == bytes)
+            }
+            None => self.delivered_hashes.contains(&xxh3_64(bytes)),
+        }
+    }
+
+    /// The latest packet whose number ends as the header does.
+    fn number_in(&self, bytes: &[u8]) -> Option<u64> {
+        let (low, last) = (u32::from_be_bytes(*bytes.first_chunk()?), self.tally.sent.checked_sub(1)?);
+        last.checked_sub(u64::from((last as u32).wrapping_sub(low)))
+    }
+}
+
+/// The header, then random bytes that depend on the flow, the number and the length.
+fn payload(key: u64, number: u64, len: usize) -> Vec<u8> {
+    let mut bytes = vec![0; len.max(HEADER)];
+    let mut random = Rng::seed_from_u64(key ^ number ^ (bytes.len() as u64) << 44);
+    bytes[..HEADER].copy_from_slice(&(number as u32).to_be_bytes());
+    random.fill_bytes(&mut bytes[HEADER..]);
+    bytes
+}
