@@ -1,6 +1,7 @@
 //! The physical layer: frames, synchronisation, control channels and bursts.
 
 pub mod aas;
+pub mod acquire;
 pub mod downlink;
 pub mod numerology;
 pub mod ofdm;

@@ -2,14 +2,24 @@
 //!
 //! `docs/downlink.md` defines the signal and explains the receiver.
 
+mod bch;
 mod bits;
+mod block;
+mod estimator;
 mod ie;
 mod info;
 mod layout;
+mod links;
 mod mapping;
+mod receiver;
 mod scramble;
+mod sfbc;
+mod smoother;
+mod track;
+mod transmitter;
 mod tree;
 
+pub use bch::SoftBch;
 pub use ie::{DlIe, IE_BYTES, Ie, MimoIe, MimoMode, UlIe};
 pub use info::{
     FRAME_NUMBERS, PBCH_BYTES, Partitioning, Pbch, RelayZone, SBCH_BYTES, SBCH_PERIOD, SystemInfo,
@@ -17,4 +27,6 @@ pub use info::{
 };
 pub use layout::{BCH_LRUS, DataLrus, Layout, SEARCH_POSITIONS};
 pub use mapping::SUBBAND_PRUS;
+pub use receiver::{Reading, Receiver};
+pub use transmitter::Transmitter;
 pub use tree::{Node, Tree};

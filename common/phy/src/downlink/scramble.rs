@@ -34,3 +34,21 @@ pub(super) fn bits(purpose: Purpose, cell_id: u8, row: usize) -> impl Iterator<I
 pub(super) fn signs(purpose: Purpose, cell_id: u8, row: usize) -> impl Iterator<Item = f32> {
     bits(purpose, cell_id, row).map(|bit| f32::from_bits(1f32.to_bits() | u32::from(bit) << 31))
 }
+
+/// The signs of both ports' pilots in each PRU of a symbol.
+pub(super) fn pilot_signs(cell_id: u8, symbol: usize) -> impl Iterator<Item = [f32; 2]> {
+    const SIGNS: [[f32; 2]; 4] = [[1.0, 1.0], [-1.0, 1.0], [1.0, -1.0], [-1.0, -1.0]];
+    let (mut pru, mut current) = (0usize, 0);
+    std::iter::repeat_with(move || {
+        let next = || word(Purpose::Pilots, cell_id.into(), (symbol << 8) + pru / 32);
+        current = if pru.is_multiple_of(32) { next() } else { current >> 2 };
+        pru += 1;
+        SIGNS[current as usize & 3]
+    })
+}
+
+/// The spreading sequence of feedback IE `index` on the USCCH's `pair`-th pair, scrambled.
+pub(super) fn chips(cell_id: u8, pair: usize, index: usize) -> [f32; 2] {
+    let sign = if word(Purpose::Feedback, cell_id.into(), pair) & 1 == 0 { 1.0 } else { -1.0 };
+    [sign, if index.is_multiple_of(2) { sign } else { -sign }]
+}

@@ -1,0 +1,117 @@
+//! Fits the channel at each pilot tone with straight lines in time, which meet at knots.
+
+use multiversion::multiversion;
+
+use super::links::{Links, SILENT, solve};
+
+/// A tone has a pilot in one symbol of this many.
+pub(super) const CYCLE: usize = 3;
+/// The least distance between knots, in symbols. It follows 350 km/h at 2.5 GHz to about -17 dB.
+const CLOSEST: f32 = 4.5;
+/// A slight penalty on bends, which keeps the outermost knots from amplifying noise.
+const STIFFNESS: f64 = 0.003;
+
+/// The least-squares fit with one number of knots. Rows are the symbols that have pilots.
+#[derive(Debug, Clone)]
+pub(super) struct Track {
+    pub knots: usize,
+    pub rows: Vec<Row>,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Row {
+    /// The knots on each side of the symbol.
+    pub between: [usize; 2],
+    /// How far it lies from the first towards the second.
+    pub share: f32,
+    /// The share of the noise that this row's residual keeps.
+    pub freedom: f32,
+    /// What the row's pilots add to each knot.
+    weights: Vec<f32>,
+}
+
+impl Track {
+    /// The fits worth trying on `rows` symbols, simplest first.
+    pub fn candidates(rows: usize) -> Vec<Self> {
+        let most = (1 + ((rows - 1) as f32 / CLOSEST).round() as usize).min(rows / CYCLE);
+        (1..most.min(5)).chain([most]).map(|knots| Self::new(rows, knots)).collect()
+    }
+
+    fn new(count: usize, knots: usize) -> Self {
+        let place = |row: usize| (row * (knots - 1)) as f64 / (count - 1) as f64;
+        let basis = |row| (0..knots).map(|knot| (1.0 - (place(row) - knot as f64).abs()).max(0.0)).collect();
+        let basis: Vec<Vec<f64>> = (0..count).map(basis).collect();
+        let peers = |row: usize| (row % CYCLE..count).step_by(CYCLE);
+        let bend = |at: usize, knot: usize| [-2.0, 1.0].get(at.abs_diff(knot)).copied().unwrap_or(0.0);
+        let normal = |row, a: usize, b: usize| {
+            peers(row).map(|peer| basis[peer][a] * basis[peer][b]).sum::<f64>()
+                + STIFFNESS * (1..knots - 1).map(|at| bend(at, a) * bend(at, b)).sum::<f64>()
+        };
+        let mut weights = basis.clone();
+        for (row, column) in weights.chunks_mut(1).enumerate() {
+            solve((0..knots).map(|a| (0..knots).map(|b| normal(row, a, b)).collect()).collect(), column);
+        }
+        let rows = (0..count).map(|row| {
+            let pull = |peer: usize| basis[row].iter().zip(&weights[peer]).map(|(a, b)| a * b).sum::<f64>();
+            let first = (place(row) as usize).min(knots.saturating_sub(2));
+            Row {
+                between: [first, (first + 1).min(knots - 1)],
+                share: (place(row) - first as f64) as f32,
+                freedom: peers(row).map(|peer| (f64::from(peer == row) - pull(peer)).powi(2)).sum::<f64>()
+                    as f32,
+                weights: weights[row].iter().map(|weight| *weight as f32).collect(),
+            }
+        });
+        Self { knots, rows: rows.collect() }
+    }
+
+    /// The noise in a knot, over that in a pilot.
+    pub fn knot_noise(&self, knot: usize) -> f32 {
+        self.rows.iter().map(|row| row.weights[knot].powi(2)).sum::<f32>() / CYCLE as f32
+    }
+
+    /// The noise in the fitted lines, over that in a pilot.
+    pub fn line_noise(&self) -> f32 {
+        (self.knots * CYCLE) as f32 / self.rows.len() as f32
+    }
+
+    /// The share of the noise that all residuals keep, in rows.
+    pub fn freedom(&self) -> f32 {
+        self.rows.iter().map(|row| row.freedom).sum()
+    }
+
+    /// Fits the first `prus` of each row of `pilots`. The result is by knot, then by row modulo 3, then by PRU.
+    pub fn fit(&self, pilots: &[Links], prus: usize, knots: &mut Vec<Links>) {
+        knots.clear();
+        knots.resize(self.knots * CYCLE * prus, SILENT);
+        accumulate(&self.rows, pilots, prus, knots);
+    }
+
+    /// Writes what the fit leaves of each pilot in a row, and returns the energy of that.
+    pub fn residuals(&self, row: usize, pilots: &[Links], knots: &[Links], out: &mut [Links]) -> f32 {
+        let Row { between, share, .. } = self.rows[row];
+        let [from, to] = between.map(|knot| &knots[(knot * CYCLE + row % CYCLE) * out.len()..]);
+        subtract(&pilots[row * (pilots.len() / self.rows.len())..], from, to, share, out)
+    }
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn accumulate(rows: &[Row], pilots: &[Links], prus: usize, knots: &mut [Links]) {
+    for (index, (row, pilots)) in rows.iter().zip(pilots.chunks_exact(pilots.len() / rows.len())).enumerate()
+    {
+        for (knot, weight) in row.weights.iter().enumerate() {
+            let sums = knots[(knot * CYCLE + index % CYCLE) * prus..][..prus].as_flattened_mut();
+            sums.iter_mut().zip(pilots.as_flattened()).for_each(|(sum, pilot)| *sum += weight * pilot);
+        }
+    }
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn subtract(pilots: &[Links], from: &[Links], to: &[Links], share: f32, out: &mut [Links]) -> f32 {
+    let lines = from.as_flattened().iter().zip(to.as_flattened());
+    for ((left, pilot), (from, to)) in out.as_flattened_mut().iter_mut().zip(pilots.as_flattened()).zip(lines)
+    {
+        *left = pilot - (from + share * (to - from));
+    }
+    super::links::total_energy(out)
+}
