@@ -32,7 +32,7 @@ pub(super) struct Heard<'a> {
 /// Four tones heard carry two symbols, so the two dimensions left over measure the noise on that very pair.
 #[multiversion(targets("x86_64+avx2+fma"))]
 pub(super) fn combine(
-    heard: &[Heard<'_>],
+    heard: &[Heard],
     centring: [Iq; 2],
     places: &[Place],
     symbols: &mut [[Iq; 2]],
