@@ -7,11 +7,13 @@ use crate::pdu::{power_code, power_from_code};
 use crate::wire::{Reader, Value, Writer, codes};
 
 mod rng_req {
+    pub const DL_BURST_PROFILE: u8 = 1;
     pub const MAC_ADDRESS: u8 = 2;
     pub const SERVING_BS: u8 = 5;
     pub const PURPOSE: u8 = 6;
     pub const HO_ID: u8 = 7;
     pub const PAGING_CONTROLLER: u8 = 9;
+    pub const MAC_VERSION: u8 = 148;
 }
 
 mod rng_rsp {
@@ -42,6 +44,10 @@ const HANDOVER_AND_IDLE_MODE: u8 = 0b101;
 /// A ranging request. With a MAC address alone, its PDU has 20 bytes; with an HO ID alone, 15.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct RngReq {
+    /// The DIUC that it asks for.
+    pub dl_burst_profile: Option<u8>,
+    /// The edition of the standard that it follows.
+    pub mac_version: Option<u8>,
     /// The mobile's address.
     pub mac_address: Option<Address>,
     /// The cell that it comes from.
@@ -61,7 +67,9 @@ pub struct RngReq {
 impl RngReq {
     pub(super) fn write(&self, w: &mut Writer) {
         w.zeros(8)
+            .optional(rng_req::DL_BURST_PROFILE, self.dl_burst_profile)
             .optional(rng_req::MAC_ADDRESS, self.mac_address)
+            .optional(rng_req::MAC_VERSION, self.mac_version)
             .optional(rng_req::SERVING_BS, self.serving_bs)
             .unless_default(rng_req::PURPOSE, &(u8::from(self.reentry) | u8::from(self.location_update) << 1))
             .optional(rng_req::HO_ID, self.ho_id)
@@ -74,6 +82,8 @@ impl RngReq {
         let tlvs = r.tlvs()?;
         let purpose: u8 = tlvs.or_default(rng_req::PURPOSE)?;
         Ok(Self {
+            dl_burst_profile: tlvs.optional(rng_req::DL_BURST_PROFILE)?,
+            mac_version: tlvs.optional(rng_req::MAC_VERSION)?,
             mac_address: tlvs.optional(rng_req::MAC_ADDRESS)?,
             serving_bs: tlvs.optional(rng_req::SERVING_BS)?,
             reentry: purpose & 1 != 0,
