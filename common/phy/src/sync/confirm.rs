@@ -32,7 +32,12 @@ pub(super) struct Capture {
 
 impl Capture {
     pub fn new(front_end: Bandwidth, antennas: usize, candidate: Candidate, body: Sample) -> Self {
-        Self { candidate, front_end, body, looks: vec![Iq::ZERO; antennas * SYMBOLS * 2 * front_end.fft_size()] }
+        Self {
+            candidate,
+            front_end,
+            body,
+            looks: vec![Iq::ZERO; antennas * SYMBOLS * 2 * front_end.fft_size()],
+        }
     }
 
     fn size(&self) -> usize {
@@ -54,7 +59,8 @@ impl Capture {
         let len = 2 * self.size();
         for symbol in 0..SYMBOLS {
             let start = self.start(symbol + 1);
-            let (first, last) = (start.max(from), (start + len as Sample).min(from + samples.len() as Sample));
+            let (first, last) =
+                (start.max(from), (start + len as Sample).min(from + samples.len() as Sample));
             if first < last {
                 let samples = &samples[(first - from) as usize..(last - from) as usize];
                 let at = (antenna * SYMBOLS + symbol) * len + (first - start) as usize;

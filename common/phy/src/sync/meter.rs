@@ -144,7 +144,8 @@ impl Meter {
     pub fn segment_powers(&self, tones: &[&[Iq]]) -> [f32; SEGMENTS] {
         let count = (tones.len().max(1) * self.bandwidth.tones() / SEGMENTS) as f32;
         std::array::from_fn(|segment| {
-            let used = || (0..self.window.len()).filter_map(|place| segment_tone(self.bandwidth, segment, place));
+            let used =
+                || (0..self.window.len()).filter_map(|place| segment_tone(self.bandwidth, segment, place));
             let sum: f32 = tones.iter().flat_map(|antenna| used().map(|tone| antenna[tone].norm_sqr())).sum();
             if sum.is_finite() { sum / count } else { 0.0 }
         })

@@ -49,6 +49,7 @@ fn filter(even: &[f32], odd: &[f32], out: &mut [f32]) {
     let [a, b, c, d, e, f] = std::array::from_fn(|sample| &even[2 * sample..][..len]);
     let centre = &odd[2 * (DELAY / 2)..][..len];
     for i in 0..len {
-        out[i] = 0.5 * centre[i] + TAPS[0] * (c[i] + d[i]) + TAPS[1] * (b[i] + e[i]) + TAPS[2] * (a[i] + f[i]);
+        out[i] =
+            0.5 * centre[i] + TAPS[0] * (c[i] + d[i]) + TAPS[1] * (b[i] + e[i]) + TAPS[2] * (a[i] + f[i]);
     }
 }

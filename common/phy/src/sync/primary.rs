@@ -50,7 +50,8 @@ static REFERENCES: LazyLock<[Reference; 4]> = LazyLock::new(|| {
         let values = primary(bandwidth);
         let mut spectrum = vec![Iq::ZERO; FINE_SIZE];
         for (subcarrier, value) in (PRIMARY_LOWEST..).step_by(2).zip(values) {
-            spectrum[subcarrier.rem_euclid(BODY as i32) as usize].re = value / ((PRIMARY_LEN * BODY) as f32).sqrt();
+            spectrum[subcarrier.rem_euclid(BODY as i32) as usize].re =
+                value / ((PRIMARY_LEN * BODY) as f32).sqrt();
         }
         Fft::inverse(BODY).run(&mut spectrum[..BODY]);
         Fft::forward(FINE_SIZE).run(&mut spectrum);
@@ -122,7 +123,9 @@ impl Scanner {
     }
 
     fn match_window(&mut self) -> Option<Match> {
-        for (history, spectrum) in self.history.chunks_exact(HISTORY).zip(self.spectra.chunks_exact_mut(COARSE_SIZE)) {
+        for (history, spectrum) in
+            self.history.chunks_exact(HISTORY).zip(self.spectra.chunks_exact_mut(COARSE_SIZE))
+        {
             spectrum[..BODY].copy_from_slice(&history[HISTORY - BODY..]);
             spectrum[BODY..].fill(Iq::ZERO);
             self.fft.run(spectrum);
@@ -135,7 +138,8 @@ impl Scanner {
             for (index, [re, im]) in sums.as_chunks().0.iter().enumerate() {
                 let score = (re * re + im * im) / energies[index % STRIDE];
                 if score > best.map_or(COARSE_THRESHOLD, |best| best.score) {
-                    best = Some(Match { bandwidth, offset: LOWEST_OFFSET + index as i32, score, hops_ago: 0 });
+                    best =
+                        Some(Match { bandwidth, offset: LOWEST_OFFSET + index as i32, score, hops_ago: 0 });
                 }
             }
         }
@@ -146,7 +150,8 @@ impl Scanner {
     fn refine(&self, coarse: Match) -> Option<Candidate> {
         const LAGS: usize = HISTORY - BODY + 1;
         let mut spectra = vec![Iq::ZERO; self.history.len() / HISTORY * FINE_SIZE];
-        for (history, spectrum) in self.history.chunks_exact(HISTORY).zip(spectra.chunks_exact_mut(FINE_SIZE)) {
+        for (history, spectrum) in self.history.chunks_exact(HISTORY).zip(spectra.chunks_exact_mut(FINE_SIZE))
+        {
             spectrum[..HISTORY].copy_from_slice(history);
         }
         Fft::forward(FINE_SIZE).run(&mut spectra);
@@ -199,7 +204,11 @@ impl Scanner {
         for (index, &power) in powers.iter().enumerate() {
             totals[index + 1] = totals[index] + f64::from(power);
         }
-        totals.iter().zip(&totals[BODY..]).map(|(from, to)| ((to - from) / BODY as f64).max(least).recip() as f32).collect()
+        totals
+            .iter()
+            .zip(&totals[BODY..])
+            .map(|(from, to)| ((to - from) / BODY as f64).max(least).recip() as f32)
+            .collect()
     }
 }
 

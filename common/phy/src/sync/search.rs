@@ -67,7 +67,8 @@ impl Searcher {
     /// another. A gap of up to a frame counts as silence; a longer one, or a step back, begins another attempt.
     pub fn feed(&mut self, heard: &[IqBlock]) -> Search {
         let blocks = || heard.iter().filter(|block| !block.is_empty());
-        let (Some(start), Some(end)) = (blocks().map(|block| block.start).min(), blocks().map(IqBlock::end).max())
+        let (Some(start), Some(end)) =
+            (blocks().map(|block| block.start).min(), blocks().map(IqBlock::end).max())
         else {
             return Search::Pending;
         };
@@ -149,6 +150,7 @@ impl Attempt {
             self.hops_left = LINGER_HOPS;
         }
         let age = candidate.age * self.front_end.scale() + Narrower::delay(self.front_end);
-        self.best = Some(Capture::new(self.front_end, self.antennas.len(), candidate, self.now - age as Sample));
+        self.best =
+            Some(Capture::new(self.front_end, self.antennas.len(), candidate, self.now - age as Sample));
     }
 }

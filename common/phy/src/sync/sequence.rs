@@ -19,7 +19,7 @@ pub(super) const PRIMARY_LEN: usize = 216;
 pub(super) const PRIMARY_LOWEST: i32 = 1 - PRIMARY_LEN as i32;
 
 /// By bandwidth, the first 15 bits of the P-SCH sequence, from the least significant. Chosen for low PAPR.
-const PRIMARY_SEEDS: [u16; 4] = [0x545c,0x5346,0x5fe5,0x72ee];
+const PRIMARY_SEEDS: [u16; 4] = [0x545c, 0x5346, 0x5fe5, 0x72ee];
 /// By bandwidth, the Zadoff-Chu length: the smallest prime that covers a segment.
 const SECONDARY_PRIMES: [usize; 4] = [149, 293, 577, 1153];
 
@@ -74,7 +74,8 @@ pub(super) fn segment_len(bandwidth: Bandwidth) -> usize {
 /// The tone at a `place` of a segment, unless that place is empty.
 pub(super) fn segment_tone(bandwidth: Bandwidth, segment: usize, place: usize) -> Option<usize> {
     let (from_lowest, dc) = (place * SEGMENTS + segment, bandwidth.tones() / 2);
-    (from_lowest != dc && from_lowest <= bandwidth.tones()).then(|| from_lowest - usize::from(from_lowest > dc))
+    (from_lowest != dc && from_lowest <= bandwidth.tones())
+        .then(|| from_lowest - usize::from(from_lowest > dc))
 }
 
 /// A cell's S-SCH values, one for each place of its segment.
