@@ -1,0 +1,49 @@
+//! What cells tell each other about mobiles.
+
+use dot16_access::Connections;
+use dot16_core::{Body, NodeId, codec};
+use serde::{Deserialize, Serialize};
+
+use crate::ingress::Ingress;
+
+/// All that the network holds for one registered mobile. It lives in one cell at a time.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Context {
+    /// The mobile's number for this registration, which tells a context from a stale one.
+    pub session: u8,
+    /// Whether its flows are set up, so that it can go on elsewhere.
+    pub is_attached: bool,
+    /// The mobile's greatest power.
+    pub max_power_dbm: f32,
+    pub connections: Connections,
+    pub ingress: Ingress,
+}
+
+/// A message between cells, about one mobile.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) enum Backhaul {
+    /// Will you take it?
+    Prepare,
+    /// Yes: it shall range with this code, and this is what it would otherwise read from my broadcasts.
+    Accept { cell_id: u8, code: u8, system: Vec<u8> },
+    /// No.
+    Refuse,
+    /// It has turned up at `by`, which needs its context. Without a session, any context will do.
+    Fetch { by: NodeId, session: Option<u8> },
+    /// Its context, which the sender no longer holds.
+    Context(Box<Context>),
+    /// Nobody holds its context.
+    Unknown,
+    /// It is idle, and data waits for it.
+    Page,
+}
+
+impl Backhaul {
+    pub fn about(self, mobile: NodeId) -> Body {
+        Body::Backhaul(codec::encode(&(mobile, self)).into())
+    }
+
+    pub fn read(bytes: &[u8]) -> Option<(NodeId, Self)> {
+        codec::decode(bytes).ok()
+    }
+}

@@ -1,0 +1,83 @@
+//! A cell as its shell sees it: power, and the rounds of virtual time.
+
+use dot16_access::Air;
+use dot16_core::config::CellConfig;
+use dot16_core::{Body, CellStatus, Command, Core, DropReason, Event, Input, Mail, Output, Status};
+
+use crate::log::Log;
+use crate::service::Service;
+
+/// One cell.
+pub struct Cell {
+    config: CellConfig,
+    /// `None` while it is off.
+    service: Option<Box<Service>>,
+    /// Lasts through power cycles, for its counters' sake.
+    log: Log,
+}
+
+impl Cell {
+    /// A cell that is on the air from its first frame.
+    ///
+    /// One whose configuration [`Air::for_cell`] refuses stays off.
+    pub fn new(config: CellConfig) -> Self {
+        let log = Log { tracing: config.tracing, ..Log::default() };
+        Self { service: Self::start(&config), config, log }
+    }
+
+    /// While `hold` is set, mobiles are granted only what their management messages need.
+    ///
+    /// A relay sets it when its tunnel is full, so that uplink packets wait in their mobiles.
+    pub fn hold_uplink(&mut self, hold: bool) {
+        self.service.iter_mut().for_each(|service| service.holds_uplink = hold);
+    }
+
+    fn start(config: &CellConfig) -> Option<Box<Service>> {
+        Some(Box::new(Service::new(config.clone(), Air::for_cell(config, 0).ok()?)))
+    }
+
+    fn take_mail(&mut self, Mail { peer, body, .. }: Mail) {
+        match (body, &mut self.service) {
+            (Body::Command(Command::PowerOn), None) => {
+                self.service = Self::start(&self.config);
+                self.log.event(Event::PowerOn);
+            }
+            (Body::Command(Command::PowerOff), service) => {
+                if let Some(service) = service.take() {
+                    service.shut_down(&mut self.log);
+                    self.log.event(Event::PowerOff);
+                }
+            }
+            (Body::Packet(packet), Some(service)) => service.take_packet(packet, &mut self.log),
+            (Body::Packet(packet), None) => {
+                let reason = DropReason::PoweredOff;
+                self.log.gateway(Body::Dropped { flow: packet.flow, bytes: packet.bytes, reason });
+            }
+            (Body::Backhaul(bytes), Some(service)) => service.take_backhaul(peer, &bytes, &mut self.log),
+            _ => {}
+        }
+    }
+}
+
+impl Core for Cell {
+    fn step(&mut self, input: Input) -> Output {
+        self.log.now = input.span.start;
+        if let Some(service) = &mut self.service {
+            service.hear(input.heard, &mut self.log);
+        }
+        input.mail.into_iter().for_each(|mail| self.take_mail(mail));
+        match &mut self.service {
+            Some(service) => service.plan(input.span, &mut self.log),
+            None => self.log.out.sleep_until = Some(i64::MAX),
+        }
+        std::mem::take(&mut self.log.out)
+    }
+
+    fn status(&self) -> Status {
+        Status::Cell(CellStatus {
+            on_air: self.service.is_some(),
+            connected: self.service.as_ref().map_or(0, |service| service.connected()),
+            ..self.log.status.clone()
+        })
+    }
+}

@@ -1,0 +1,267 @@
+//! Downlink bursts: retransmissions first, then proportional fairness among the mobiles with something waiting.
+
+use std::ops::Range;
+
+use dot16_access::{Placement, retransmission_row};
+use dot16_core::{RegionKind, Trace};
+use dot16_fec::{BurstSize, EncodedBurst, Mcs, SubPacket};
+use dot16_phy::downlink::{DlIe, Ie};
+
+use super::resources::Position;
+use super::{FAIRNESS_WEIGHT, Scheduler, mcs_carrying, payload_bytes};
+use crate::adaptation::{Partition, mcs_for};
+use crate::station::{ACIDS, DlProcess, Station};
+
+/// A burst that carries only part of what waits is not worth its IE under this size.
+const LEAST_PART_BYTES: usize = 28;
+/// The rows of the retransmission table that step the modulation down and up.
+const LOWER_MODULATION: u8 = 8;
+const HIGHER_MODULATION: u8 = 12;
+
+/// Room for a burst, its IE and its acknowledgement.
+pub(super) struct Room {
+    pub position: Position,
+    pub placement: Placement,
+    pub ack_channel: u8,
+}
+
+/// A mobile with something to send.
+struct Candidate<'s> {
+    station: &'s mut Station,
+    backlog: usize,
+    urgent: bool,
+}
+
+impl Scheduler<'_> {
+    pub fn fill_downlink<'s>(&mut self, stations: impl Iterator<Item = &'s mut Station>) {
+        let mut candidates = Vec::new();
+        for station in stations {
+            station.dl.average *= 1.0 - FAIRNESS_WEIGHT;
+            if station.is_present(self.frame) {
+                (0..ACIDS).for_each(|acid| self.retransmit(station, acid));
+                candidates.push(Candidate::of(station));
+            }
+        }
+        for subframe in 0..self.air.dl.subframes() {
+            for partition in [Partition::Own, Partition::Shared] {
+                candidates.retain(|candidate| candidate.backlog > 0);
+                if self.partition_lrus(partition).is_empty() {
+                    continue;
+                }
+                candidates.sort_by_cached_key(|candidate| candidate.rank(partition));
+                for candidate in &mut candidates {
+                    if self.transmit(candidate, subframe, partition).is_some() {
+                        (candidate.backlog, candidate.urgent) = Candidate::needs(candidate.station);
+                    }
+                }
+            }
+        }
+    }
+
+    pub(super) fn partition_lrus(&self, partition: Partition) -> Range<usize> {
+        let lrus = self.air.dl.data_lrus();
+        match partition {
+            Partition::Shared => lrus.shared,
+            Partition::Own => lrus.own,
+        }
+    }
+
+    /// The smallest node that carries `bytes` at `mcs`, or more LRUs than there are.
+    pub(super) fn lrus_for(&self, bytes: usize, mcs: Mcs, lru_tones: usize) -> usize {
+        let least = (8.0 * bytes as f32 / (mcs.efficiency() * lru_tones as f32)) as usize;
+        let mut sizes = self.air.dl.dl_tree().sizes().filter(|&lrus| lrus >= least);
+        sizes.find(|lrus| payload_bytes(mcs, lrus * lru_tones) >= bytes).unwrap_or(usize::MAX)
+    }
+
+    pub(super) fn lru_tones(&self, subframes: &Range<usize>) -> usize {
+        subframes.clone().map(|subframe| self.air.dl.lru_tones(subframe)).sum()
+    }
+
+    pub(super) fn room(&self, station: &Station, subframes: Range<usize>, lrus: Range<usize>, wanted: usize) -> Option<Room> {
+        let ack_channel = self.free.ack_channel(subframes.end - 1)?;
+        let boost_db = self.ie_boost_db(station.dl.link.control_boost_db());
+        let control = self.air.timing.dl_control(subframes.start);
+        let position = self.free.position(control, Some(station.cid().0), boost_db)?;
+        let placement = self.free.fit_dl(subframes, lrus, Some(position), wanted)?;
+        Some(Room { position, placement, ack_channel })
+    }
+
+    fn transmit(&mut self, candidate: &mut Candidate, subframe: usize, partition: Partition) -> Option<()> {
+        let (station, backlog) = (&mut *candidate.station, candidate.backlog);
+        let acid = station.free_acid()?;
+        let connections = &station.context.connections;
+        let forced = self.config.air.dl_mcs.and_then(Mcs::new).filter(|_| backlog > connections.urgent_backlog());
+        let limit = forced.unwrap_or_else(|| mcs_for(station.dl.link.sinr_db(partition)));
+
+        let lrus = self.partition_lrus(partition);
+        let mut subframes = subframe..subframe + 1;
+        if self.config.air.long_tti && self.lrus_for(backlog, limit, self.lru_tones(&subframes)) > lrus.len() {
+            subframes.end = self.air.dl.subframes();
+        }
+        let wanted = self.lrus_for(backlog, limit, self.lru_tones(&subframes));
+        let room = self.room(station, subframes, lrus.clone(), wanted)?;
+        let tones = room.placement.dl_tones(&self.air.dl);
+        let least = connections.least_room().max(LEAST_PART_BYTES).min(backlog);
+        let mcs = match payload_bytes(limit, tones) {
+            carried if carried >= backlog => forced.or_else(|| mcs_carrying(backlog, tones))?,
+            carried if carried >= least => limit,
+            // The link has worsened since a block was cut, and no wider burst is to be had: HARQ must make it up.
+            _ if 2 * room.placement.lrus() >= lrus.len() => mcs_carrying(least, tones)?,
+            _ => return None,
+        };
+        let at_limit = (forced.is_none() && mcs <= limit).then_some(mcs == limit);
+        station.dl.ai_sn[acid] ^= true;
+        self.begin(station, acid, &room.placement, mcs, at_limit)?;
+        self.assign(station, acid, &room, mcs.index(), false)
+    }
+
+    /// Fills a new burst from the mobile's connections.
+    pub(super) fn begin(
+        &mut self,
+        station: &mut Station,
+        acid: usize,
+        placement: &Placement,
+        mcs: Mcs,
+        at_limit: Option<bool>,
+    ) -> Option<()> {
+        let size = BurstSize::new(mcs, placement.dl_tones(&self.air.dl))?;
+        let mut payload = Vec::with_capacity(size.payload_bytes());
+        let receipts = station.context.connections.fill(size.payload_bytes(), &mut payload);
+        station.dl.average += FAIRNESS_WEIGHT * payload.len() as f32;
+        self.log.status.dl_mcs[usize::from(mcs.index())] += 1;
+        self.log.capture(|| Trace::Pdus { uplink: false, bytes: payload.clone().into() });
+        station.dl.processes[acid] = Some(DlProcess {
+            burst: EncodedBurst::new(size, &payload),
+            payload,
+            receipts,
+            mcs,
+            first: placement.clone(),
+            at_limit,
+            transmissions: 0,
+            round: 0,
+            last_sent: self.count,
+            awaits: None,
+        });
+        Some(())
+    }
+
+    /// Sends a process's next transmission with an IE. `code` is the MCS in round 0, and else a row of the table.
+    pub(super) fn assign(&mut self, station: &mut Station, acid: usize, room: &Room, code: u8, persistent: bool) -> Option<()> {
+        let Room { position, placement, ack_channel } = room;
+        let ie = DlIe {
+            mcs: code,
+            resource: self.air.dl.index(placement.node),
+            next_subframe: placement.subframes.start != position.subframe,
+            long_tti: placement.subframes.len() > 1,
+            persistent,
+            acid: acid as u8,
+            ai_sn: station.dl.ai_sn[acid],
+            attempt: station.dl.processes[acid].as_ref()?.round.min(3),
+            ack_channel: *ack_channel,
+        };
+        self.send_ie(*position, station.cid().0, Ie::Dl(ie));
+        self.send_process(station, acid, placement, code, *ack_channel)
+    }
+
+    pub(super) fn send_process(
+        &mut self,
+        station: &mut Station,
+        acid: usize,
+        placement: &Placement,
+        code: u8,
+        ack_channel: u8,
+    ) -> Option<()> {
+        let process = station.dl.processes[acid].as_mut()?;
+        let sub_packet = match process.round {
+            0 => SubPacket::first(process.mcs),
+            _ => SubPacket::from_index(process.mcs.modulation(), code)?,
+        };
+        self.send_burst(placement, &process.burst, sub_packet);
+        let last = placement.subframes.end - 1;
+        self.free.take_ack_channel(last, ack_channel);
+        let counters = &mut self.log.status.dl_harq;
+        let (counter, kind) = match process.transmissions {
+            0 => (&mut counters.first, RegionKind::Data),
+            _ => (&mut counters.retransmissions, RegionKind::Retransmission),
+        };
+        *counter += 1;
+        self.mark_burst(0, placement, kind, Some(station.mobile));
+        process.awaits = Some((self.air.timing.answer(last), ack_channel));
+        (process.transmissions, process.round) = (process.transmissions + 1, process.round + 1);
+        process.last_sent = self.count;
+        Some(())
+    }
+
+    fn retransmit(&mut self, station: &mut Station, acid: usize) {
+        let Some(process) = station.dl.processes[acid].as_ref().filter(|process| process.awaits.is_none()) else {
+            return;
+        };
+        let (subframes, tones) = (self.air.dl.subframes(), process.first.dl_tones(&self.air.dl));
+        let long = process.first.subframes.len() > 1;
+        let own = self.partition_lrus(Partition::Own).contains(&process.first.node.range().start);
+        let partition = if own { Partition::Own } else { Partition::Shared };
+        let rooms = (0..subframes).filter_map(|first| {
+            let span = first..if long { subframes } else { first + 1 };
+            let wanted = (tones * 5 / 6).div_ceil(self.lru_tones(&span)).max(process.first.lrus());
+            self.room(station, span, self.partition_lrus(partition), wanted)
+        });
+        let shortfall = |room: &Room| tones.saturating_sub(room.placement.dl_tones(&self.air.dl));
+        let Some(room) = rooms.min_by_key(shortfall).filter(|room| 2 * shortfall(room) <= tones) else { return };
+        let code = if process.round == 0 {
+            self.restate(station, acid, &room.placement)
+        } else {
+            let now = mcs_for(station.dl.link.sinr_db(partition)).modulation();
+            Some(row_for(process, now.bits(), 4 * shortfall(&room) > tones))
+        };
+        if let Some(code) = code {
+            self.assign(station, acid, &room, code, false);
+        }
+    }
+
+    /// The mobile missed the IE that gave a burst's size, so the burst is coded anew for the room that it has now.
+    fn restate(&self, station: &mut Station, acid: usize, placement: &Placement) -> Option<u8> {
+        let process = station.dl.processes[acid].as_mut()?;
+        let tones = placement.dl_tones(&self.air.dl);
+        if BurstSize::new(process.mcs, tones) != Some(process.burst.size()) {
+            process.mcs = mcs_carrying(process.payload.len(), tones)?;
+            process.burst = EncodedBurst::new(BurstSize::new(process.mcs, tones)?, &process.payload);
+        }
+        process.first = placement.clone();
+        Some(process.mcs.index())
+    }
+}
+
+/// The row of the retransmission table: a lower modulation if the link has worsened, a higher one if room is short.
+fn row_for(process: &DlProcess, bits_now: usize, cramped: bool) -> u8 {
+    let bits = process.mcs.modulation().bits();
+    match bits_now.cmp(&bits) {
+        std::cmp::Ordering::Less if !cramped => LOWER_MODULATION + process.round % 4,
+        std::cmp::Ordering::Greater if cramped => HIGHER_MODULATION + process.round % 4,
+        _ => retransmission_row(process.round),
+    }
+}
+
+impl Station {
+    fn free_acid(&self) -> Option<usize> {
+        self.dl.processes.iter().position(Option::is_none)
+    }
+}
+
+impl<'s> Candidate<'s> {
+    fn of(station: &'s mut Station) -> Self {
+        let (backlog, urgent) = Self::needs(station);
+        Self { station, backlog, urgent }
+    }
+
+    fn needs(station: &Station) -> (usize, bool) {
+        let connections = &station.context.connections;
+        let backlog = connections.backlog();
+        (backlog, backlog > 0 && connections.urgent_backlog() > 0)
+    }
+
+    /// Lower goes first. The bits of a positive float sort as the float does.
+    fn rank(&self, partition: Partition) -> (bool, u32) {
+        let rate = mcs_for(self.station.dl.link.sinr_db(partition)).efficiency();
+        (!self.urgent, (self.station.dl.average / rate).to_bits())
+    }
+}

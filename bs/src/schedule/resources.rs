@@ -1,0 +1,195 @@
+//! What is still free in the frame being built.
+//!
+//! In a downlink subframe the USCCH grows up from LRU 0 and bursts grow down from the top, so control takes
+//! only the room that it needs. Both draw on the subframe's power, which boosted IEs can use up first.
+
+use std::ops::Range;
+
+use dot16_access::{Placement, Timing};
+use dot16_dsp::from_db;
+use dot16_phy::downlink::{Layout, Node, Tree};
+
+/// Two ACK IEs share their tones only if their powers are this close, or if there is no other choice.
+const SIMILAR_POWER_DB: f32 = 3.0;
+
+/// A free DLACH position.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Position {
+    pub subframe: usize,
+    pub index: usize,
+    pub boost_db: f32,
+}
+
+struct DlSubframe {
+    taken: Vec<bool>,
+    positions: Vec<bool>,
+    /// The first LRU after the BCH and the USCCH.
+    control_end: usize,
+    /// Power left, in LRUs at the nominal power.
+    power: f32,
+    /// The boost of each DLACKCH index that the next frame will use.
+    ack_indices: Vec<Option<f32>>,
+}
+
+struct UlSubframe {
+    taken: Vec<bool>,
+    ack_channels: Vec<bool>,
+}
+
+pub(crate) struct Resources<'a> {
+    layout: &'a Layout,
+    timing: &'a Timing,
+    frame: u32,
+    dl: Vec<DlSubframe>,
+    ul: Vec<UlSubframe>,
+}
+
+impl<'a> Resources<'a> {
+    pub fn new(layout: &'a Layout, timing: &'a Timing, ack_channels: usize, frame: u32) -> Self {
+        let dl_subframe = |subframe| DlSubframe {
+            taken: vec![false; layout.lrus()],
+            positions: vec![false; layout.position_count(frame, subframe)],
+            control_end: layout.control_end(frame, subframe, 0),
+            power: (layout.lrus() - layout.first_lru(frame, subframe)) as f32,
+            ack_indices: vec![None; layout.info().uscch.ack_ies.into()],
+        };
+        let ul_subframe = |&lrus| UlSubframe { taken: vec![false; lrus], ack_channels: vec![false; ack_channels] };
+        Self {
+            layout,
+            timing,
+            frame,
+            dl: (0..layout.subframes()).map(dl_subframe).collect(),
+            ul: timing.ul_lrus().iter().map(ul_subframe).collect(),
+        }
+    }
+
+    /// The first LRU after a subframe's BCH and USCCH.
+    pub fn control_end(&self, subframe: usize) -> usize {
+        self.dl[subframe].control_end
+    }
+
+    /// The first free position at which the mobile with that basic CID looks, or every mobile if `None`.
+    pub fn position(&self, subframe: usize, cid: Option<u16>, boost_db: f32) -> Option<Position> {
+        let sheet = &self.dl[subframe];
+        let is_free = |index: &usize| !sheet.positions[*index];
+        let index = match cid {
+            Some(cid) => self.layout.positions(self.frame, subframe, cid).find(is_free),
+            None => self.layout.common_positions(self.frame, subframe).find(is_free),
+        }?;
+        let position = Position { subframe, index, boost_db };
+        let grown = sheet.control_end..self.control_end_with(position);
+        (!sheet.taken[grown].contains(&true) && self.power_of(position) <= sheet.power).then_some(position)
+    }
+
+    fn control_end_with(&self, position: Position) -> usize {
+        let end = self.layout.control_end(self.frame, position.subframe, position.index + 1);
+        end.max(self.dl[position.subframe].control_end)
+    }
+
+    fn power_of(&self, position: Position) -> f32 {
+        from_db(position.boost_db) * self.layout.ie_tones() as f32 / self.layout.lru_tones(position.subframe) as f32
+    }
+
+    pub fn take_position(&mut self, position: Position) {
+        let (end, power) = (self.control_end_with(position), self.power_of(position));
+        let sheet = &mut self.dl[position.subframe];
+        sheet.positions[position.index] = true;
+        sheet.control_end = end;
+        sheet.power -= power;
+    }
+
+    /// Charges a subframe for the ACK and power control IEs that answer one uplink burst.
+    pub fn take_feedback_power(&mut self, subframe: usize, boost_db: f32) {
+        let uscch = self.layout.info().uscch;
+        let tones = f32::from(uscch.ack_repetition + uscch.pc_repetition) * 2.0;
+        self.dl[subframe].power -= from_db(boost_db) * tones / self.layout.lru_tones(subframe) as f32;
+    }
+
+    /// The smallest free node of at least `wanted` LRUs within `lrus`, or else the largest, beside an IE at `position`.
+    pub fn fit_dl(
+        &self,
+        subframes: Range<usize>,
+        lrus: Range<usize>,
+        position: Option<Position>,
+        wanted: usize,
+    ) -> Option<Placement> {
+        let (mut first, mut most) = (lrus.start, usize::MAX);
+        for subframe in subframes.clone() {
+            let ie = position.filter(|position| position.subframe == subframe);
+            first = first.max(ie.map_or(self.dl[subframe].control_end, |ie| self.control_end_with(ie)));
+            most = most.min((self.dl[subframe].power - ie.map_or(0.0, |ie| self.power_of(ie))).round() as usize);
+        }
+        let is_free = |lru: usize| self.dl[subframes.clone()].iter().all(|sheet| !sheet.taken[lru]);
+        let runs = free_runs(first..lrus.end, is_free).into_iter().rev();
+        let node = best_fit(self.layout.dl_tree(), runs, wanted, most)?;
+        Some(Placement { subframes, node })
+    }
+
+    pub fn take_dl(&mut self, placement: &Placement) {
+        for sheet in &mut self.dl[placement.subframes.clone()] {
+            sheet.taken[placement.node.range()].fill(true);
+            sheet.power -= placement.lrus() as f32;
+        }
+    }
+
+    /// The smallest free uplink node of at least `wanted` LRUs from LRU `from` up, or else the largest.
+    pub fn fit_ul(&self, subframes: Range<usize>, from: usize, wanted: usize) -> Option<Placement> {
+        let sheets = &self.ul[subframes.clone()];
+        let lrus = sheets.iter().map(|sheet| sheet.taken.len()).min()?;
+        let runs = free_runs(from..lrus, |lru| sheets.iter().all(|sheet| !sheet.taken[lru]));
+        let node = best_fit(self.timing.ul_tree(), runs.into_iter(), wanted, usize::MAX)?;
+        Some(Placement { subframes, node })
+    }
+
+    pub fn ul_is_free(&self, placement: &Placement) -> bool {
+        self.ul[placement.subframes.clone()].iter().all(|sheet| !sheet.taken[placement.node.range()].contains(&true))
+    }
+
+    pub fn take_ul(&mut self, placement: &Placement) {
+        for sheet in &mut self.ul[placement.subframes.clone()] {
+            sheet.taken[placement.node.range()].fill(true);
+        }
+    }
+
+    /// A free uplink ACK channel for a downlink burst that ends in `subframe`.
+    pub fn ack_channel(&self, subframe: usize) -> Option<u8> {
+        self.ul[self.timing.answer(subframe)].ack_channels.iter().position(|taken| !taken).map(|free| free as u8)
+    }
+
+    pub fn take_ack_channel(&mut self, subframe: usize, channel: u8) {
+        self.ul[self.timing.answer(subframe)].ack_channels[usize::from(channel)] = true;
+    }
+
+    /// A free DLACKCH index: beside one of similar power if possible, or else with its tones to itself.
+    pub fn ack_index(&self, subframe: usize, boost_db: f32) -> Option<u8> {
+        let indices = &self.dl[subframe].ack_indices;
+        let mismatch = |index: usize| indices[index ^ 1].map_or(SIMILAR_POWER_DB, |other| (other - boost_db).abs());
+        let free = (0..indices.len()).filter(|&index| indices[index].is_none());
+        free.min_by(|&a, &b| mismatch(a).total_cmp(&mismatch(b))).map(|index| index as u8)
+    }
+
+    pub fn ack_index_is_free(&self, subframe: usize, index: u8) -> bool {
+        self.dl[subframe].ack_indices[usize::from(index)].is_none()
+    }
+
+    pub fn take_ack_index(&mut self, subframe: usize, index: u8, boost_db: f32) {
+        self.dl[subframe].ack_indices[usize::from(index)] = Some(boost_db);
+    }
+}
+
+fn free_runs(lrus: Range<usize>, is_free: impl Fn(usize) -> bool) -> Vec<Range<usize>> {
+    let mut runs: Vec<Range<usize>> = Vec::new();
+    for lru in lrus.filter(|&lru| is_free(lru)) {
+        match runs.last_mut() {
+            Some(run) if run.end == lru => run.end += 1,
+            _ => runs.push(lru..lru + 1),
+        }
+    }
+    runs
+}
+
+fn best_fit(tree: Tree, runs: impl Iterator<Item = Range<usize>>, wanted: usize, most: usize) -> Option<Node> {
+    let wanted = wanted.min(tree.sizes().take_while(|&size| size <= most).last()?);
+    let nodes = runs.filter_map(|run| tree.fit(run, wanted));
+    nodes.min_by_key(|node| wanted.saturating_sub(node.count.into()))
+}

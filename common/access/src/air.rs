@@ -1,0 +1,131 @@
+//! A cell's whole air interface, as the cell plans it and as a mobile rebuilds it from the broadcasts.
+
+use dot16_core::config::{CellConfig, Reuse};
+use dot16_dsp::to_db;
+use dot16_mac::message::Backoff;
+use dot16_mac::{Cid, Item, Message, parse_burst};
+use dot16_phy::downlink::{self, FRAME_NUMBERS, Partitioning, RelayZone, SystemInfo, UscchConfig};
+use dot16_phy::numerology::{Bandwidth, SUBCARRIER_SPACING_HZ};
+use dot16_phy::uplink::{self, LayoutError, UplinkConfig};
+
+use crate::{FeedbackPlan, Profile, Timing};
+
+const THERMAL_DBM_PER_HZ: f32 = -174.0;
+/// ACK and feedback channels in each uplink subframe, and the most mobiles that they suit.
+const CONTROL_SIZES: [(u8, u8, u16); 3] = [(4, 2, 4), (8, 4, 24), (16, 4, u16::MAX)];
+
+/// The number on the air of the frame that a node counts as `count`.
+pub fn frame_number(count: u32) -> u32 {
+    count % FRAME_NUMBERS
+}
+
+/// Where everything lies in one cell's frames.
+#[derive(Debug, Clone)]
+pub struct Air {
+    /// The downlink.
+    pub dl: downlink::Layout,
+    /// The uplink.
+    pub ul: uplink::Layout,
+    /// Which subframes answer which.
+    pub timing: Timing,
+    /// When each mobile reports.
+    pub feedback: FeedbackPlan,
+    /// The UCD and the DCD.
+    pub profile: Profile,
+}
+
+impl Air {
+    /// The air interface that a cell's BCH, UCD and DCD describe.
+    pub fn new(dl: downlink::Layout, profile: Profile) -> Result<Self, LayoutError> {
+        let ul = uplink::Layout::new(dl.info().numerology, dl.info().cell_id, &profile.uplink)?;
+        let feedback = FeedbackPlan { subframes: ul.subframes(), period: profile.feedback_period.into() };
+        Ok(Self { timing: Timing::new(&dl, &ul), dl, ul, feedback, profile })
+    }
+
+    /// Plans a cell's air interface, with control channels sized for its capacity as far as its uplink has room.
+    pub fn for_cell(config: &CellConfig, change_count: u8) -> Result<Self, LayoutError> {
+        let dl = downlink::Layout::new(system_info(config, change_count));
+        let largest = if config.numerology.bandwidth == Bandwidth::Mhz5 { 1 } else { CONTROL_SIZES.len() - 1 };
+        let suited = CONTROL_SIZES.iter().position(|size| config.capacity <= size.2).unwrap_or(largest);
+        let plan = |size: usize| Self::new(dl.clone(), profile(config, CONTROL_SIZES[size]));
+        (1..=suited.min(largest)).rev().find_map(|size| plan(size).ok()).map_or_else(|| plan(0), Ok)
+    }
+
+    /// The UCD and the DCD.
+    pub fn descriptors(&self) -> [Message; 2] {
+        let change_count = self.dl.info().change_count;
+        [Message::Ucd(self.profile.ucd(change_count)), Message::Dcd(self.profile.dcd(change_count))]
+    }
+
+    /// The BCH's content and both descriptors, which spare a mobile in handover from reading them.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let descriptors = self.descriptors().map(|message| message.to_pdu(Cid::BROADCAST));
+        [&self.dl.info().to_bytes()[..], &descriptors.concat()].concat()
+    }
+
+    /// Reads what [`Self::to_bytes`] wrote.
+    pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        let (info, pdus) = bytes.split_at_checked(SystemInfo::BYTES)?;
+        let info = SystemInfo::from_bytes(info)?;
+        let mut messages = parse_burst(pdus).map(|item| match item {
+            Ok(Item::Pdu(pdu)) => Message::decode(pdu.whole()?).ok(),
+            _ => None,
+        });
+        let (Message::Ucd(ucd), Message::Dcd(dcd)) = (messages.next()??, messages.next()??) else { return None };
+        Self::new(downlink::Layout::new(info), Profile::read(&ucd, &dcd, info.numerology.bandwidth)?).ok()
+    }
+}
+
+fn system_info(config: &CellConfig, change_count: u8) -> SystemInfo {
+    let uscch = UscchConfig::for_load(config.numerology.bandwidth, config.capacity.into());
+    SystemInfo {
+        antennas: config.antennas,
+        partitioning: match config.reuse {
+            Reuse::One => Partitioning::One,
+            Reuse::Three => Partitioning::Three,
+            Reuse::Fractional => Partitioning::Fractional,
+        },
+        relay_zone: match &config.relay_zone {
+            None => RelayZone::None,
+            Some(zone) if zone.narrow_slots => RelayZone::Narrow,
+            Some(_) => RelayZone::Wide,
+        },
+        uscch: UscchConfig { quarter_rate: config.air.dlach_quarter_rate, period: config.air.uscch_period, ..uscch },
+        long_range: config.air.long_range,
+        change_count,
+        ..SystemInfo::new(config.numerology, config.cell_id)
+    }
+}
+
+fn profile(config: &CellConfig, (ack_channels, feedback_channels, _): (u8, u8, u16)) -> Profile {
+    let (numerology, air) = (config.numerology, &config.air);
+    let zone = config.relay_zone.as_ref().map_or(0, |zone| zone.ul_subframes());
+    let subframes = numerology.ul_subframes().saturating_sub(zone);
+    let mut uplink = UplinkConfig {
+        small_tiles: air.small_tiles,
+        ack_channels,
+        feedback_channels,
+        subframes: subframes as u8,
+        long_range: air.long_range,
+        ..UplinkConfig::new(numerology)
+    };
+    if let Some(used) = &air.ul_subchannels {
+        uplink.subchannels = UplinkConfig::bitmap(numerology.bandwidth, used.iter().map(|&k| k.into()));
+    }
+    let reports = usize::from(feedback_channels) * subframes.saturating_sub(air.long_range.into()).max(1);
+    let noise_dbm = THERMAL_DBM_PER_HZ + to_db(SUBCARRIER_SPACING_HZ as f32) + config.noise_figure_db;
+    Profile {
+        cell: config.id,
+        frequency_hz: config.frequency_hz,
+        power_dbm: config.power_dbm.round() as i16,
+        noise_dbm: noise_dbm.round() as i16,
+        handover: config.handover,
+        uplink,
+        feedback_period: usize::from(config.capacity).div_ceil(reports).next_power_of_two().clamp(2, 128) as u8,
+        max_retransmissions: air.max_retransmissions,
+        codes: Profile::code_groups(),
+        // A crowd that powers on together needs a first window of about its own size in frames, halved.
+        ranging_backoff: Backoff { start: config.capacity.max(2).ilog2().clamp(2, 6) as u8 - 1, end: 7 },
+        request_backoff: Backoff { start: 1, end: 5 },
+    }
+}

@@ -1,0 +1,18 @@
+//! What a cell and its mobiles agree on above the physical layer: addresses, HARQ timing, feedback, power
+//! and connections. Each rule stands here once, and both ends call it.
+
+mod address;
+mod air;
+mod connections;
+mod feedback;
+pub mod flow;
+mod placement;
+pub mod power;
+mod profile;
+
+pub use address::{BROADCAST, CodeUse, MASK_FRAMES, purpose_of};
+pub use air::{Air, frame_number};
+pub use connections::{Arrivals, Connections, Receipts};
+pub use feedback::{FeedbackPlan, Report, ScanGaps};
+pub use placement::{Placement, Timing, retransmission_row};
+pub use profile::{PAGING_CYCLE, Profile, paging_offset};

@@ -1,0 +1,118 @@
+//! Where an assignment IE puts its burst, and which subframes answer which.
+
+use std::ops::Range;
+
+use dot16_phy::downlink::{DlIe, Layout, Node, Tree, UlIe};
+use dot16_phy::uplink::{self, LRU_DATA_TONES};
+
+/// The same LRUs in one subframe or, with a long TTI, in all from there to the end of the direction.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Placement {
+    /// The subframes, counted within their direction.
+    pub subframes: Range<usize>,
+    /// The LRUs.
+    pub node: Node,
+}
+
+impl Placement {
+    /// Where the DL IE found in `subframe` points; `None` if it is empty or points outside the frame.
+    pub fn downlink(layout: &Layout, subframe: usize, ie: &DlIe) -> Option<Self> {
+        let first = subframe + usize::from(ie.next_subframe);
+        let end = if ie.long_tti { layout.subframes() } else { first + 1 };
+        (first < layout.subframes()).then_some(Self { subframes: first..end, node: layout.node(ie.resource?)? })
+    }
+
+    /// Its data tones, if it is in the downlink.
+    pub fn dl_tones(&self, layout: &Layout) -> usize {
+        self.subframes.clone().map(|subframe| layout.lru_tones(subframe)).sum::<usize>() * self.lrus()
+    }
+
+    /// Its data tones, if it is in the uplink.
+    pub fn ul_tones(&self) -> usize {
+        self.subframes.len() * self.lrus() * LRU_DATA_TONES
+    }
+
+    /// Its LRUs in each subframe.
+    pub fn lrus(&self) -> usize {
+        self.node.count.into()
+    }
+
+    /// Whether the two have a subframe in common.
+    pub fn overlaps(&self, subframes: &Range<usize>) -> bool {
+        self.subframes.start < subframes.end && subframes.start < self.subframes.end
+    }
+}
+
+/// HARQ timing: Table 3 of IEEE C802.16m-09/0208, held to the subframes that mobiles use.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Timing {
+    /// For each downlink subframe.
+    answers: Vec<usize>,
+    /// Data LRUs in each uplink subframe.
+    ul_lrus: Vec<usize>,
+    ul_tree: Tree,
+    period: usize,
+}
+
+impl Timing {
+    pub(crate) fn new(dl: &Layout, ul: &uplink::Layout) -> Self {
+        Self {
+            answers: (0..dl.subframes()).map(|subframe| ul.subframe_for(subframe)).collect(),
+            ul_lrus: (0..ul.subframes().end).map(|subframe| ul.data_subchannels(subframe).len()).collect(),
+            ul_tree: Tree::new(ul.numerology().bandwidth.prus()),
+            period: dl.info().uscch.period.into(),
+        }
+    }
+
+    /// Data LRUs in each uplink subframe.
+    pub fn ul_lrus(&self) -> &[usize] {
+        &self.ul_lrus
+    }
+
+    /// The channel tree of uplink grants.
+    pub fn ul_tree(&self) -> Tree {
+        self.ul_tree
+    }
+
+    /// The uplink subframe that acknowledges a downlink burst ending in `subframe`.
+    pub fn answer(&self, subframe: usize) -> usize {
+        self.answers[subframe]
+    }
+
+    /// The downlink subframe whose USCCH assigns a burst in `subframe`.
+    pub fn dl_control(&self, subframe: usize) -> usize {
+        subframe - subframe % self.period
+    }
+
+    /// The downlink subframe in which a cell grants and acknowledges uplink `subframe`, and the relevance bit.
+    ///
+    /// Subframe 0 is the last choice, because the BCH crowds it once a superframe.
+    pub fn ul_control(&self, subframe: usize) -> Option<(usize, bool)> {
+        let controls = (0..self.answers.len()).step_by(self.period);
+        let choices = controls.flat_map(|m| [(m, false), (m, true)]);
+        choices
+            .filter(|&(m, relevance)| self.answers[m] + usize::from(relevance) == subframe)
+            .min_by_key(|&(m, relevance)| (relevance, m == 0))
+    }
+
+    /// The uplink subframe that the UL IE found in `subframe` is about.
+    pub fn ul_subframe(&self, subframe: usize, ie: &UlIe) -> usize {
+        self.answers[subframe] + usize::from(ie.relevance)
+    }
+
+    /// Where the UL IE found in `subframe` points; `None` if it is empty or points outside the frame.
+    pub fn uplink(&self, subframe: usize, ie: &UlIe) -> Option<Placement> {
+        let first = self.ul_subframe(subframe, ie);
+        let subframes = first..if ie.long_tti { self.ul_lrus.len() } else { first + 1 };
+        let node = self.ul_tree.node(ie.resource?)?;
+        let lrus = *self.ul_lrus.get(subframes.clone())?.iter().min()?;
+        (node.range().end <= lrus).then_some(Placement { subframes, node })
+    }
+}
+
+/// The row of the retransmission table for a burst's `round`-th transmission with its first modulation.
+///
+/// An uplink retransmission that no IE assigns uses this too. Rounds count from 0.
+pub fn retransmission_row(round: u8) -> u8 {
+    round % 4 * 2 + (round + round / 4) % 2
+}

@@ -1,0 +1,126 @@
+//! A mobile's link with one cell.
+
+use dot16_access::{Air, ScanGaps};
+use dot16_core::Window;
+use dot16_dsp::{IqBlock, Rng, Sample, to_db};
+use dot16_mac::Cid;
+use dot16_phy::downlink::{Partitioning, Reading};
+use dot16_phy::uplink::ranging::Group;
+
+use crate::contention::Contention;
+use crate::downlink::DlHarq;
+use crate::idle::Sleep;
+use crate::neighbours::Neighbours;
+use crate::power::Power;
+use crate::tracker::Tracker;
+use crate::transmit::Modulator;
+use crate::uplink::UlHarq;
+
+pub(crate) struct Link {
+    pub tracker: Tracker,
+    pub air: Air,
+    pub access: Access,
+    /// The samples of the awaited frame so far.
+    pub heard: Vec<IqBlock>,
+    pub dl: DlHarq,
+    pub ul: UlHarq,
+    pub power: Power,
+    pub modulator: Modulator,
+    pub neighbours: Neighbours,
+    /// The timing advance, less twice the tracker's drift: the downlink shows how the distance changes.
+    advance: Sample,
+    /// What ranging has added to the uplink's frequency.
+    pub uplink_offset_hz: f64,
+    /// The latest effective SINR in the shared partition, and in the cell's own.
+    pub quality_db: [f32; 2],
+}
+
+/// What the mobile is to the cell.
+pub(crate) enum Access {
+    Ranging(Contention),
+    Served(Served),
+    Idle(Sleep),
+}
+
+pub(crate) struct Served {
+    pub cid: Cid,
+    /// Its fast-feedback slot.
+    pub slot: u16,
+    pub periodic: Contention,
+    pub request: Contention,
+    pub gaps: Option<ScanGaps>,
+    /// Frames since an IE was last addressed to it.
+    pub unaddressed: u32,
+}
+
+impl Link {
+    pub fn new(tracker: Tracker, air: Air, max_power_dbm: f32) -> Box<Self> {
+        Box::new(Self {
+            access: Access::Idle(Sleep::default()),
+            heard: Vec::new(),
+            dl: DlHarq::default(),
+            ul: UlHarq::default(),
+            power: Power::new(max_power_dbm),
+            modulator: Modulator::new(tracker.numerology()),
+            neighbours: Neighbours::new(tracker.numerology()),
+            advance: 0,
+            uplink_offset_hz: 0.0,
+            quality_db: [0.0; 2],
+            tracker,
+            air,
+        })
+    }
+
+    /// Gives up any CID, and asks for one with a code of `group`, or with a dedicated one.
+    pub fn begin_ranging(&mut self, group: Group, dedicated: Option<u8>, rng: &mut Rng) {
+        (self.dl, self.ul) = Default::default();
+        self.access = Access::Ranging(Contention::entry(group, dedicated, &self.air.profile, rng));
+    }
+
+    pub fn served(&mut self) -> Option<&mut Served> {
+        if let Access::Served(served) = &mut self.access { Some(served) } else { None }
+    }
+
+    /// Samples by which it sends ahead of the frame as it hears it.
+    pub fn advance(&self) -> Sample {
+        (self.advance + 2 * self.tracker.drift).max(0)
+    }
+
+    pub fn set_advance(&mut self, advance: Sample) {
+        self.advance = advance - 2 * self.tracker.drift;
+    }
+
+    /// Whether the awaited frame is a gap for measuring another carrier.
+    pub fn is_away(&self) -> bool {
+        matches!(&self.access, Access::Served(Served { gaps: Some(gaps), .. }) if gaps.contains(self.tracker.frame))
+    }
+
+    /// When and where to listen for the awaited frame.
+    pub fn window(&self) -> Window {
+        let window = self.tracker.window();
+        match self.neighbours.other_carrier_hz().filter(|_| self.is_away()) {
+            Some(carrier_hz) => {
+                let sch_end = window.span.start + self.tracker.numerology().symbol_len() as Sample;
+                Window { frequency_hz: self.tracker.tuning_hz(carrier_hz), span: window.span.start..sch_end }
+            }
+            None => window,
+        }
+    }
+
+    pub fn measure_other_carrier(&mut self) {
+        self.neighbours.measure_other_carrier(&self.heard, self.tracker.start);
+    }
+
+    /// Takes in what the loaded frame shows of this cell and of its neighbours.
+    pub fn take_reading(&mut self, reading: &Reading) {
+        self.quality_db = [reading.effective_sinr, reading.own_effective_sinr].map(to_db);
+        let tone_dbm = f32::from(self.air.profile.power_dbm) - to_db(self.tracker.numerology().bandwidth.tones() as f32);
+        self.power.set_reference(f32::from(self.air.profile.noise_dbm) + tone_dbm - to_db(self.tracker.signal));
+        self.neighbours.measure(&self.tracker);
+    }
+
+    /// Whether this frame's report is of the cell's own partition.
+    pub fn reports_own_partition(&self) -> bool {
+        self.air.dl.info().partitioning != Partitioning::One && self.air.feedback.reports_own_partition(self.tracker.frame)
+    }
+}
