@@ -61,7 +61,11 @@ pub(crate) enum Claim {
 
 impl Service {
     pub fn answer_code(&mut self, detection: &Detection, log: &mut Log) {
-        let used = CodeUse { code: detection.code, opportunity: detection.opportunity.index(), frame: self.number() };
+        let used = CodeUse {
+            code: detection.code,
+            opportunity: detection.opportunity.index(),
+            frame: self.number(),
+        };
         let level_db = self.level_db(detection.signal);
         let link = UlLink::new(level_db, TONES, self.config.antennas, self.config.air.target_error_rate);
         let response = self.corrections(detection, used);
@@ -83,7 +87,8 @@ impl Service {
 
     fn corrections(&self, detection: &Detection, used: CodeUse) -> RngRsp {
         let excess_db = self.level_db(detection.signal) - RANGING_SNR_DB;
-        let is_off = to_db(detection.snr) > FREQUENCY_SNR_DB && detection.frequency_hz.abs() > FREQUENCY_TOLERANCE_HZ;
+        let is_off =
+            to_db(detection.snr) > FREQUENCY_SNR_DB && detection.frequency_hz.abs() > FREQUENCY_TOLERANCE_HZ;
         let again = detection.group == Group::Initial && excess_db > TOO_LOUD_DB;
         RngRsp {
             status: if again { RangingStatus::Continue } else { RangingStatus::Success },
@@ -111,7 +116,14 @@ impl Service {
         });
     }
 
-    fn respond(&mut self, mask: u16, response: Option<RngRsp>, to: Option<NodeId>, grant: Option<Contender>, log: &mut Log) {
+    fn respond(
+        &mut self,
+        mask: u16,
+        response: Option<RngRsp>,
+        to: Option<NodeId>,
+        grant: Option<Contender>,
+        log: &mut Log,
+    ) {
         let message = response.map(Message::RngRsp);
         message.iter().for_each(|message| log.sent(message, Cid::INITIAL_RANGING, to));
         let pdus = message.map(|message| message.to_pdu(Cid::INITIAL_RANGING)).unwrap_or_default();
@@ -125,7 +137,8 @@ impl Service {
     pub fn apply(&mut self, request: &RngReq, contender: &Contender, log: &mut Log) {
         let Some(mobile) = request.mac_address.map(NodeId::from_address) else { return };
         let last = request.serving_bs.or(request.paging_controller).map(NodeId::from_address);
-        let claim = request.profile.first().filter(|_| request.reentry).map_or(Claim::None, |&s| Claim::Session(s));
+        let claim =
+            request.profile.first().filter(|_| request.reentry).map_or(Claim::None, |&s| Claim::Session(s));
         let applicant = Applicant {
             mobile,
             mask: contender.mask,
@@ -142,9 +155,11 @@ impl Service {
     pub fn receive_applicant(&mut self, mut applicant: Applicant, last: Option<NodeId>, log: &mut Log) {
         let mobile = applicant.mobile;
         if applicant.claim != Claim::None && !self.holds(mobile, applicant.claim) {
-            let holder = last.filter(|&cell| cell != self.config.id).or(self.roster.moved.get(&mobile).copied());
+            let holder =
+                last.filter(|&cell| cell != self.config.id).or(self.roster.moved.get(&mobile).copied());
             if let Some(holder) = holder {
-                let session = if let Claim::Session(session) = applicant.claim { Some(session) } else { None };
+                let session =
+                    if let Claim::Session(session) = applicant.claim { Some(session) } else { None };
                 log.mail(holder, Backhaul::Fetch { by: self.config.id, session }.about(mobile));
                 applicant.due = self.frame + FETCH_FRAMES;
             }
@@ -178,7 +193,8 @@ impl Service {
                     continue;
                 }
             }
-            let Some(station) = self.roster.stations.get_mut(&mobile).filter(|s| s.last_heard.is_none()) else {
+            let Some(station) = self.roster.stations.get_mut(&mobile).filter(|s| s.last_heard.is_none())
+            else {
                 continue;
             };
             if self.frame >= applicant.due && applicant.welcomes < WELCOMES {
@@ -207,7 +223,8 @@ impl Service {
             return false;
         };
         let links = (DlLink::new(self.config.air.target_error_rate), applicant.link.clone());
-        let mut station = Station::new(mobile, context.unwrap_or_else(|| Context::new(cid)), slot, links, self.frame);
+        let mut station =
+            Station::new(mobile, context.unwrap_or_else(|| Context::new(cid)), slot, links, self.frame);
         if resumes {
             station.context.connections.resume(cid);
             station.stage = Stage::Attached;

@@ -39,7 +39,8 @@ impl Service {
         let describe = |cell: &dot16_core::config::Neighbour| Neighbour {
             bs_id: cell.id.address(),
             preamble_index: cell.cell_id,
-            frequency_khz: (cell.frequency_hz != self.config.frequency_hz).then_some((cell.frequency_hz / 1e3).round() as u32),
+            frequency_khz: (cell.frequency_hz != self.config.frequency_hz)
+                .then_some((cell.frequency_hz / 1e3).round() as u32),
         };
         let neighbours: Vec<_> = self.config.neighbours.iter().take(ADVERTISED).map(describe).collect();
         (!neighbours.is_empty()).then_some(Message::NbrAdv(NbrAdv { change_count: 0, neighbours }))
@@ -51,7 +52,8 @@ impl Service {
             Message::MshoReq(request) => self.prepare(mobile, request.candidates.first(), true, log),
             Message::ScnRep(report) => {
                 let margin_db = f32::from(self.config.handover.hysteresis_db) - 1.0;
-                let better = |cell: &&Measurement| cell.quality.cinr_db() >= report.serving.cinr_db() + margin_db;
+                let better =
+                    |cell: &&Measurement| cell.quality.cinr_db() >= report.serving.cinr_db() + margin_db;
                 let best = report.neighbours.iter().filter(better).max_by_key(|cell| cell.quality.cinr);
                 self.prepare(mobile, best, false, log);
             }
@@ -92,7 +94,9 @@ impl Service {
     /// Tells the mobile what `cell` answered, if that is still awaited.
     fn order(&mut self, mobile: NodeId, cell: NodeId, target: Option<HandoverTarget>, log: &mut Log) {
         let Some(station) = self.roster.stations.get_mut(&mobile) else { return };
-        let Some(preparation) = station.preparing.take_if(|preparation| preparation.target == cell) else { return };
+        let Some(preparation) = station.preparing.take_if(|preparation| preparation.target == cell) else {
+            return;
+        };
         if target.is_some() {
             station.poll(MESSAGE_BYTES);
         }
@@ -107,7 +111,9 @@ impl Service {
         self.expected.retain(|expected| expected.until > self.frame);
         let waiting = self.roster.stations.values().filter_map(|s| Some((s.mobile, s.preparing.as_ref()?)));
         let overdue = waiting.filter(|(_, preparation)| self.frame - preparation.since > PREPARE_FRAMES);
-        for (mobile, cell) in overdue.map(|(mobile, preparation)| (mobile, preparation.target)).collect::<Vec<_>>() {
+        for (mobile, cell) in
+            overdue.map(|(mobile, preparation)| (mobile, preparation.target)).collect::<Vec<_>>()
+        {
             self.order(mobile, cell, None, log);
         }
     }
@@ -152,7 +158,9 @@ impl Service {
                 }
             }
             Backhaul::Context(mut context) => {
-                if self.roster.stations.get(&mobile).is_some_and(|s| s.context.session != context.session && s.admitted + PARKED_FRAMES > self.frame) {
+                if self.roster.stations.get(&mobile).is_some_and(|s| {
+                    s.context.session != context.session && s.admitted + PARKED_FRAMES > self.frame
+                }) {
                     // It came too late: the mobile has entered afresh.
                     return context.close(DropReason::LinkLost, log);
                 }
@@ -183,20 +191,39 @@ impl Service {
 
     /// A dedicated code names its mobile, which therefore sends no RNG-REQ.
     pub fn greet(&mut self, used: CodeUse, link: UlLink, response: RngRsp, log: &mut Log) {
-        let Some(expected) = self.expected.iter_mut().find(|expected| expected.code == used.code) else { return };
+        let Some(expected) = self.expected.iter_mut().find(|expected| expected.code == used.code) else {
+            return;
+        };
         expected.until = expected.until.min(self.frame + dot16_access::MASK_FRAMES);
         let (mobile, from, mask) = (expected.mobile, expected.from, used.mask());
         match self.applicants.iter_mut().find(|a| a.mobile == mobile && a.claim == Claim::Any) {
             // It has missed the response so far, and ranges again.
             Some(applicant) => {
                 let RngRsp { timing_adjust, power_adjust, frequency_adjust, code, .. } = response;
-                applicant.response =
-                    RngRsp { timing_adjust, power_adjust, frequency_adjust, code, ..applicant.response.clone() };
+                applicant.response = RngRsp {
+                    timing_adjust,
+                    power_adjust,
+                    frequency_adjust,
+                    code,
+                    ..applicant.response.clone()
+                };
                 (applicant.mask, applicant.welcomes) = (mask, applicant.welcomes.min(1));
             }
-            None if self.roster.stations.get(&mobile).is_some_and(|s| s.admitted + RESERVED_FRAMES > self.frame) => {}
+            None if self
+                .roster
+                .stations
+                .get(&mobile)
+                .is_some_and(|s| s.admitted + RESERVED_FRAMES > self.frame) => {}
             None => {
-                let applicant = Applicant { mobile, mask, link, response, claim: Claim::Any, due: self.frame, welcomes: 0 };
+                let applicant = Applicant {
+                    mobile,
+                    mask,
+                    link,
+                    response,
+                    claim: Claim::Any,
+                    due: self.frame,
+                    welcomes: 0,
+                };
                 self.receive_applicant(applicant, Some(from), log);
             }
         }

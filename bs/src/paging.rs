@@ -18,7 +18,8 @@ impl Service {
     pub fn deregister(&mut self, mobile: NodeId, request: DregReq, log: &mut Log) {
         match (request.code, self.roster.stations.get_mut(&mobile)) {
             (DregCode::Idle, Some(station)) if station.context.is_attached => {
-                let paging = Paging { cycle: PAGING_CYCLE as u16, offset: paging_offset(mobile) as u8, group: 0 };
+                let paging =
+                    Paging { cycle: PAGING_CYCLE as u16, offset: paging_offset(mobile) as u8, group: 0 };
                 let command = DregCmd {
                     action: DregAction::Idle,
                     paging: Some(paging),
@@ -63,9 +64,14 @@ impl Service {
             self.begin_paging(mobile);
         }
 
-        self.pages.retain(|(mobile, until)| *until > self.frame && !self.roster.stations.contains_key(mobile));
-        let listening = self.pages.iter().filter(|(mobile, _)| paging_offset(*mobile) == self.frame % PAGING_CYCLE);
-        let page = |(mobile, _): &(NodeId, u32)| Page { hash: Page::hash_of(mobile.address()), action: PageAction::Enter };
+        self.pages
+            .retain(|(mobile, until)| *until > self.frame && !self.roster.stations.contains_key(mobile));
+        let listening =
+            self.pages.iter().filter(|(mobile, _)| paging_offset(*mobile) == self.frame % PAGING_CYCLE);
+        let page = |(mobile, _): &(NodeId, u32)| Page {
+            hash: Page::hash_of(mobile.address()),
+            action: PageAction::Enter,
+        };
         let pages: Vec<_> = listening.map(page).take(16).collect();
         if !pages.is_empty() {
             let message = Message::PagAdv(PagAdv { groups: vec![0], pages });

@@ -74,7 +74,14 @@ impl Listener {
         let mut mean = self.bursts.read(&air.ul, &self.grids[first], first, lrus.clone(), symbols, snr);
         (mean.signal, mean.sinr) = (mean.signal * share, mean.sinr * share);
         for subframe in subframes {
-            let part = self.bursts.read(&air.ul, &self.grids[subframe], subframe, lrus.clone(), more_symbols, more_snr);
+            let part = self.bursts.read(
+                &air.ul,
+                &self.grids[subframe],
+                subframe,
+                lrus.clone(),
+                more_symbols,
+                more_snr,
+            );
             symbols.append(more_symbols);
             snr.append(more_snr);
             mean.present |= part.present;
@@ -113,7 +120,8 @@ impl Service {
         let Listener { grids, noise, .. } = &self.listener;
         for station in self.roster.stations.values_mut() {
             for acid in 0..ACIDS {
-                if let Some((subframe, channel)) = station.dl.processes[acid].as_ref().and_then(|p| p.awaits) {
+                if let Some((subframe, channel)) = station.dl.processes[acid].as_ref().and_then(|p| p.awaits)
+                {
                     let answer = self.air.ul.read_ack(&grids[subframe], channel.into(), noise[subframe]);
                     station.answer(acid, answer, self.config.air.max_retransmissions, log);
                 }
@@ -123,8 +131,8 @@ impl Service {
 
     fn read_reports(&mut self) {
         let (Listener { grids, noise, .. }, frame) = (&self.listener, self.number());
-        let is_own =
-            self.air.dl.info().partitioning != Partitioning::One && self.air.feedback.reports_own_partition(frame);
+        let is_own = self.air.dl.info().partitioning != Partitioning::One
+            && self.air.feedback.reports_own_partition(frame);
         for station in self.roster.stations.values_mut().filter(|station| station.is_present(frame)) {
             let Some((subframe, channel)) = self.air.feedback.channel(station.slot, frame) else { continue };
             let Some(feedback) = self.air.ul.read_feedback(&grids[subframe], channel, noise[subframe]) else {
@@ -206,7 +214,13 @@ impl Station {
     /// Takes in a decoded burst: its PDUs, and what it says of the backlog. No request means that none is left.
     ///
     /// `granted` is the count of granted bytes as of that burst, if it was granted to the mobile by name.
-    fn take_burst(&mut self, payload: &[u8], granted: Option<u64>, (lrus, level_db): (usize, f32), log: &mut Log) {
+    fn take_burst(
+        &mut self,
+        payload: &[u8],
+        granted: Option<u64>,
+        (lrus, level_db): (usize, f32),
+        log: &mut Log,
+    ) {
         let arrivals = self.context.connections.accept(payload);
         self.deliver(log);
         let mut backlog = 0;

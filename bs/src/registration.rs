@@ -56,12 +56,16 @@ impl Service {
             return;
         }
         let mut granted = request.flow.clone();
-        let block = flow::arq_block_bytes(granted.direction, granted.rate_bps, self.config.numerology.bandwidth);
+        let block =
+            flow::arq_block_bytes(granted.direction, granted.rate_bps, self.config.numerology.bandwidth);
         granted.arq_block_bytes = granted.arq_block_bytes.map(|_| block);
         granted.cid = Some(flow::cid_of(FlowId(granted.sfid)));
         station.context.connections.open(granted.clone());
-        let response =
-            FlowResponse { transaction: request.transaction, confirmation: Confirmation::Ok, flow: Some(granted) };
+        let response = FlowResponse {
+            transaction: request.transaction,
+            confirmation: Confirmation::Ok,
+            flow: Some(granted),
+        };
         station.send(&Message::DsaRsp(response), log);
         station.poll(MESSAGE_BYTES);
     }

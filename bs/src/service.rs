@@ -148,7 +148,8 @@ impl Service {
     }
 
     pub fn broadcast(&mut self, message: &Message, cid: Cid, until: u32) {
-        self.announcements.insert(0, Announcement { mask: BROADCAST, pdus: message.to_pdu(cid), grant: None, until });
+        self.announcements
+            .insert(0, Announcement { mask: BROADCAST, pdus: message.to_pdu(cid), grant: None, until });
     }
 
     /// Polls quiet mobiles, and lets go of those that do not answer.
@@ -164,11 +165,14 @@ impl Service {
         }
         for (mobile, attached) in silent {
             match self.roster.take(mobile) {
-                Some(context) if attached => self.roster.park(mobile, context, Some(self.frame + PARKED_FRAMES)),
+                Some(context) if attached => {
+                    self.roster.park(mobile, context, Some(self.frame + PARKED_FRAMES))
+                }
                 _ => log.event(Event::Released { mobile, reason: "it did not complete its entry".into() }),
             }
         }
-        let overdue = self.roster.parked.iter().filter(|(_, parked)| parked.until.is_some_and(|at| at <= self.frame));
+        let overdue =
+            self.roster.parked.iter().filter(|(_, parked)| parked.until.is_some_and(|at| at <= self.frame));
         for mobile in overdue.map(|(&mobile, _)| mobile).collect::<Vec<_>>() {
             self.release(mobile, DropReason::LinkLost, "it has not been heard", log);
         }
@@ -199,7 +203,11 @@ impl Service {
         } else if let Some(&cell) = self.roster.moved.get(&mobile) {
             log.mail(cell, Body::Packet(packet));
         } else {
-            log.gateway(Body::Dropped { flow: packet.flow, bytes: packet.bytes, reason: DropReason::NoRoute });
+            log.gateway(Body::Dropped {
+                flow: packet.flow,
+                bytes: packet.bytes,
+                reason: DropReason::NoRoute,
+            });
         }
     }
 

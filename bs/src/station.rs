@@ -106,7 +106,12 @@ impl Station {
             context,
             stage: Stage::Ranged,
             slot,
-            dl: Downlink { link: links.0, processes: Default::default(), ai_sn: [false; ACIDS], average: 1.0 },
+            dl: Downlink {
+                link: links.0,
+                processes: Default::default(),
+                ai_sn: [false; ACIDS],
+                average: 1.0,
+            },
             ul: Uplink {
                 link: links.1,
                 wanted: 0,
@@ -214,7 +219,10 @@ impl Station {
     /// Gives up on bursts for which no room has been found again.
     pub fn expire_processes(&mut self, frame: u32, log: &mut Log) {
         for acid in 0..ACIDS {
-            if self.dl.processes[acid].as_ref().is_some_and(|process| frame - process.last_sent > STALLED_FRAMES) {
+            if self.dl.processes[acid]
+                .as_ref()
+                .is_some_and(|process| frame - process.last_sent > STALLED_FRAMES)
+            {
                 self.end_process(acid, false, log);
             }
         }

@@ -83,7 +83,13 @@ impl Contention {
     }
 
     /// The opportunity and the code to send in `frame`, if one is due and the frame has room for it.
-    pub fn due(&self, layout: &Layout, profile: &Profile, frame: u32, rng: &mut Rng) -> Option<(Opportunity, u8)> {
+    pub fn due(
+        &self,
+        layout: &Layout,
+        profile: &Profile,
+        frame: u32,
+        rng: &mut Rng,
+    ) -> Option<(Opportunity, u8)> {
         if self.wait > 0 {
             return None;
         }
@@ -99,7 +105,8 @@ impl Contention {
     pub fn record(&mut self, sent: Sent, profile: &Profile, rng: &mut Rng) {
         self.sent.push(sent);
         self.tries = self.tries.saturating_add(1);
-        self.wait = if self.is_dedicated() { DEDICATED_FRAMES } else { ANSWER_FRAMES + self.back_off(profile, rng) };
+        self.wait =
+            if self.is_dedicated() { DEDICATED_FRAMES } else { ANSWER_FRAMES + self.back_off(profile, rng) };
     }
 
     fn back_off(&self, profile: &Profile, rng: &mut Rng) -> u32 {

@@ -86,7 +86,9 @@ impl Terminal {
     fn read_assignments(&mut self, link: &mut Link, log: &mut Log) -> Result<(), Departure> {
         let (own, common): (_, Vec<_>) = match &link.access {
             Access::Ranging(contention) => (None, contention.masks().collect()),
-            Access::Served(served) => (Some(served.cid.0), served.periodic.masks().chain(served.request.masks()).collect()),
+            Access::Served(served) => {
+                (Some(served.cid.0), served.periodic.masks().chain(served.request.masks()).collect())
+            }
             Access::Idle(_) => return Ok(()),
         };
         let mut grants = Vec::new();
@@ -121,7 +123,13 @@ impl Terminal {
     }
 
     /// Receives one transmission of a burst, and notes the answer. Says whether the burst is decoded.
-    pub fn receive(&mut self, link: &mut Link, ie: &DlIe, placement: &Placement, log: &mut Log) -> Option<bool> {
+    pub fn receive(
+        &mut self,
+        link: &mut Link,
+        ie: &DlIe,
+        placement: &Placement,
+        log: &mut Log,
+    ) -> Option<bool> {
         let (process, sub_packet) = link.dl.process(ie, placement.dl_tones(&link.air.dl))?;
         if ie.attempt == 0 {
             log.status.dl_mcs = Some(ie.mcs);
@@ -131,11 +139,13 @@ impl Terminal {
             process.soft = None;
             self.session.take_burst(payload);
         }
-        let (decoded, subframe) = (process.soft.is_none(), link.air.timing.answer(placement.subframes.end - 1));
+        let (decoded, subframe) =
+            (process.soft.is_none(), link.air.timing.answer(placement.subframes.end - 1));
         link.dl.answers.push(Answer { subframe, channel: ie.ack_channel, decoded });
         if payload.is_some() && self.config.tracing.snapshots && link.dl.since_snapshot >= SNAPSHOT_FRAMES {
             link.dl.since_snapshot = 0;
-            let points = link.tracker.symbols.iter().take(SNAPSHOT_POINTS).map(|point| [point.re, point.im]).collect();
+            let points =
+                link.tracker.symbols.iter().take(SNAPSHOT_POINTS).map(|point| [point.re, point.im]).collect();
             let bits_per_symbol = sub_packet.modulation.bits() as u8;
             log.gateway(Body::Trace(Trace::Constellation { bits_per_symbol, points }));
         }

@@ -28,7 +28,8 @@ impl Terminal {
     pub fn ranging_request(&self, link: &Link, log: &mut Log) -> Vec<u8> {
         let mut request = RngReq { mac_address: Some(self.config.id.address()), ..RngReq::default() };
         if let Some(home) = self.session.home.filter(|_| self.session.is_attached()) {
-            let holder = if self.session.is_idle { &mut request.paging_controller } else { &mut request.serving_bs };
+            let holder =
+                if self.session.is_idle { &mut request.paging_controller } else { &mut request.serving_bs };
             *holder = Some(home.address());
             (request.reentry, request.profile) = (true, vec![self.session.number]);
         }
@@ -48,7 +49,9 @@ impl Terminal {
     ) -> Result<(), Departure> {
         let Message::RngRsp(response) = message else { return Ok(()) };
         let Some(contention) = link.access.contention(Group::Periodic) else { return Ok(()) };
-        let names = |used: dot16_access::CodeUse| used.mask() == mask && response.code.is_none_or(|code| code == used.attributes());
+        let names = |used: dot16_access::CodeUse| {
+            used.mask() == mask && response.code.is_none_or(|code| code == used.attributes())
+        };
         let Some(sent) = contention.sent.iter_mut().rfind(|sent| names(sent.used)) else { return Ok(()) };
         if response.mac_address.is_some_and(|address| address != self.config.id.address()) {
             // Another mobile sent the same code at the same time, and was heard.
@@ -88,7 +91,10 @@ impl Terminal {
             gaps: None,
             unaddressed: 0,
         });
-        let (cell, resumes) = (link.air.profile.cell, response.ho_optimisation == RngRsp::FULL_CONTEXT && self.session.is_attached());
+        let (cell, resumes) = (
+            link.air.profile.cell,
+            response.ho_optimisation == RngRsp::FULL_CONTEXT && self.session.is_attached(),
+        );
         log.event(Event::Ranged { cell, basic_cid: cid.0, timing_advance_us: link.advance_us() });
         self.arrive(link, resumes, log);
         if resumes {
@@ -105,7 +111,11 @@ impl Terminal {
             Access::Ranging(contention) => {
                 contention.tick();
                 let is_spent = contention.tries > ENTRY_TRIES;
-                return if is_spent { Err(Departure::Refused("the cell does not answer its codes")) } else { Ok(()) };
+                return if is_spent {
+                    Err(Departure::Refused("the cell does not answer its codes"))
+                } else {
+                    Ok(())
+                };
             }
             Access::Served(served) => served,
             Access::Idle(_) => return Ok(()),

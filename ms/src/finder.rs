@@ -69,9 +69,13 @@ impl Finder {
                         return None;
                     }
                     Progress::Acquired(lock) => {
-                        log.event(Event::BchRead { cell_id: lock.info.cell_id, superframes: lock.superframes });
+                        log.event(Event::BchRead {
+                            cell_id: lock.info.cell_id,
+                            superframes: lock.superframes,
+                        });
                         log.status.bch_decoded += 1;
-                        *best = best.filter(|(best, _)| best.signal >= lock.signal).or(Some((lock, carrier_hz)));
+                        *best =
+                            best.filter(|(best, _)| best.signal >= lock.signal).or(Some((lock, carrier_hz)));
                     }
                     Progress::Nothing => {}
                 }
@@ -84,7 +88,9 @@ impl Finder {
                     Ok(None) => {}
                     Ok(Some(air)) => {
                         let resting = Stage::Resting { until: log.now };
-                        let Stage::Reading(reader) = std::mem::replace(&mut self.stage, resting) else { return None };
+                        let Stage::Reading(reader) = std::mem::replace(&mut self.stage, resting) else {
+                            return None;
+                        };
                         return Some((reader.tracker, air));
                     }
                     Err(()) => self.search(0, None, log.now),
@@ -104,7 +110,13 @@ impl Finder {
             (None, Some((lock, carrier_hz))) => {
                 let mut tracker = Tracker::locked(&lock, carrier_hz);
                 tracker.skip_to(now);
-                Stage::Reading(Box::new(Reader { tracker, heard: Vec::new(), ucd: None, dcd: None, frames: 0 }))
+                Stage::Reading(Box::new(Reader {
+                    tracker,
+                    heard: Vec::new(),
+                    ucd: None,
+                    dcd: None,
+                    frames: 0,
+                }))
             }
             (None, None) => {
                 self.shunned.clear();

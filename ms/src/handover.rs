@@ -50,7 +50,10 @@ enum Step {
     /// MOB_HO-IND is queued.
     Leaving(Box<Target>),
     /// It ranges at the target. The old link is kept to go back to.
-    Arriving { old: Option<Box<Link>>, left_at: Sample },
+    Arriving {
+        old: Option<Box<Link>>,
+        left_at: Sample,
+    },
 }
 
 struct Target {
@@ -105,19 +108,22 @@ impl Terminal {
                 link.neighbours.learn(&advertisement);
                 let has_gaps = link.served().is_some_and(|served| served.gaps.is_some());
                 if link.neighbours.other_carrier_hz().is_some() && !has_gaps {
-                    let pattern = ScanPattern { duration: 1, interleave: ScanGaps::PERIOD - 1, iterations: u8::MAX };
+                    let pattern =
+                        ScanPattern { duration: 1, interleave: ScanGaps::PERIOD - 1, iterations: u8::MAX };
                     self.session.send(&Message::ScnReq(ScnReq { pattern, ..ScnReq::default() }), cell, log);
                 }
             }
             Message::ScnRsp(response) => {
                 if let Some(served) = link.served() {
-                    served.gaps = (response.pattern.duration > 0).then_some(ScanGaps { phase: response.start_frame });
+                    served.gaps =
+                        (response.pattern.duration > 0).then_some(ScanGaps { phase: response.start_frame });
                 }
             }
             Message::BshoReq(order) if self.handover.attempt.is_none() => {
                 if let Some(target) = order.target {
                     let (to, cause) = (NodeId::from_address(target.bs_id), HandoverCause::BaseStation);
-                    self.handover.attempt = Some(Attempt { from: cell, to, cause, step: Step::Asked, patience: 0 });
+                    self.handover.attempt =
+                        Some(Attempt { from: cell, to, cause, step: Step::Asked, patience: 0 });
                     self.take_order(link, Some(target), log);
                 }
             }
@@ -127,10 +133,15 @@ impl Terminal {
     }
 
     fn take_order(&mut self, link: &mut Link, target: Option<HandoverTarget>, log: &mut Log) {
-        let Some(attempt) = self.handover.attempt.as_mut().filter(|a| matches!(a.step, Step::Asked)) else { return };
-        match target.and_then(|target| Some(Target { air: Air::from_bytes(&target.profile)?, code: target.ranging_code })) {
+        let Some(attempt) = self.handover.attempt.as_mut().filter(|a| matches!(a.step, Step::Asked)) else {
+            return;
+        };
+        match target.and_then(|target| {
+            Some(Target { air: Air::from_bytes(&target.profile)?, code: target.ranging_code })
+        }) {
             Some(target) if target.air.profile.cell == attempt.to => {
-                let carrier_hz = Some(target.air.profile.frequency_hz).filter(|&hz| hz != link.air.profile.frequency_hz);
+                let carrier_hz =
+                    Some(target.air.profile.frequency_hz).filter(|&hz| hz != link.air.profile.frequency_hz);
                 link.neighbours.add(attempt.to, target.air.dl.info().cell_id, carrier_hz);
                 (attempt.step, attempt.patience) = (Step::Ordered(Box::new(target)), MEASURE_FRAMES);
             }
@@ -150,8 +161,12 @@ impl Terminal {
             Some(attempt) => self.pursue(link, attempt, log),
             None if !self.session.is_attached() => {}
             None => match (self.handover.scripted.take(), better.filter(|_| self.handover.hold_off == 0)) {
-                (Some(to), _) if to != link.air.profile.cell => self.ask(link, to, HandoverCause::Script, log),
-                (_, Some(to)) if options.initiator == Initiator::Mobile => self.ask(link, to, HandoverCause::Mobile, log),
+                (Some(to), _) if to != link.air.profile.cell => {
+                    self.ask(link, to, HandoverCause::Script, log)
+                }
+                (_, Some(to)) if options.initiator == Initiator::Mobile => {
+                    self.ask(link, to, HandoverCause::Mobile, log)
+                }
                 (_, Some(to)) if options.initiator == Initiator::BaseStation => {
                     let (serving, measurement) = link.neighbours.report(to, link.quality_db[0]);
                     let report = ScnRep { serving, change_count: 0, neighbours: vec![measurement] };
@@ -164,7 +179,8 @@ impl Terminal {
     }
 
     fn ask(&mut self, link: &Link, to: NodeId, cause: HandoverCause, log: &mut Log) {
-        let (from, (serving, measurement)) = (link.air.profile.cell, link.neighbours.report(to, link.quality_db[0]));
+        let (from, (serving, measurement)) =
+            (link.air.profile.cell, link.neighbours.report(to, link.quality_db[0]));
         let request = MshoReq { serving, candidates: vec![measurement], ..MshoReq::default() };
         self.session.send(&Message::MshoReq(request), from, log);
         self.handover.attempt = Some(Attempt { from, to, cause, step: Step::Asked, patience: ORDER_FRAMES });
@@ -181,9 +197,14 @@ impl Terminal {
             Step::Ordered(target) => match link.hears(attempt.to, attempt.patience == 0) {
                 Some(heard) => {
                     let kind = if heard { HoIndKind::Release } else { HoIndKind::Reject };
-                    let indication = HoInd { kind, target: attempt.to.address(), preamble_index: target.air.dl.info().cell_id };
+                    let indication = HoInd {
+                        kind,
+                        target: attempt.to.address(),
+                        preamble_index: target.air.dl.info().cell_id,
+                    };
                     self.session.send(&Message::HoInd(indication), attempt.from, log);
-                    (attempt.patience, failure) = (INDICATION_FRAMES, (!heard).then_some("the target is not heard"));
+                    (attempt.patience, failure) =
+                        (INDICATION_FRAMES, (!heard).then_some("the target is not heard"));
                     Step::Leaving(target)
                 }
                 None => Step::Ordered(target),
@@ -199,8 +220,11 @@ impl Terminal {
     /// Ends a frame: leaves for the target once MOB_HO-IND is on the air.
     pub fn change_cell(&mut self, link: &mut Link, log: &mut Log) -> Result<(), Departure> {
         self.go_idle(link, log);
-        let is_sent = self.session.connections.as_ref().is_some_and(|connections| !connections.has_basic_backlog());
-        let Some(Attempt { step: Step::Leaving(target), to, patience, .. }) = &self.handover.attempt else { return Ok(()) };
+        let is_sent =
+            self.session.connections.as_ref().is_some_and(|connections| !connections.has_basic_backlog());
+        let Some(Attempt { step: Step::Leaving(target), to, patience, .. }) = &self.handover.attempt else {
+            return Ok(());
+        };
         if !is_sent && *patience > 0 {
             return Ok(());
         }
@@ -225,7 +249,8 @@ impl Terminal {
                 // The cell may assign it downlink bursts in this very frame, but the uplink is the first for certain.
                 let numerology = link.tracker.numerology();
                 let first = link.tracker.start + numerology.ul_start(link.air.ul.subframes().start) as Sample;
-                let interruption_ms = (first - left_at) as f32 * 1e3 / numerology.bandwidth.sample_rate() as f32;
+                let interruption_ms =
+                    (first - left_at) as f32 * 1e3 / numerology.bandwidth.sample_rate() as f32;
                 log.event(Event::Handover { from, to, cause, interruption_ms });
             }
             _ => drop(self.handover.fail("its context did not reach the target", log)),
@@ -239,8 +264,11 @@ impl Terminal {
             Departure::Lost(reason) | Departure::Refused(reason) => reason,
             Departure::Reselect => "a cell changed its configuration",
         };
-        let Some(Step::Arriving { old: Some(mut old), .. }) = self.handover.fail(reason, log) else { return departure };
-        old.tracker.skip_to(link.tracker.start - link.tracker.numerology().bandwidth.frame_len() as Sample / 2);
+        let Some(Step::Arriving { old: Some(mut old), .. }) = self.handover.fail(reason, log) else {
+            return departure;
+        };
+        old.tracker
+            .skip_to(link.tracker.start - link.tracker.numerology().bandwidth.frame_len() as Sample / 2);
         old.begin_ranging(Group::Handover, None, &mut self.rng);
         Departure::To(old)
     }
@@ -250,8 +278,10 @@ impl Link {
     /// Whether a cell is heard well enough to go to; `None` while that is open, unless it `is_late`.
     fn hears(&self, id: NodeId, is_late: bool) -> Option<bool> {
         let cell = self.neighbours.get(id)?;
-        let is_clear = cell.carrier_hz.is_some() || cell.level.dbm >= self.neighbours.serving.dbm - WEAKEST_TARGET_DB;
-        let can_measure = cell.carrier_hz.is_none() || matches!(&self.access, Access::Served(served) if served.gaps.is_some());
+        let is_clear =
+            cell.carrier_hz.is_some() || cell.level.dbm >= self.neighbours.serving.dbm - WEAKEST_TARGET_DB;
+        let can_measure = cell.carrier_hz.is_none()
+            || matches!(&self.access, Access::Served(served) if served.gaps.is_some());
         match cell.delay {
             Some(_) if is_clear => Some(true),
             // A target that it has no chance to measure is tried blind.

@@ -40,8 +40,13 @@ impl Link {
 impl Terminal {
     /// Asks for idle mode once a script wants it and nothing else is going on.
     pub fn consider_idle(&mut self, link: &Link, log: &mut Log) {
-        if self.session.is_attached() && !self.handover.is_under_way() && std::mem::take(&mut self.wants_idle) {
-            self.session.send(&Message::DregReq(DregReq { code: DregCode::Idle }), link.air.profile.cell, log);
+        if self.session.is_attached() && !self.handover.is_under_way() && std::mem::take(&mut self.wants_idle)
+        {
+            self.session.send(
+                &Message::DregReq(DregReq { code: DregCode::Idle }),
+                link.air.profile.cell,
+                log,
+            );
         }
     }
 
@@ -61,7 +66,12 @@ impl Terminal {
         }
     }
 
-    pub fn listen_for_page(&mut self, link: &mut Link, reading: &Reading, log: &mut Log) -> Result<(), Departure> {
+    pub fn listen_for_page(
+        &mut self,
+        link: &mut Link,
+        reading: &Reading,
+        log: &mut Log,
+    ) -> Result<(), Departure> {
         self.wants_idle = false;
         let Access::Idle(sleep) = &mut link.access else { return Ok(()) };
         sleep.poor_frames = if to_db(reading.sinr) < POOR_SINR_DB { sleep.poor_frames + 1 } else { 0 };

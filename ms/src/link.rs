@@ -114,13 +114,16 @@ impl Link {
     /// Takes in what the loaded frame shows of this cell and of its neighbours.
     pub fn take_reading(&mut self, reading: &Reading) {
         self.quality_db = [reading.effective_sinr, reading.own_effective_sinr].map(to_db);
-        let tone_dbm = f32::from(self.air.profile.power_dbm) - to_db(self.tracker.numerology().bandwidth.tones() as f32);
-        self.power.set_reference(f32::from(self.air.profile.noise_dbm) + tone_dbm - to_db(self.tracker.signal));
+        let tone_dbm =
+            f32::from(self.air.profile.power_dbm) - to_db(self.tracker.numerology().bandwidth.tones() as f32);
+        self.power
+            .set_reference(f32::from(self.air.profile.noise_dbm) + tone_dbm - to_db(self.tracker.signal));
         self.neighbours.measure(&self.tracker);
     }
 
     /// Whether this frame's report is of the cell's own partition.
     pub fn reports_own_partition(&self) -> bool {
-        self.air.dl.info().partitioning != Partitioning::One && self.air.feedback.reports_own_partition(self.tracker.frame)
+        self.air.dl.info().partitioning != Partitioning::One
+            && self.air.feedback.reports_own_partition(self.tracker.frame)
     }
 }

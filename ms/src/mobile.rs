@@ -1,7 +1,9 @@
 //! A mobile as its shell sees it: power, and the rounds of virtual time.
 
 use dot16_core::config::MobileConfig;
-use dot16_core::{Body, Command, Core, DropReason, Event, Input, Mail, MobileState, MobileStatus, Output, Status};
+use dot16_core::{
+    Body, Command, Core, DropReason, Event, Input, Mail, MobileState, MobileStatus, Output, Status,
+};
 use dot16_dsp::{Rng, Sample, stream};
 use rand::SeedableRng;
 
@@ -22,7 +24,8 @@ pub struct Mobile {
 impl Mobile {
     /// A mobile that searches from its first round, unless it starts off.
     pub fn new(config: MobileConfig) -> Self {
-        let mut mobile = Self { rng: stream(config.seed, &["mobile"]), config, terminal: None, log: Log::default() };
+        let mut mobile =
+            Self { rng: stream(config.seed, &["mobile"]), config, terminal: None, log: Log::default() };
         if !mobile.config.starts_off {
             mobile.start(Sample::MIN);
         }
@@ -45,7 +48,9 @@ impl Mobile {
                     self.log.event(Event::PowerOff);
                 }
             }
-            (Body::Command(Command::Handover(cell)), Some(terminal)) => terminal.script_handover(cell, &mut self.log),
+            (Body::Command(Command::Handover(cell)), Some(terminal)) => {
+                terminal.script_handover(cell, &mut self.log)
+            }
             (Body::Command(Command::Idle), Some(terminal)) => terminal.wants_idle = true,
             (Body::Packet(packet), Some(terminal)) => terminal.session.take_packet(packet, &mut self.log),
             (Body::Packet(packet), None) => {
@@ -69,7 +74,8 @@ impl Core for Mobile {
     }
 
     fn status(&self) -> Status {
-        let (state, serving) = self.terminal.as_ref().map_or((MobileState::Off, None), |terminal| terminal.standing());
+        let (state, serving) =
+            self.terminal.as_ref().map_or((MobileState::Off, None), |terminal| terminal.standing());
         Status::Mobile(MobileStatus { state, serving, ..self.log.status.clone() })
     }
 }

@@ -60,7 +60,9 @@ impl Monitor {
     pub fn feed(&mut self, block: &IqBlock) -> Vec<Heard> {
         let mut found = Vec::new();
         if self.following.is_none() {
-            let Progress::Acquired(lock) = self.acquirer.feed(std::slice::from_ref(block)) else { return found };
+            let Progress::Acquired(lock) = self.acquirer.feed(std::slice::from_ref(block)) else {
+                return found;
+            };
             let mut tracker = Tracker::locked(&lock, 0.0);
             tracker.skip_to(block.start);
             self.following = Some(Following { tracker, heard: Vec::new(), surveyed: false });

@@ -60,7 +60,15 @@ pub(crate) struct Neighbours {
 impl Neighbours {
     pub fn new(numerology: Numerology) -> Self {
         let meter = Meter::new(numerology.bandwidth);
-        Self { cells: Vec::new(), serving: Level::default(), focus: None, turn: 0, gaps: 0, numerology, meter }
+        Self {
+            cells: Vec::new(),
+            serving: Level::default(),
+            focus: None,
+            turn: 0,
+            gaps: 0,
+            numerology,
+            meter,
+        }
     }
 
     pub fn learn(&mut self, advertisement: &NbrAdv) {
@@ -72,7 +80,14 @@ impl Neighbours {
 
     pub fn add(&mut self, id: NodeId, cell_id: u8, carrier_hz: Option<f64>) {
         if self.get(id).is_none() {
-            self.cells.push(Neighbour { id, cell_id, carrier_hz, level: Level::default(), delay: None, better_for: 0 });
+            self.cells.push(Neighbour {
+                id,
+                cell_id,
+                carrier_hz,
+                level: Level::default(),
+                delay: None,
+                better_for: 0,
+            });
         }
     }
 
@@ -120,8 +135,10 @@ impl Neighbours {
 
     /// The cells of one carrier to measure now, strongest first, so that each is cancelled before the weaker.
     fn choose(&mut self, carrier_hz: Option<f64>) -> Vec<usize> {
-        let all: Vec<_> = (0..self.cells.len()).filter(|&index| self.cells[index].carrier_hz == carrier_hz).collect();
-        let mut chosen: Vec<_> = all.iter().copied().filter(|&index| self.cells[index].delay.is_some()).collect();
+        let all: Vec<_> =
+            (0..self.cells.len()).filter(|&index| self.cells[index].carrier_hz == carrier_hz).collect();
+        let mut chosen: Vec<_> =
+            all.iter().copied().filter(|&index| self.cells[index].delay.is_some()).collect();
         chosen.sort_by(|&a, &b| self.cells[b].level.dbm.total_cmp(&self.cells[a].level.dbm));
         chosen.truncate(STRONGEST);
         let in_turn = if carrier_hz.is_some() { all.len() } else { IN_TURN };
@@ -139,14 +156,16 @@ impl Neighbours {
         for (&index, sighting) in chosen.iter().zip(sightings) {
             let (cell, dbm) = (&mut self.cells[index], to_db(sighting.power));
             cell.delay = sighting.detected.then(|| sighting.mean_delay.round() as Sample);
-            cell.level.add(if sighting.detected { dbm } else { dbm.min(self.serving.dbm - UNHEARD_DB) }, memory);
+            cell.level
+                .add(if sighting.detected { dbm } else { dbm.min(self.serving.dbm - UNHEARD_DB) }, memory);
         }
     }
 
     /// Counts a frame, and gives the best cell that has been better by `hysteresis_db` for `frames`.
     pub fn trigger(&mut self, hysteresis_db: f32, frames: u32) -> Option<NodeId> {
         for cell in &mut self.cells {
-            let is_known = cell.delay.is_some() && cell.level.measurements >= 2 && self.serving.measurements >= 2;
+            let is_known =
+                cell.delay.is_some() && cell.level.measurements >= 2 && self.serving.measurements >= 2;
             let is_better = is_known && cell.level.dbm >= self.serving.dbm + hysteresis_db;
             cell.better_for = if is_better { cell.better_for + 1 } else { 0 };
         }
@@ -164,7 +183,10 @@ impl Neighbours {
         let measurement = Measurement {
             station: Station::Id(id.address()),
             preamble_index: cell.map_or(0, |cell| cell.cell_id),
-            quality: cell.filter(|cell| cell.delay.is_some()).map(|cell| quality(cell.level.dbm)).unwrap_or_default(),
+            quality: cell
+                .filter(|cell| cell.delay.is_some())
+                .map(|cell| quality(cell.level.dbm))
+                .unwrap_or_default(),
         };
         (quality(self.serving.dbm), measurement)
     }

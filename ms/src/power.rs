@@ -27,7 +27,13 @@ pub(crate) struct Shares {
 
 impl Power {
     pub fn new(max_dbm: f32) -> Self {
-        Self { target: Target::default(), max_mw: from_db(max_dbm), reference_dbm: 0.0, correction_db: 0.0, limited: false }
+        Self {
+            target: Target::default(),
+            max_mw: from_db(max_dbm),
+            reference_dbm: 0.0,
+            correction_db: 0.0,
+            limited: false,
+        }
     }
 
     pub fn set_reference(&mut self, reference_dbm: f32) {
@@ -96,7 +102,10 @@ mod tests {
                 let Shares { control, main } = power.for_burst(control_tones, tones);
                 let wanted = from_db(reference_dbm + LEAST_TARGET_DB) * (control_tones + tones);
                 let total = control * control_tones + main * tones;
-                assert!((total / wanted.min(from_db(23.0)) - 1.0).abs() < 1e-4, "{reference_dbm} dBm: {total} mW");
+                assert!(
+                    (total / wanted.min(from_db(23.0)) - 1.0).abs() < 1e-4,
+                    "{reference_dbm} dBm: {total} mW"
+                );
             }
         }
     }

@@ -98,13 +98,17 @@ impl Session {
     /// Takes an uplink packet from the application.
     pub fn take_packet(&mut self, packet: Packet, log: &mut Log) {
         self.next_sequences.insert(packet.flow, packet.sequence.wrapping_add(1));
-        let (flow, refusal) = (packet.flow, match &mut self.connections {
-            Some(connections) if self.stage == Stage::Attached => {
-                connections.push(packet.flow, packet.bytes).err().map(|bytes| (bytes, DropReason::NoRoute))
-            }
-            _ if self.waiting.len() >= WAITING_PACKETS => Some((packet.bytes, DropReason::QueueFull)),
-            _ => return self.waiting.push_back(packet),
-        });
+        let (flow, refusal) = (
+            packet.flow,
+            match &mut self.connections {
+                Some(connections) if self.stage == Stage::Attached => connections
+                    .push(packet.flow, packet.bytes)
+                    .err()
+                    .map(|bytes| (bytes, DropReason::NoRoute)),
+                _ if self.waiting.len() >= WAITING_PACKETS => Some((packet.bytes, DropReason::QueueFull)),
+                _ => return self.waiting.push_back(packet),
+            },
+        );
         if let Some((bytes, reason)) = refusal {
             log.gateway(Body::Dropped { flow, bytes, reason });
         }
@@ -149,7 +153,11 @@ impl Session {
 
     fn close_connections(&mut self, reason: DropReason, log: &mut Log) {
         self.stage = Stage::Ranging;
-        self.connections.take().into_iter().flat_map(|c| c.close(reason)).for_each(|notice| log.gateway(notice));
+        self.connections
+            .take()
+            .into_iter()
+            .flat_map(|c| c.close(reason))
+            .for_each(|notice| log.gateway(notice));
     }
 
     fn enter(&mut self, stage: Stage, cell: NodeId, log: &mut Log) {
@@ -178,7 +186,8 @@ impl Session {
 
     fn unopened(&self) -> impl Iterator<Item = FlowRequest> {
         let open = self.connections.as_ref().map_or(&[][..], Connections::flows);
-        let unopened = self.flows.iter().enumerate().filter(|(_, flow)| open.iter().all(|open| open.sfid != flow.sfid));
+        let unopened =
+            self.flows.iter().enumerate().filter(|(_, flow)| open.iter().all(|open| open.sfid != flow.sfid));
         unopened.map(|(index, flow)| FlowRequest { transaction: index as u16, flow: flow.clone() })
     }
 

@@ -65,7 +65,9 @@ impl Terminal {
         };
         let cell = link.air.profile.cell;
         match link.access {
-            Access::Ranging(_) if self.handover.is_between_cells() => (MobileState::Handover, self.session.home),
+            Access::Ranging(_) if self.handover.is_between_cells() => {
+                (MobileState::Handover, self.session.home)
+            }
             Access::Ranging(_) => (MobileState::Ranging, None),
             Access::Served(_) if self.session.is_attached() => (MobileState::Connected, Some(cell)),
             Access::Served(_) => (MobileState::Registering, None),
@@ -105,7 +107,13 @@ impl Terminal {
         }
     }
 
-    fn follow(&mut self, mut link: Box<Link>, heard: Vec<IqBlock>, span: &Range<Sample>, log: &mut Log) -> Mode {
+    fn follow(
+        &mut self,
+        mut link: Box<Link>,
+        heard: Vec<IqBlock>,
+        span: &Range<Sample>,
+        log: &mut Log,
+    ) -> Mode {
         link.heard.extend(heard);
         self.wake_for_data(&mut link, span.start);
         if link.tracker.end() > span.start {

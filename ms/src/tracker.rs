@@ -71,7 +71,11 @@ impl Tracker {
 
     pub fn locked(lock: &Lock, carrier_hz: f64) -> Self {
         let layout = Layout::new(lock.info);
-        Self { signal: lock.signal, tracked: 1.0, ..Self::new(layout, carrier_hz, lock.offset_hz, lock.frame, lock.frame_start) }
+        Self {
+            signal: lock.signal,
+            tracked: 1.0,
+            ..Self::new(layout, carrier_hz, lock.offset_hz, lock.frame, lock.frame_start)
+        }
     }
 
     pub fn layout(&self) -> &Layout {
@@ -120,7 +124,8 @@ impl Tracker {
             self.signal += gain(LEVEL_GAIN) * (reading.signal - self.signal);
             self.slip += gain(TIMING_GAIN) * reading.timing_error;
             let whole = self.slip.trunc();
-            (self.slip, self.start, self.drift) = (self.slip - whole, self.start + whole as Sample, self.drift + whole as Sample);
+            (self.slip, self.start, self.drift) =
+                (self.slip - whole, self.start + whole as Sample, self.drift + whole as Sample);
         }
         reading
     }
@@ -146,7 +151,12 @@ impl Tracker {
     }
 
     /// Adds a transmission in the loaded frame to what is known of its burst, and tries to decode that.
-    pub fn decode(&mut self, placement: &Placement, sub_packet: SubPacket, soft: &mut SoftBurst) -> Option<Vec<u8>> {
+    pub fn decode(
+        &mut self,
+        placement: &Placement,
+        sub_packet: SubPacket,
+        soft: &mut SoftBurst,
+    ) -> Option<Vec<u8>> {
         let mut subframes = placement.subframes.clone();
         self.receiver.equalise(subframes.next()?, placement.node, &mut self.symbols, &mut self.snr);
         let (mut symbols, mut snr) = (Vec::new(), Vec::new());

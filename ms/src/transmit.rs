@@ -58,11 +58,15 @@ impl Terminal {
         for subframe in 0..link.air.ul.subframes().end {
             let report = link.report_channel(subframe);
             let answers = link.dl.answers.iter().filter(|answer| answer.subframe == subframe).count();
-            let control_cells = answers * link.air.ul.ack_tones() + report.map_or(0, |_| link.air.ul.feedback_tones());
+            let control_cells =
+                answers * link.air.ul.ack_tones() + report.map_or(0, |_| link.air.ul.feedback_tones());
             let control_tones = control_cells as f32 / UL_SYMBOLS as f32;
             let mut due = link.ul.processes.iter().flatten().filter(|process| process.due.is_some());
-            let burst = due.find(|process| process.placement.subframes.contains(&subframe)).map(|p| p.placement.clone());
-            let code = code.filter(|&(_, opportunity, _)| link.air.ul.ranging_subframe(opportunity) == subframe);
+            let burst = due
+                .find(|process| process.placement.subframes.contains(&subframe))
+                .map(|p| p.placement.clone());
+            let code =
+                code.filter(|&(_, opportunity, _)| link.air.ul.ranging_subframe(opportunity) == subframe);
 
             let (mut advance, mut tones) = (link.advance(), 0.0);
             let shares = match (burst, code) {
@@ -79,7 +83,12 @@ impl Terminal {
                     let used = CodeUse { code, opportunity: opportunity.index(), frame: link.tracker.frame };
                     let sent = Sent { used, tone_mw: shares.main, advance, age: 0, accepted: false };
                     contention.record(sent, &link.air.profile, &mut self.rng);
-                    link.air.ul.write_ranging(&mut link.modulator.grid, opportunity, code, shares.main.sqrt());
+                    link.air.ul.write_ranging(
+                        &mut link.modulator.grid,
+                        opportunity,
+                        code,
+                        shares.main.sqrt(),
+                    );
                     log_code(group, code, to_db(shares.main * tones), log);
                     shares
                 }
@@ -93,7 +102,10 @@ impl Terminal {
             let start = link.tracker.start + numerology.ul_start(subframe) as Sample - advance;
             let frequency_hz = link.tracker.tuning_hz(link.tracker.carrier_hz) + link.uplink_offset_hz;
             // A mobile too far for its cell's gap has heard the downlink too late to answer it.
-            let samples = link.modulator.take(start, numerology.symbol_len()).filter(|block| span.contains(&block.start));
+            let samples = link
+                .modulator
+                .take(start, numerology.symbol_len())
+                .filter(|block| span.contains(&block.start));
             log.out.bursts.extend(samples.map(|samples| Burst { frequency_hz, samples }));
         }
         for process in link.ul.processes.iter_mut().flatten() {
@@ -104,29 +116,42 @@ impl Terminal {
     }
 
     fn choose_code(&mut self, link: &mut Link) -> Option<(Group, Opportunity, u8)> {
-        let (frame, has_burst) = (link.tracker.frame, link.ul.processes.iter().flatten().any(|p| p.due.is_some()));
+        let (frame, has_burst) =
+            (link.tracker.frame, link.ul.processes.iter().flatten().any(|p| p.due.is_some()));
         let contentions: [Option<&Contention>; 2] = match &mut link.access {
             Access::Ranging(_) if has_burst => [None, None],
             Access::Ranging(contention) => [Some(contention), None],
             Access::Served(served) => {
                 // A burst or a report carries a request with no risk of collision.
-                let reports_soon = link.air.feedback.frames_until(served.slot, frame) <= 1 && served.request.tries == 0;
+                let reports_soon =
+                    link.air.feedback.frames_until(served.slot, frame) <= 1 && served.request.tries == 0;
                 let has_backlog = self.session.backlog() > 0;
                 if !has_backlog || has_burst {
                     served.request.restart(if has_backlog { GRANT_FRAMES } else { 0 });
                 }
-                [(has_backlog && !has_burst && !reports_soon).then_some(&served.request), Some(&served.periodic)]
+                [
+                    (has_backlog && !has_burst && !reports_soon).then_some(&served.request),
+                    Some(&served.periodic),
+                ]
             }
             Access::Idle(_) => [None, None],
         };
         contentions.into_iter().flatten().find_map(|contention| {
-            let (opportunity, code) = contention.due(&link.air.ul, &link.air.profile, frame, &mut self.rng)?;
+            let (opportunity, code) =
+                contention.due(&link.air.ul, &link.air.profile, frame, &mut self.rng)?;
             Some((contention.group, opportunity, code))
         })
     }
 
     /// Writes the part in `subframe` of the burst that begins in `first`. A new burst is filled now.
-    fn write_burst(&mut self, link: &mut Link, first: usize, subframe: usize, tone_mw: f32, log: &mut Log) -> Option<()> {
+    fn write_burst(
+        &mut self,
+        link: &mut Link,
+        first: usize,
+        subframe: usize,
+        tone_mw: f32,
+        log: &mut Log,
+    ) -> Option<()> {
         let process = link.ul.processes[first].as_ref()?;
         if process.burst.is_none() {
             let (mask, size) = (process.mask, process.size);
@@ -137,7 +162,8 @@ impl Terminal {
                 _ => self.fill_burst(link, mask, size.payload_bytes(), power_dbm)?,
             };
             let process = link.ul.processes[first].as_mut()?;
-            process.burst = Some(EncodedBurst::new(size, payload.get(..size.payload_bytes()).unwrap_or(&payload)));
+            process.burst =
+                Some(EncodedBurst::new(size, payload.get(..size.payload_bytes()).unwrap_or(&payload)));
             process.receipts = receipts;
         }
         let (process, modulator) = (link.ul.processes[first].as_ref()?, &mut link.modulator);
@@ -145,8 +171,17 @@ impl Terminal {
             modulator.symbols.resize(process.placement.ul_tones(), Iq::ZERO);
             process.burst.as_ref()?.modulate(process.due?, &mut modulator.symbols);
         }
-        let part = modulator.symbols.chunks_exact(process.placement.lrus() * LRU_DATA_TONES).nth(subframe - first)?;
-        link.air.ul.write_burst(&mut modulator.grid, subframe, process.placement.node.range(), part, tone_mw.sqrt());
+        let part = modulator
+            .symbols
+            .chunks_exact(process.placement.lrus() * LRU_DATA_TONES)
+            .nth(subframe - first)?;
+        link.air.ul.write_burst(
+            &mut modulator.grid,
+            subframe,
+            process.placement.node.range(),
+            part,
+            tone_mw.sqrt(),
+        );
         Some(())
     }
 
@@ -168,14 +203,16 @@ impl Terminal {
             _ if backlog + HEADER_BYTES <= room || (overflows && backlog <= REPORT_REQUEST_BYTES) => true,
             frames => frames >= OVERDUE_REPORT_FRAMES && room >= ROOMY_BYTES,
         };
-        let headers = usize::from(reports || overflows || is_anonymous) + usize::from(reports && backlog > REPORT_REQUEST_BYTES);
+        let headers = usize::from(reports || overflows || is_anonymous)
+            + usize::from(reports && backlog > REPORT_REQUEST_BYTES);
         let room = room.checked_sub(headers * HEADER_BYTES);
         let mut pdus = Vec::new();
         let receipts = connections.fill(room.unwrap_or(0), &mut pdus);
 
         let (mut payload, mut bytes) = (Vec::new(), connections.backlog() as u32);
         if room.is_some() && headers > usize::from(reports) {
-            BandwidthRequest { cid, bytes: std::mem::take(&mut bytes), kind: RequestKind::Aggregate }.write(&mut payload);
+            BandwidthRequest { cid, bytes: std::mem::take(&mut bytes), kind: RequestKind::Aggregate }
+                .write(&mut payload);
         }
         if room.is_some() && reports {
             let kind = RequestKind::WithPower { half_dbm: (2.0 * power_dbm).round() as i8 };
@@ -192,7 +229,12 @@ impl Terminal {
         }
         if let Some(channel) = report {
             let is_own = link.reports_own_partition();
-            let later = link.ul.processes.iter().flatten().any(|process| process.due.is_some() && process.burst.is_none());
+            let later = link
+                .ul
+                .processes
+                .iter()
+                .flatten()
+                .any(|process| process.due.is_some() && process.burst.is_none());
             let request = !later && self.session.backlog() > 0;
             let bits = Report { sinr_db: link.quality_db[usize::from(is_own)], request }.to_bits();
             link.air.ul.write_feedback(&mut link.modulator.grid, channel, bits, amplitude);

@@ -89,13 +89,18 @@ impl Link {
         self.ul.since_power_report = self.ul.since_power_report.map(|frames| frames + 1);
         let receiver = &self.tracker.receiver;
         for slot in &mut self.ul.processes {
-            let Some(process) = slot.as_mut().filter(|p| self.air.dl.has_uscch(self.tracker.frame, p.control)) else {
+            let Some(process) =
+                slot.as_mut().filter(|p| self.air.dl.has_uscch(self.tracker.frame, p.control))
+            else {
                 continue;
             };
             process.age += 1;
             if std::mem::take(&mut process.awaits_answer) {
                 let (control, index) = (process.control, usize::from(process.ack_index));
-                receiver.power_command(control, index).into_iter().for_each(|command| self.power.command(command));
+                receiver
+                    .power_command(control, index)
+                    .into_iter()
+                    .for_each(|command| self.power.command(command));
                 let answer = receiver.ack(control, index);
                 if answer > CERTAIN {
                     process.settle(true, session);
@@ -104,7 +109,8 @@ impl Link {
                     }
                 } else if answer < -CERTAIN && process.round < self.air.profile.max_retransmissions {
                     process.round += 1;
-                    process.due = SubPacket::from_index(process.mcs.modulation(), retransmission_row(process.round));
+                    process.due =
+                        SubPacket::from_index(process.mcs.modulation(), retransmission_row(process.round));
                 }
             }
             if let Some(mut stale) = slot.take_if(|process| process.age > STALE_FRAMES) {
@@ -143,8 +149,14 @@ impl Link {
             Access::Ranging(contention) => (contention, false),
             Access::Idle(_) => return false,
         };
-        let mut codes = contention.sent.iter().filter(|sent| sent.age <= ANSWER_FRAMES && (ready || sent.accepted));
-        let mut others = self.ul.processes.iter().flatten().filter(|other| other.due.is_some() || other.receipts.is_some());
+        let mut codes =
+            contention.sent.iter().filter(|sent| sent.age <= ANSWER_FRAMES && (ready || sent.accepted));
+        let mut others = self
+            .ul
+            .processes
+            .iter()
+            .flatten()
+            .filter(|other| other.due.is_some() || other.receipts.is_some());
         codes.any(|sent| sent.used.mask() == process.mask)
             && !others.any(|other| other.placement.overlaps(&process.placement.subframes))
     }

@@ -28,7 +28,9 @@ impl Scheduler<'_> {
             if announcement.until < self.count {
                 return false;
             }
-            if !announcement.pdus.is_empty() && self.broadcast(announcement.mask, &announcement.pdus).is_some() {
+            if !announcement.pdus.is_empty()
+                && self.broadcast(announcement.mask, &announcement.pdus).is_some()
+            {
                 announcement.pdus.clear();
             }
             if announcement.pdus.is_empty()
@@ -43,7 +45,8 @@ impl Scheduler<'_> {
     }
 
     fn broadcast(&mut self, mask: u16, pdus: &[u8]) -> Option<()> {
-        let choices = (0..self.air.dl.subframes()).filter_map(|subframe| self.fit_broadcast(subframe, pdus.len()));
+        let choices =
+            (0..self.air.dl.subframes()).filter_map(|subframe| self.fit_broadcast(subframe, pdus.len()));
         let (position, placement, mcs) = choices.min_by_key(|&(_, _, mcs)| mcs)?;
         let size = BurstSize::new(mcs, placement.dl_tones(&self.air.dl))?;
         let ie = DlIe {

@@ -77,7 +77,13 @@ impl Scheduler<'_> {
         subframes.clone().map(|subframe| self.air.dl.lru_tones(subframe)).sum()
     }
 
-    pub(super) fn room(&self, station: &Station, subframes: Range<usize>, lrus: Range<usize>, wanted: usize) -> Option<Room> {
+    pub(super) fn room(
+        &self,
+        station: &Station,
+        subframes: Range<usize>,
+        lrus: Range<usize>,
+        wanted: usize,
+    ) -> Option<Room> {
         let ack_channel = self.free.ack_channel(subframes.end - 1)?;
         let boost_db = self.ie_boost_db(station.dl.link.control_boost_db());
         let control = self.air.timing.dl_control(subframes.start);
@@ -90,12 +96,14 @@ impl Scheduler<'_> {
         let (station, backlog) = (&mut *candidate.station, candidate.backlog);
         let acid = station.free_acid()?;
         let connections = &station.context.connections;
-        let forced = self.config.air.dl_mcs.and_then(Mcs::new).filter(|_| backlog > connections.urgent_backlog());
+        let forced =
+            self.config.air.dl_mcs.and_then(Mcs::new).filter(|_| backlog > connections.urgent_backlog());
         let limit = forced.unwrap_or_else(|| mcs_for(station.dl.link.sinr_db(partition)));
 
         let lrus = self.partition_lrus(partition);
         let mut subframes = subframe..subframe + 1;
-        if self.config.air.long_tti && self.lrus_for(backlog, limit, self.lru_tones(&subframes)) > lrus.len() {
+        if self.config.air.long_tti && self.lrus_for(backlog, limit, self.lru_tones(&subframes)) > lrus.len()
+        {
             subframes.end = self.air.dl.subframes();
         }
         let wanted = self.lrus_for(backlog, limit, self.lru_tones(&subframes));
@@ -146,7 +154,14 @@ impl Scheduler<'_> {
     }
 
     /// Sends a process's next transmission with an IE. `code` is the MCS in round 0, and else a row of the table.
-    pub(super) fn assign(&mut self, station: &mut Station, acid: usize, room: &Room, code: u8, persistent: bool) -> Option<()> {
+    pub(super) fn assign(
+        &mut self,
+        station: &mut Station,
+        acid: usize,
+        room: &Room,
+        code: u8,
+        persistent: bool,
+    ) -> Option<()> {
         let Room { position, placement, ack_channel } = room;
         let ie = DlIe {
             mcs: code,
@@ -193,7 +208,8 @@ impl Scheduler<'_> {
     }
 
     fn retransmit(&mut self, station: &mut Station, acid: usize) {
-        let Some(process) = station.dl.processes[acid].as_ref().filter(|process| process.awaits.is_none()) else {
+        let Some(process) = station.dl.processes[acid].as_ref().filter(|process| process.awaits.is_none())
+        else {
             return;
         };
         let (subframes, tones) = (self.air.dl.subframes(), process.first.dl_tones(&self.air.dl));
@@ -206,7 +222,9 @@ impl Scheduler<'_> {
             self.room(station, span, self.partition_lrus(partition), wanted)
         });
         let shortfall = |room: &Room| tones.saturating_sub(room.placement.dl_tones(&self.air.dl));
-        let Some(room) = rooms.min_by_key(shortfall).filter(|room| 2 * shortfall(room) <= tones) else { return };
+        let Some(room) = rooms.min_by_key(shortfall).filter(|room| 2 * shortfall(room) <= tones) else {
+            return;
+        };
         let code = if process.round == 0 {
             self.restate(station, acid, &room.placement)
         } else {

@@ -120,7 +120,13 @@ impl<'a> Scheduler<'a> {
         }
     }
 
-    fn mark(&mut self, subframe: usize, lrus: std::ops::Range<usize>, kind: RegionKind, node: Option<NodeId>) {
+    fn mark(
+        &mut self,
+        subframe: usize,
+        lrus: std::ops::Range<usize>,
+        kind: RegionKind,
+        node: Option<NodeId>,
+    ) {
         if self.log.tracing.snapshots && !lrus.is_empty() {
             let (subframe, first, count) = (subframe as u8, lrus.start as u16, lrus.len() as u16);
             self.regions.push(Region { subframe, first, count, kind, node });

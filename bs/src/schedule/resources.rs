@@ -53,7 +53,8 @@ impl<'a> Resources<'a> {
             power: (layout.lrus() - layout.first_lru(frame, subframe)) as f32,
             ack_indices: vec![None; layout.info().uscch.ack_ies.into()],
         };
-        let ul_subframe = |&lrus| UlSubframe { taken: vec![false; lrus], ack_channels: vec![false; ack_channels] };
+        let ul_subframe =
+            |&lrus| UlSubframe { taken: vec![false; lrus], ack_channels: vec![false; ack_channels] };
         Self {
             layout,
             timing,
@@ -87,7 +88,8 @@ impl<'a> Resources<'a> {
     }
 
     fn power_of(&self, position: Position) -> f32 {
-        from_db(position.boost_db) * self.layout.ie_tones() as f32 / self.layout.lru_tones(position.subframe) as f32
+        from_db(position.boost_db) * self.layout.ie_tones() as f32
+            / self.layout.lru_tones(position.subframe) as f32
     }
 
     pub fn take_position(&mut self, position: Position) {
@@ -117,7 +119,8 @@ impl<'a> Resources<'a> {
         for subframe in subframes.clone() {
             let ie = position.filter(|position| position.subframe == subframe);
             first = first.max(ie.map_or(self.dl[subframe].control_end, |ie| self.control_end_with(ie)));
-            most = most.min((self.dl[subframe].power - ie.map_or(0.0, |ie| self.power_of(ie))).round() as usize);
+            most =
+                most.min((self.dl[subframe].power - ie.map_or(0.0, |ie| self.power_of(ie))).round() as usize);
         }
         let is_free = |lru: usize| self.dl[subframes.clone()].iter().all(|sheet| !sheet.taken[lru]);
         let runs = free_runs(first..lrus.end, is_free).into_iter().rev();
@@ -142,7 +145,9 @@ impl<'a> Resources<'a> {
     }
 
     pub fn ul_is_free(&self, placement: &Placement) -> bool {
-        self.ul[placement.subframes.clone()].iter().all(|sheet| !sheet.taken[placement.node.range()].contains(&true))
+        self.ul[placement.subframes.clone()]
+            .iter()
+            .all(|sheet| !sheet.taken[placement.node.range()].contains(&true))
     }
 
     pub fn take_ul(&mut self, placement: &Placement) {
@@ -153,7 +158,11 @@ impl<'a> Resources<'a> {
 
     /// A free uplink ACK channel for a downlink burst that ends in `subframe`.
     pub fn ack_channel(&self, subframe: usize) -> Option<u8> {
-        self.ul[self.timing.answer(subframe)].ack_channels.iter().position(|taken| !taken).map(|free| free as u8)
+        self.ul[self.timing.answer(subframe)]
+            .ack_channels
+            .iter()
+            .position(|taken| !taken)
+            .map(|free| free as u8)
     }
 
     pub fn take_ack_channel(&mut self, subframe: usize, channel: u8) {
@@ -163,7 +172,8 @@ impl<'a> Resources<'a> {
     /// A free DLACKCH index: beside one of similar power if possible, or else with its tones to itself.
     pub fn ack_index(&self, subframe: usize, boost_db: f32) -> Option<u8> {
         let indices = &self.dl[subframe].ack_indices;
-        let mismatch = |index: usize| indices[index ^ 1].map_or(SIMILAR_POWER_DB, |other| (other - boost_db).abs());
+        let mismatch =
+            |index: usize| indices[index ^ 1].map_or(SIMILAR_POWER_DB, |other| (other - boost_db).abs());
         let free = (0..indices.len()).filter(|&index| indices[index].is_none());
         free.min_by(|&a, &b| mismatch(a).total_cmp(&mismatch(b))).map(|index| index as u8)
     }
@@ -188,7 +198,12 @@ fn free_runs(lrus: Range<usize>, is_free: impl Fn(usize) -> bool) -> Vec<Range<u
     runs
 }
 
-fn best_fit(tree: Tree, runs: impl Iterator<Item = Range<usize>>, wanted: usize, most: usize) -> Option<Node> {
+fn best_fit(
+    tree: Tree,
+    runs: impl Iterator<Item = Range<usize>>,
+    wanted: usize,
+    most: usize,
+) -> Option<Node> {
     let wanted = wanted.min(tree.sizes().take_while(|&size| size <= most).last()?);
     let nodes = runs.filter_map(|run| tree.fit(run, wanted));
     nodes.min_by_key(|node| wanted.saturating_sub(node.count.into()))

@@ -79,7 +79,6 @@ pub(super) struct Control {
     pub position: Position,
     pub relevance: bool,
     pub ack_index: u8,
-    pub boost_db: f32,
 }
 
 /// Whom IEs about a process go to, and how loud.
@@ -102,7 +101,11 @@ impl Addressee {
 
 impl Scheduler<'_> {
     /// Acknowledges the last frame's bursts, and keeps the processes that go on.
-    pub fn answer_uplink(&mut self, processes: &mut Vec<UlProcess>, stations: &mut BTreeMap<NodeId, Station>) {
+    pub fn answer_uplink(
+        &mut self,
+        processes: &mut Vec<UlProcess>,
+        stations: &mut BTreeMap<NodeId, Station>,
+    ) {
         let mut unplaced = Vec::new();
         for mut process in std::mem::take(processes) {
             let mut station = match &process.owner {
@@ -150,7 +153,8 @@ impl Scheduler<'_> {
     }
 
     fn can_stay(&self, process: &UlProcess) -> bool {
-        self.free.ul_is_free(&process.placement) && self.free.ack_index_is_free(process.control, process.ie.ack_index)
+        self.free.ul_is_free(&process.placement)
+            && self.free.ack_index_is_free(process.control, process.ie.ack_index)
     }
 
     fn acknowledge(&mut self, process: &UlProcess, decoded: bool, to: Addressee) {
@@ -179,9 +183,14 @@ impl Scheduler<'_> {
         };
         process.round = if missed { 0 } else { process.round + 1 };
         process.ie.resource = self.air.timing.ul_tree().index(placement.node);
-        (process.ie.ack_index, process.ie.persistent, process.placement) = (control.ack_index, false, placement);
+        (process.ie.ack_index, process.ie.persistent, process.placement) =
+            (control.ack_index, false, placement);
         let mcs = if missed { process.mcs.index() } else { retransmission_row(process.round) };
-        self.send_ie(control.position, to.mask, Ie::Ul(UlIe { mcs, attempt: process.round.min(3), ..process.ie }));
+        self.send_ie(
+            control.position,
+            to.mask,
+            Ie::Ul(UlIe { mcs, attempt: process.round.min(3), ..process.ie }),
+        );
         self.expect(process, to);
         Some(())
     }
@@ -189,7 +198,8 @@ impl Scheduler<'_> {
     /// Books a process's next transmission in this frame.
     pub(super) fn expect(&mut self, process: &mut UlProcess, to: Addressee) {
         let row = retransmission_row(process.round);
-        process.sub_packet = SubPacket::from_index(process.mcs.modulation(), row).unwrap_or(process.sub_packet);
+        process.sub_packet =
+            SubPacket::from_index(process.mcs.modulation(), row).unwrap_or(process.sub_packet);
         self.free.take_ul(&process.placement);
         self.free.take_ack_index(process.control, process.ie.ack_index, to.boost_db);
         let counters = &mut self.log.status.ul_harq;
@@ -206,8 +216,9 @@ impl Scheduler<'_> {
     pub(super) fn control(&self, subframe: usize, to: Addressee) -> Option<Control> {
         let (control, relevance) = self.air.timing.ul_control(subframe)?;
         let ack_index = self.free.ack_index(control, to.boost_db)?;
-        let position = self.free.position(control, (!to.is_common).then_some(to.mask), self.ie_boost_db(to.boost_db))?;
-        Some(Control { position, relevance, ack_index, boost_db: to.boost_db })
+        let position =
+            self.free.position(control, (!to.is_common).then_some(to.mask), self.ie_boost_db(to.boost_db))?;
+        Some(Control { position, relevance, ack_index })
     }
 
     /// Long TTI is for mobiles that lack power: it gives one burst the energy of every subframe.
@@ -221,7 +232,8 @@ impl Scheduler<'_> {
         (self.air.ul.subframes()).find_map(|subframe| {
             let subframes = self.subframes_for(&contender.link, subframe);
             let control = self.control(subframes.start, to)?;
-            let (placement, mcs, _) = self.shape(&contender.link, subframes, contender.bytes, contender.bytes, None)?;
+            let (placement, mcs, _) =
+                self.shape(&contender.link, subframes, contender.bytes, contender.bytes, None)?;
             let mut process = self.process(Owner::Code(contender.clone()), control, placement, mcs)?;
             self.send_ie(control.position, to.mask, Ie::Ul(process.ie));
             self.expect(&mut process, to);
@@ -230,7 +242,11 @@ impl Scheduler<'_> {
     }
 
     /// Grants new bursts: polls and flows with a deadline first, then by proportional fairness.
-    pub fn grant<'s>(&mut self, stations: impl Iterator<Item = &'s mut Station>, processes: &mut Vec<UlProcess>) {
+    pub fn grant<'s>(
+        &mut self,
+        stations: impl Iterator<Item = &'s mut Station>,
+        processes: &mut Vec<UlProcess>,
+    ) {
         let mut candidates = Vec::new();
         for station in stations {
             station.ul.average *= 1.0 - FAIRNESS_WEIGHT;
@@ -256,9 +272,11 @@ impl Scheduler<'_> {
     fn grant_station(&mut self, station: &mut Station, subframes: Range<usize>) -> Option<UlProcess> {
         let to = Addressee::station(station);
         let control = self.control(subframes.start, to)?;
-        let flows = station.context.connections.flows().iter().filter(|flow| flow.direction == FlowDirection::Up);
+        let flows =
+            station.context.connections.flows().iter().filter(|flow| flow.direction == FlowDirection::Up);
         let block = flows.filter_map(|flow| flow.arq_block_bytes).max().filter(|_| station.ul.starved);
-        let least = block.map_or(LEAST_PART_BYTES.min(station.ul.wanted), |block| usize::from(block) + PART_OVERHEAD);
+        let least =
+            block.map_or(LEAST_PART_BYTES.min(station.ul.wanted), |block| usize::from(block) + PART_OVERHEAD);
         let forced = self.config.air.ul_mcs.and_then(Mcs::new).filter(|_| !station.ul.polled);
         // The mobile adds a power report when it has room.
         let wanted = (station.ul.wanted + HEADER_BYTES).max(least);
@@ -282,7 +300,13 @@ impl Scheduler<'_> {
         self.expect(process, Addressee::station(station));
     }
 
-    pub(super) fn process(&self, owner: Owner, control: Control, placement: Placement, mcs: Mcs) -> Option<UlProcess> {
+    pub(super) fn process(
+        &self,
+        owner: Owner,
+        control: Control,
+        placement: Placement,
+        mcs: Mcs,
+    ) -> Option<UlProcess> {
         let ie = UlIe {
             mcs: mcs.index(),
             resource: self.air.timing.ul_tree().index(placement.node),
@@ -326,7 +350,8 @@ impl Scheduler<'_> {
             (lrus, limit, Some(true))
         } else {
             let mut sizes = self.air.timing.ul_tree().sizes().filter(|size| (lrus..=widest).contains(size));
-            let hopeful = |lrus| mcs_carrying(least, lrus * lru_tones).filter(|&mcs| mcs <= HOPEFUL_MCS.max(limit));
+            let hopeful =
+                |lrus| mcs_carrying(least, lrus * lru_tones).filter(|&mcs| mcs <= HOPEFUL_MCS.max(limit));
             sizes.find_map(|lrus| Some((lrus, hopeful(lrus)?, None)))?
         };
         Some((self.free.fit_ul(subframes, 0, lrus)?, mcs, at_limit.filter(|_| forced.is_none())))
@@ -334,7 +359,13 @@ impl Scheduler<'_> {
 }
 
 impl UlProcess {
-    pub(super) fn new(owner: Owner, ie: UlIe, control: usize, placement: Placement, mcs: Mcs) -> Option<Self> {
+    pub(super) fn new(
+        owner: Owner,
+        ie: UlIe,
+        control: usize,
+        placement: Placement,
+        mcs: Mcs,
+    ) -> Option<Self> {
         Some(Self {
             owner,
             ie,

@@ -45,7 +45,8 @@ impl Air {
     /// Plans a cell's air interface, with control channels sized for its capacity as far as its uplink has room.
     pub fn for_cell(config: &CellConfig, change_count: u8) -> Result<Self, LayoutError> {
         let dl = downlink::Layout::new(system_info(config, change_count));
-        let largest = if config.numerology.bandwidth == Bandwidth::Mhz5 { 1 } else { CONTROL_SIZES.len() - 1 };
+        let largest =
+            if config.numerology.bandwidth == Bandwidth::Mhz5 { 1 } else { CONTROL_SIZES.len() - 1 };
         let suited = CONTROL_SIZES.iter().position(|size| config.capacity <= size.2).unwrap_or(largest);
         let plan = |size: usize| Self::new(dl.clone(), profile(config, CONTROL_SIZES[size]));
         (1..=suited.min(largest)).rev().find_map(|size| plan(size).ok()).map_or_else(|| plan(0), Ok)
@@ -71,7 +72,9 @@ impl Air {
             Ok(Item::Pdu(pdu)) => Message::decode(pdu.whole()?).ok(),
             _ => None,
         });
-        let (Message::Ucd(ucd), Message::Dcd(dcd)) = (messages.next()??, messages.next()??) else { return None };
+        let (Message::Ucd(ucd), Message::Dcd(dcd)) = (messages.next()??, messages.next()??) else {
+            return None;
+        };
         Self::new(downlink::Layout::new(info), Profile::read(&ucd, &dcd, info.numerology.bandwidth)?).ok()
     }
 }
@@ -90,8 +93,11 @@ fn system_info(config: &CellConfig, change_count: u8) -> SystemInfo {
             Some(zone) if zone.narrow_slots => RelayZone::Narrow,
             Some(_) => RelayZone::Wide,
         },
-        uscch: UscchConfig { quarter_rate: config.air.dlach_quarter_rate, period: config.air.uscch_period, ..uscch },
-        long_range: config.air.long_range,
+        uscch: UscchConfig {
+            quarter_rate: config.air.dlach_quarter_rate,
+            period: config.air.uscch_period,
+            ..uscch
+        },
         change_count,
         ..SystemInfo::new(config.numerology, config.cell_id)
     }
@@ -121,7 +127,8 @@ fn profile(config: &CellConfig, (ack_channels, feedback_channels, _): (u8, u8, u
         noise_dbm: noise_dbm.round() as i16,
         handover: config.handover,
         uplink,
-        feedback_period: usize::from(config.capacity).div_ceil(reports).next_power_of_two().clamp(2, 128) as u8,
+        feedback_period: usize::from(config.capacity).div_ceil(reports).next_power_of_two().clamp(2, 128)
+            as u8,
         max_retransmissions: air.max_retransmissions,
         codes: Profile::code_groups(),
         // A crowd that powers on together needs a first window of about its own size in frames, halved.

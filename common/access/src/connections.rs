@@ -131,7 +131,8 @@ impl Connections {
         self.receivers.iter_mut().for_each(|receiver| receiver.tick(now));
         for sender in &mut self.senders[..MANAGEMENT] {
             // A message that HARQ gave up on goes again, which is far quicker than its sender's timer.
-            let lost = sender.take_dropped().into_iter().filter(|lost| lost.reason == dot16_mac::DropReason::Harq);
+            let lost =
+                sender.take_dropped().into_iter().filter(|lost| lost.reason == dot16_mac::DropReason::Harq);
             lost.for_each(|lost| sender.push(lost.sdu, now));
         }
         let discards: Vec<_> = self.senders.iter_mut().filter_map(|sender| sender.discard(now)).collect();
@@ -157,7 +158,10 @@ impl Connections {
 
     /// The part of the backlog that goes ahead of bulk data: management, and flows with a deadline.
     pub fn urgent_backlog(&self) -> usize {
-        (0..self.senders.len()).filter(|&index| self.is_urgent(index)).map(|i| self.senders[i].backlog()).sum()
+        (0..self.senders.len())
+            .filter(|&index| self.is_urgent(index))
+            .map(|i| self.senders[i].backlog())
+            .sum()
     }
 
     /// The least room in which every connection can send what is next in its line.
@@ -228,7 +232,8 @@ impl Connections {
     /// The next management message and its connection. ARQ's own are acted on here.
     pub fn pop_message(&mut self) -> Option<(Cid, Message)> {
         loop {
-            let (cid, sdu) = self.receivers[..MANAGEMENT].iter_mut().find_map(|r| Some((r.cid(), r.pop()?)))?;
+            let (cid, sdu) =
+                self.receivers[..MANAGEMENT].iter_mut().find_map(|r| Some((r.cid(), r.pop()?)))?;
             let now = self.now;
             match Message::decode(&sdu) {
                 Ok(Message::ArqFeedback(feedback)) => {

@@ -19,7 +19,8 @@ impl Placement {
     pub fn downlink(layout: &Layout, subframe: usize, ie: &DlIe) -> Option<Self> {
         let first = subframe + usize::from(ie.next_subframe);
         let end = if ie.long_tti { layout.subframes() } else { first + 1 };
-        (first < layout.subframes()).then_some(Self { subframes: first..end, node: layout.node(ie.resource?)? })
+        (first < layout.subframes())
+            .then_some(Self { subframes: first..end, node: layout.node(ie.resource?)? })
     }
 
     /// Its data tones, if it is in the downlink.

@@ -132,7 +132,8 @@ impl Profile {
 
     /// Reads the descriptors of a cell of that bandwidth, unless a field is out of range.
     pub fn read(ucd: &Ucd, dcd: &Dcd, bandwidth: Bandwidth) -> Option<Self> {
-        let (uplink, &[feedback_period, max_retransmissions, ..]) = ucd.profile.split_at_checked(UPLINK_BYTES)?
+        let (uplink, &[feedback_period, max_retransmissions, ..]) =
+            ucd.profile.split_at_checked(UPLINK_BYTES)?
         else {
             return None;
         };
