@@ -55,15 +55,24 @@ fn data() {
 
 fn reading() {
     const FRAMES: usize = 60;
-    println!("Means of {FRAMES} frames in dB: channel, SNR, SINR read, effective SINR; rms frequency error in Hz");
-    for ((fading, kmh), snr_db) in CHANNELS.into_iter().flat_map(|channel| [-8.0, 10.0, 35.0].map(|snr| (channel, snr))) {
+    println!(
+        "Means of {FRAMES} frames in dB: channel, SNR, SINR read, effective SINR; rms frequency error in Hz"
+    );
+    for ((fading, kmh), snr_db) in
+        CHANNELS.into_iter().flat_map(|channel| [-8.0, 10.0, 35.0].map(|snr| (channel, snr)))
+    {
         let (mut rig, mut sums) = (Rig::new(cell(Bandwidth::Mhz10), fading, kmh, snr_db), [0.0; 3]);
         rig.tx.begin(1);
         for reading in (0..FRAMES).map(|_| rig.pass(1)) {
             let values = [reading.sinr, reading.effective_sinr, reading.frequency_error_hz.powi(2)];
             sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += value / FRAMES as f32);
         }
-        println!("{fading:?} {kmh} km/h {snr_db:5} {:5.1} {:5.1} {:4.0}", to_db(sums[0]), to_db(sums[1]), sums[2].sqrt());
+        println!(
+            "{fading:?} {kmh} km/h {snr_db:5} {:5.1} {:5.1} {:4.0}",
+            to_db(sums[0]),
+            to_db(sums[1]),
+            sums[2].sqrt()
+        );
     }
 }
 
@@ -85,7 +94,8 @@ fn control() {
     println!("Ped-B: SNR dB, IEs missed of {}, false IEs for 4096 other masks", FRAMES * 10);
     let others: Vec<u16> = (1000..5096).collect();
     for snr_db in [-2.0, 0.0, 2.0, 4.0, 6.0, 20.0] {
-        let (mut rig, mut heard, mut false_ies) = (Rig::new(cell(Bandwidth::Mhz10), Fading::PedB, 3.0, snr_db), 0, 0);
+        let (mut rig, mut heard, mut false_ies) =
+            (Rig::new(cell(Bandwidth::Mhz10), Fading::PedB, 3.0, snr_db), 0, 0);
         for _ in 0..FRAMES {
             load(&mut rig, 7);
             rig.pass(1);
@@ -115,8 +125,10 @@ fn cost() {
         let node = load(&mut rig, 7);
         let (heard, mut symbols, mut snr) = ([rig.hear()], Vec::new(), Vec::new());
         let load = least(|| _ = rig.rx.load(&heard, 0, 1));
-        let search = least(|| (0..5).for_each(|subframe| _ = rig.rx.assignments(subframe, Some(9), &[0xffff])));
-        let equalise = least(|| (0..5).for_each(|subframe| rig.rx.equalise(subframe, node, &mut symbols, &mut snr)));
+        let search =
+            least(|| (0..5).for_each(|subframe| _ = rig.rx.assignments(subframe, Some(9), &[0xffff])));
+        let equalise =
+            least(|| (0..5).for_each(|subframe| rig.rx.equalise(subframe, node, &mut symbols, &mut snr)));
         let send = least(|| {
             rig.tx.begin(1);
             (1..4).for_each(|subframe| rig.tx.burst(subframe, node, &[1f32.into(); 46 * 96], 0.0));
@@ -127,9 +139,13 @@ fn cost() {
 }
 
 fn main() -> Result<(), String> {
-    let all: [(&str, fn()); 5] = [("bch", bch), ("data", data), ("reading", reading), ("control", control), ("cost", cost)];
+    let all: [(&str, fn()); 5] =
+        [("bch", bch), ("data", data), ("reading", reading), ("control", control), ("cost", cost)];
     for wanted in std::env::args().skip(1) {
-        let (_, run) = all.iter().find(|(name, _)| *name == wanted).ok_or(format!("no measurement is named {wanted}"))?;
+        let (_, run) = all
+            .iter()
+            .find(|(name, _)| *name == wanted)
+            .ok_or(format!("no measurement is named {wanted}"))?;
         run();
     }
     Ok(())

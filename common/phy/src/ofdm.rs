@@ -27,6 +27,7 @@ impl Grid {
     }
 
     /// One symbol's tones.
+    #[inline]
     pub fn symbol(&self, symbol: usize) -> &[Iq] {
         &self.cells[symbol * self.tones..][..self.tones]
     }

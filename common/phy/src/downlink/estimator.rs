@@ -125,16 +125,21 @@ impl Estimator {
         Slice { from, to, share: row.share }
     }
 
+    /// Chooses the fit that leaves data the best SINR.
     fn choose_track(&mut self) {
-        let mut least = f32::INFINITY;
+        let rows = self.pilots.chunks_exact(self.prus);
+        let power = rows.map(|row| total_energy(&row[..TRIAL_PRUS])).sum::<f32>();
+        let mut best = f32::NEG_INFINITY;
         for (index, track) in self.tracks.iter().enumerate() {
             track.fit(&self.pilots, TRIAL_PRUS, &mut self.knots);
-            let out = &mut self.residuals[..TRIAL_PRUS];
-            let left: f32 =
-                (0..track.rows.len()).map(|row| track.residuals(row, &self.pilots, &self.knots, out)).sum();
-            let cost = left / track.freedom() * (1.0 + SMOOTHED * track.line_noise());
-            if cost < least {
-                (least, self.chosen) = (cost, index);
+            let (rows, freedom, out) = (track.rows.len(), track.freedom(), &mut self.residuals[..TRIAL_PRUS]);
+            let left: f32 = (0..rows).map(|row| track.residuals(row, &self.pilots, &self.knots, out)).sum();
+            let noise = (left / freedom * rows as f32 / power).max(NOISE_FLOOR);
+            // More knots measure the signal less surely, and must not win by luck.
+            let doubt = ((freedom.recip() - (rows as f32).recip()) / (4 * TRIAL_PRUS) as f32).sqrt();
+            let sinr = (noise.recip() - 1.0 - 1.5 * doubt) / (1.0 + SMOOTHED * track.line_noise());
+            if sinr > best {
+                (best, self.chosen) = (sinr, index);
             }
         }
     }

@@ -109,6 +109,9 @@ pub struct SystemInfo {
     pub subbands: u8,
     /// The relay zone.
     pub relay_zone: RelayZone,
+    /// Whether the last access subframe is idle, which widens the gap for a round trip beyond 13 km. Two subframes are
+    /// always sent.
+    pub long_range: bool,
     /// The USCCH.
     pub uscch: UscchConfig,
     /// Counts changes to the cell's configuration, modulo 32.
@@ -120,7 +123,9 @@ pub struct SystemInfo {
 pub struct Pbch {
     /// The cell's ID.
     pub cell_id: u8,
-    /// The resource configuration.
+    /// Whether the last access subframe is idle.
+    pub long_range: bool,
+    /// The relay zone.
     pub relay_zone: RelayZone,
     /// ACK IEs in a subframe.
     pub ack_ies: u8,
@@ -147,7 +152,8 @@ impl Pbch {
         let mut fields = Reader::new(bytes);
         Some(Self {
             cell_id: fields.take(6)?,
-            relay_zone: fields.pick(12, &RELAY_ZONES)?,
+            long_range: fields.flag()?,
+            relay_zone: fields.pick(11, &RELAY_ZONES)?,
             ack_ies: fields.pick(2, &UscchConfig::ACK_IES)?,
             pc_ies: fields.pick(2, &UscchConfig::PC_IES)?,
             max_lrus: fields.pick(2, &UscchConfig::MAX_LRUS)?,
@@ -171,6 +177,7 @@ impl SystemInfo {
             partitioning: Partitioning::One,
             subbands: 0,
             relay_zone: RelayZone::None,
+            long_range: false,
             uscch: UscchConfig::for_load(numerology.bandwidth, 8),
             change_count: 0,
         }
@@ -185,7 +192,8 @@ impl SystemInfo {
     pub fn pbch(&self, frame: u32) -> [u8; PBCH_BYTES] {
         Writer::new()
             .put(6, self.cell_id)
-            .put(12, self.relay_zone as u8)
+            .put(1, self.long_range)
+            .put(11, self.relay_zone as u8)
             .put(2, code(&UscchConfig::ACK_IES, self.uscch.ack_ies))
             .put(2, code(&UscchConfig::PC_IES, self.uscch.pc_ies))
             .put(2, code(&UscchConfig::MAX_LRUS, self.uscch.max_lrus))
@@ -225,6 +233,7 @@ impl SystemInfo {
             subbands: fields.take(5).filter(|count| *count <= Self::most_subbands(bandwidth))?,
             partitioning: fields.pick(12, &PARTITIONINGS)?,
             relay_zone: pbch.relay_zone,
+            long_range: pbch.long_range,
             uscch: UscchConfig {
                 ack_ies: pbch.ack_ies,
                 pc_ies: pbch.pc_ies,

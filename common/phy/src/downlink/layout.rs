@@ -50,7 +50,8 @@ impl Layout {
     pub fn new(info: SystemInfo) -> Self {
         let info = info.as_broadcast();
         let partitions = Partitions::new(&info);
-        let count = info.numerology.dl_subframes() - if info.relay_zone == RelayZone::None { 0 } else { 2 };
+        let access = info.numerology.dl_subframes() - if info.relay_zone == RelayZone::None { 0 } else { 2 };
+        let count = (access - usize::from(info.long_range)).max(2);
         let subframes =
             (0..count).map(|subframe| partitions.places(info.cell_id, symbols(&info, subframe))).collect();
         let with_bch =
@@ -63,7 +64,7 @@ impl Layout {
         &self.info
     }
 
-    /// Downlink subframes, without the relay zone.
+    /// Downlink subframes, without the relay zone and the one that long range leaves idle.
     pub fn subframes(&self) -> usize {
         self.tables.subframes.len()
     }

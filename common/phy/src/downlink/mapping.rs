@@ -32,16 +32,19 @@ impl Place {
     }
 
     /// The pair, from the lowest in the band.
+    #[inline]
     pub fn pair(self) -> usize {
         usize::from(self.0 & 0x7ff)
     }
 
     /// The symbol, from the subframe's first without the SCH.
+    #[inline]
     pub fn symbol(self) -> usize {
         usize::from(self.0 >> 11 & 7)
     }
 
     /// 1 or 2 if cells whose IDs are that much higher, modulo 3, have pilots here; otherwise 0.
+    #[inline]
     pub fn exposure(self) -> usize {
         usize::from(self.0 >> 14)
     }

@@ -12,6 +12,7 @@ pub(super) enum Purpose {
 }
 
 /// Word `index` of a sequence: SplitMix64's output function on the three arguments side by side.
+#[inline]
 pub(super) fn word(purpose: Purpose, key: u16, index: usize) -> u64 {
     let seed = (purpose as u64) << 48 | u64::from(key) << 32 | index as u64;
     let mixed = seed.wrapping_mul(0x9e37_79b9_7f4a_7c15);
@@ -21,6 +22,7 @@ pub(super) fn word(purpose: Purpose, key: u16, index: usize) -> u64 {
 }
 
 /// A cell's bits, least significant of each word first, from the start of `row`: word `row` times 256.
+#[inline]
 pub(super) fn bits(purpose: Purpose, cell_id: u8, row: usize) -> impl Iterator<Item = bool> {
     let (mut at, mut current) = (row << 14, 0);
     std::iter::repeat_with(move || {
@@ -31,11 +33,13 @@ pub(super) fn bits(purpose: Purpose, cell_id: u8, row: usize) -> impl Iterator<I
 }
 
 /// The same, with 0 as +1 and 1 as -1.
+#[inline]
 pub(super) fn signs(purpose: Purpose, cell_id: u8, row: usize) -> impl Iterator<Item = f32> {
     bits(purpose, cell_id, row).map(|bit| f32::from_bits(1f32.to_bits() | u32::from(bit) << 31))
 }
 
 /// The signs of both ports' pilots in each PRU of a symbol.
+#[inline]
 pub(super) fn pilot_signs(cell_id: u8, symbol: usize) -> impl Iterator<Item = [f32; 2]> {
     const SIGNS: [[f32; 2]; 4] = [[1.0, 1.0], [-1.0, 1.0], [1.0, -1.0], [-1.0, -1.0]];
     let (mut pru, mut current) = (0usize, 0);
@@ -48,6 +52,7 @@ pub(super) fn pilot_signs(cell_id: u8, symbol: usize) -> impl Iterator<Item = [f
 }
 
 /// The spreading sequence of feedback IE `index` on the USCCH's `pair`-th pair, scrambled.
+#[inline]
 pub(super) fn chips(cell_id: u8, pair: usize, index: usize) -> [f32; 2] {
     let sign = if word(Purpose::Feedback, cell_id.into(), pair) & 1 == 0 { 1.0 } else { -1.0 };
     [sign, if index.is_multiple_of(2) { sign } else { -sign }]

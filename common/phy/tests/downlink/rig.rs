@@ -54,7 +54,8 @@ impl Rig {
 
     /// Sends one frame with a burst in `subframe`, and says whether it arrived.
     pub fn carries(&mut self, subframe: usize, node: Node, mcs: u8) -> bool {
-        let packet = Packet::new(mcs, usize::from(node.count) * self.layout.lru_tones(subframe), self.setup.seed);
+        let packet =
+            Packet::new(mcs, usize::from(node.count) * self.layout.lru_tones(subframe), self.setup.seed);
         self.tx.begin(1);
         self.tx.burst(subframe, node, &packet.symbols, 0.0);
         self.pass(1);
