@@ -61,6 +61,7 @@ pub struct Decoder {
     quantised: Vec<i16>,
     steps: Vec<[i16; 2]>,
     decisions: Vec<u64>,
+    path: Vec<u8>,
 }
 
 impl Default for Decoder {
@@ -77,7 +78,7 @@ impl Decoder {
 
     /// A decoder on the given kernel.
     pub fn with_kernel(kernel: Kernel) -> Self {
-        Self { kernel, quantised: Vec::new(), steps: Vec::new(), decisions: Vec::new() }
+        Self { kernel, quantised: Vec::new(), steps: Vec::new(), decisions: Vec::new(), path: Vec::new() }
     }
 
     /// Decodes `llrs`, which are in the order of [`encode`] and on any scale, into `out`.
@@ -144,17 +145,25 @@ impl Decoder {
         metrics.as_flattened().iter().position(|&metric| metric == best).unwrap_or(0) as u64
     }
 
+    /// Follows the best path back, and takes from it a turn of the circle that ends in the state it began in.
     #[inline(always)]
-    fn trace_back(&self, mut state: u64, out: &mut [u8]) {
-        for (index, decisions) in self.decisions[OVERLAP..].as_chunks::<8>().0.iter().enumerate().rev() {
-            let mut byte = 0;
+    fn trace_back(&mut self, mut state: u64, out: &mut [u8]) {
+        const MIDDLE: usize = OVERLAP / 8;
+        self.path.resize(self.decisions.len() / 8, 0);
+        for (byte, decisions) in self.path.iter_mut().zip(self.decisions.as_chunks::<8>().0).rev() {
+            *byte = 0;
             for (bit, decision) in decisions.iter().rev().enumerate() {
-                byte |= (state as u8 & 1) << bit;
+                *byte |= (state as u8 & 1) << bit;
                 state = state >> 1 | (decision >> state & 1) << 5;
             }
-            if let Some(out) = out.get_mut(index) {
-                *out = byte;
-            }
+        }
+        let bytes = out.len();
+        let bites_its_tail = |&start: &usize| (self.path[start - 1] ^ self.path[start - 1 + bytes]) & 63 == 0;
+        let mut outwards = (0..MIDDLE).flat_map(|distance| [MIDDLE - distance, MIDDLE + 1 + distance]);
+        let start = outwards.find(bites_its_tail).unwrap_or(MIDDLE);
+        out.copy_from_slice(&self.path[start..start + bytes]);
+        if start != MIDDLE {
+            out.rotate_right((start + MIDDLE * (bytes - 1)) % bytes);
         }
     }
 }
