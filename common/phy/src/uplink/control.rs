@@ -44,7 +44,7 @@ const TILE_SYMBOLS: usize = 3;
 const PATTERNS: [[[Iq; 12]; 8]; 2] =
     [patterns([1, 2, 4, 5, 6, 7, 9, 10]), patterns([0, 1, 2, 3, 5, 6, 7, 8])];
 
-/// Noise passes for an ACK once in 2,000 tries, for a NAK once in 100, and for feedback once in 1,000.
+/// Noise passes for an ACK at most once in 2,000 tries, for a NAK once in 100, for feedback once in 1,000.
 const ACK_SIGMAS: f32 = 3.3;
 const NAK_SIGMAS: f32 = 2.33;
 const FEEDBACK_SIGMAS: f32 = 4.2;

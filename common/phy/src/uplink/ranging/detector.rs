@@ -68,8 +68,8 @@ struct Peak {
 pub struct Detector {
     layout: Layout,
     codes: Vec<[f32; TONES]>,
-    /// Each tone's distance from the first, in subcarriers.
-    offsets: [usize; TONES],
+    /// The tones before the gap at DC. All of them, if the region does not span it.
+    below_dc: usize,
     /// What undoes each symbol's phase continuation.
     unwind: Vec<[Iq; TONES]>,
     coarse: Fft,
@@ -91,7 +91,7 @@ impl Detector {
         Self {
             layout: layout.clone(),
             codes: (0..CODES).map(|code| chips(layout.cell_id(), code)).collect(),
-            offsets: subcarriers.map(|subcarrier| (subcarrier - subcarriers[0]) as usize),
+            below_dc: (subcarriers[0]..).zip(subcarriers).take_while(|(next, got)| next == got).count(),
             unwind: (0..2 * UL_SYMBOLS)
                 .map(|symbol| layout.continuation(symbol).map(|turn| turn.conj()))
                 .collect(),
@@ -151,18 +151,26 @@ impl Detector {
             (false, true) => (1..symbols - ENTRY_SYMBOLS + 1, ENTRY_SYMBOLS - 1, LONG_RANGE_SIGMAS),
         };
         let threshold = gamma_quantile(self.antennas as f32, sigmas);
-        let (first, mut taken, mut quiet) = (found.len(), 0u64, 0..0);
-        while found.len() - first < MAX_CODES {
+        let (first, mut heard, mut swept) = (found.len(), Vec::<Peak>::new(), 1);
+        while heard.len() < MAX_CODES {
+            let taken = heard.iter().fold(0, |taken, peak| taken | 1 << peak.code);
             let peaks = starts.clone().map(|start| self.search(timed, start..start + len, taken));
-            let Some(peak) = peaks.max_by(|a, b| a.score.total_cmp(&b.score)) else { break };
+            let Some(mut peak) = peaks.max_by(|a, b| a.score.total_cmp(&b.score)) else { break };
             // Whitening by the region's own covariance bounds a score by the number of tones.
             let score = -((TONES - self.antennas) as f32) * (1.0 - peak.score / TONES as f32).max(1e-6).ln();
-            let Some(group) = Group::of(peak.code).filter(|_| score > threshold) else { break };
-            taken |= 1 << peak.code;
-            quiet = peak.window.start * self.antennas..peak.window.end * self.antennas;
-            found.push(self.measure(opportunity, group, peak));
+            if let Some(group) = Group::of(peak.code).filter(|_| score > threshold) {
+                found.push(self.measure(opportunity, group, &mut peak));
+                heard.push(peak);
+            } else if heard.len() > swept {
+                // Later codes hid the weaker paths of earlier ones, which may in turn hide more codes.
+                swept = heard.len();
+                heard.iter().for_each(|peak| self.sweep(peak));
+            } else {
+                break;
+            }
         }
-        let left = self.rows[quiet].as_flattened();
+        let Some(Peak { window, .. }) = heard.first() else { return };
+        let left = self.rows[window.start * self.antennas..window.end * self.antennas].as_flattened();
         let noise = (energy(left) / left.len() as f32).max(SILENCE);
         found[first..].iter_mut().for_each(|detection| detection.snr = detection.signal / noise);
     }
@@ -193,7 +201,7 @@ impl Detector {
         let (work, profile) = (&mut self.work[..size], &mut self.profile[..size]);
         for code in codes.filter(|code| taken >> code & 1 == 0) {
             let highest =
-                correlate(&self.mean, &self.codes[usize::from(code)], &self.offsets, fft, work, profile);
+                correlate(&self.mean, &self.codes[usize::from(code)], self.below_dc, fft, work, profile);
             if highest > best.score * TONES as f32 {
                 let (delay, power) = strongest(profile, delays.clone());
                 if power > best.score * TONES as f32 {
@@ -205,18 +213,14 @@ impl Detector {
     }
 
     /// Takes a code's paths out of the region one by one, and measures them.
-    fn measure(&mut self, opportunity: Opportunity, group: Group, mut peak: Peak) -> Detection {
+    fn measure(&mut self, opportunity: Opportunity, group: Group, peak: &mut Peak) -> Detection {
         let (numerology, chips) = (self.layout.numerology(), self.codes[usize::from(peak.code)]);
-        let centre = peak.delay * (FINE / COARSE) as i32;
         let samples_per_step = numerology.bandwidth.fft_size() as f32 / FINE as f32;
         let (mut paths, mut turn, mut laps) = (Vec::with_capacity(MAX_PATHS), Iq::ZERO, 0);
         while paths.len() < MAX_PATHS {
-            self.average(&peak.window);
-            let floor = energy(self.mean.as_flattened()) / self.antennas as f32;
-            correlate(&self.mean, &chips, &self.offsets, &mut self.fine, &mut self.work, &mut self.profile);
             let span = if paths.is_empty() { (FINE / COARSE) as i32 } else { PATH_SPAN };
-            let (delay, power) = strongest(&self.profile, centre - span..centre + span + 1);
-            if !paths.is_empty() && power <= floor * gamma_quantile(self.antennas as f32, PATH_SIGMAS) {
+            let (delay, clear) = self.next_path(peak, span);
+            if !clear && !paths.is_empty() {
                 break;
             }
             let gains = self.take_path(&chips, delay);
@@ -232,7 +236,7 @@ impl Detector {
             self.rows[peak.window.start * self.antennas..peak.window.end * self.antennas].as_flattened();
         let noise = energy(left) / (left.len() * TONES) as f32;
         let visible = FIRST_PATH_SHARE * paths.iter().map(|path| path.1).fold(0.0, f32::max);
-        let first = paths.iter().filter(|path| path.1 >= visible).map(|path| path.0).min().unwrap_or(centre);
+        let first = paths.iter().filter(|path| path.1 >= visible).map(|path| path.0).min().unwrap_or(0);
         let symbol_rate = numerology.bandwidth.sample_rate() as f32 / numerology.symbol_len() as f32;
         Detection {
             opportunity,
@@ -245,12 +249,32 @@ impl Detector {
         }
     }
 
+    /// Takes out whatever paths of a code stand above the noise.
+    fn sweep(&mut self, peak: &Peak) {
+        let chips = self.codes[usize::from(peak.code)];
+        for _ in 0..MAX_PATHS {
+            let (delay, true) = self.next_path(peak, PATH_SPAN) else { break };
+            self.take_path(&chips, delay);
+        }
+    }
+
+    /// The delay of a code's strongest path within `span` fine steps of `peak`, and whether it beats the noise.
+    fn next_path(&mut self, peak: &Peak, span: i32) -> (i32, bool) {
+        self.average(&peak.window);
+        let (chips, centre) = (&self.codes[usize::from(peak.code)], peak.delay * (FINE / COARSE) as i32);
+        correlate(&self.mean, chips, self.below_dc, &mut self.fine, &mut self.work, &mut self.profile);
+        let (delay, power) = strongest(&self.profile, centre - span..centre + span + 1);
+        let floor = energy(self.mean.as_flattened()) / self.antennas as f32;
+        (delay, power > floor * gamma_quantile(self.antennas as f32, PATH_SIGMAS))
+    }
+
     /// Subtracts one path of a code from every row, and returns its gain in each.
     fn take_path(&mut self, chips: &[f32; TONES], delay: i32) -> Vec<Iq> {
         let step = Iq::cis(-TAU * delay as f32 / FINE as f32);
         let mut turns = [Iq::ONE; TONES + 1];
         (1..turns.len()).for_each(|at| turns[at] = turns[at - 1] * step);
-        let path: [Iq; TONES] = std::array::from_fn(|k| turns[self.offsets[k]] * chips[k]);
+        let path: [Iq; TONES] =
+            std::array::from_fn(|k| turns[k + usize::from(k >= self.below_dc)] * chips[k]);
         let take = |row: &mut [Iq; TONES]| {
             let gain = dot(row, &path) / TONES as f32;
             row.iter_mut().zip(&path).for_each(|(tone, path)| *tone -= path * gain);
@@ -267,7 +291,7 @@ impl Detector {
 fn correlate(
     rows: &[[Iq; TONES]],
     chips: &[f32; TONES],
-    offsets: &[usize; TONES],
+    below_dc: usize,
     fft: &mut Fft,
     work: &mut [Iq],
     profile: &mut [f32],
@@ -280,8 +304,6 @@ fn correlate(
             let groups = despread.as_chunks::<TIMED_FOLD>().0;
             work.iter_mut().zip(groups).for_each(|(sum, tones)| *sum = tones.iter().sum());
         } else {
-            let below_dc =
-                TONES - offsets.iter().rev().zip((0..TONES).rev()).take_while(|(o, k)| *o != k).count();
             work[..below_dc].copy_from_slice(&despread[..below_dc]);
             work[below_dc + 1..=TONES].copy_from_slice(&despread[below_dc..]);
         }
