@@ -151,16 +151,7 @@ impl Layout {
 
     /// Reads an ACK channel, given the [`noise_floor`](Self::noise_floor). Doubt never gives an ACK.
     pub fn read_ack(&self, grids: &[Grid], channel: usize, noise: f32) -> Ack {
-        if channel >= self.ack_channels() {
-            return Ack::Null;
-        }
-        let (mut ack, mut nak, mut terms) = (0.0, 0.0, 0.0);
-        for index in 0..3 {
-            let found = self.read_tile(grids, 3 * channel + index).matches([ACK[index], NAK[index]], noise);
-            ack += found.scores[0];
-            nak += found.scores[1];
-            terms += found.terms;
-        }
+        let [ack, nak, terms] = self.ack_scores(grids, channel, noise);
         if ack > nak && ack > gamma_quantile(terms, ACK_SIGMAS) {
             Ack::Ack
         } else if nak > ack && nak > gamma_quantile(terms, NAK_SIGMAS) {
@@ -168,6 +159,12 @@ impl Layout {
         } else {
             Ack::Null
         }
+    }
+
+    /// Whether an ACK channel that is known to be in use looks more like an ACK than a NAK.
+    pub fn is_nearer_ack(&self, grids: &[Grid], channel: usize, noise: f32) -> bool {
+        let [ack, nak, _] = self.ack_scores(grids, channel, noise);
+        ack > nak
     }
 
     /// Reads a feedback channel, given the [`noise_floor`](Self::noise_floor). Doubt gives nothing.
@@ -195,6 +192,15 @@ impl Layout {
             tiles.iter().zip(feedback_word(value)).map(excess).sum::<f32>() / self.feedback_tones() as f32;
         (best > threshold && best > second + FEEDBACK_MARGIN && signal.is_finite())
             .then_some(Feedback { value, signal: signal.max(SILENCE) })
+    }
+
+    /// The scores of ACK and NAK, and their terms. A channel that the cell lacks scores nothing.
+    fn ack_scores(&self, grids: &[Grid], channel: usize, noise: f32) -> [f32; 3] {
+        let tiles = if channel < self.ack_channels() { 0..3 } else { 0..0 };
+        tiles.fold([0.0; 3], |[ack, nak, terms], index| {
+            let found = self.read_tile(grids, 3 * channel + index).matches([ACK[index], NAK[index]], noise);
+            [ack + found.scores[0], nak + found.scores[1], terms + found.terms]
+        })
     }
 
     fn tile_width(&self) -> usize {

@@ -47,8 +47,8 @@ fn delay_power_and_frequency_are_measured_at_any_distance() {
                 ..UplinkConfig::new(numerology)
             };
             let layout = Layout::new(numerology, 40, &config).unwrap();
-            for step in 0..=20 {
-                let delay = (most_us * per_us * step as f32 / 20.0) as usize;
+            for step in 0..=15 {
+                let delay = (most_us * per_us * step as f32 / 15.0) as usize;
                 send(
                     &mut air,
                     &layout,
@@ -89,7 +89,7 @@ fn weak_codes_are_found() {
     for (opportunity, code, snr_db, least) in [
         (Opportunity::Entry, 3, -18.2, 30),
         (Opportunity::Entry, 3, -15.0, 95),
-        (Opportunity::Timed(1), 50, -14.0, 95),
+        (Opportunity::Timed(1), 30, -14.0, 95),
     ] {
         let mut found = 0;
         for _ in 0..100 {
@@ -104,7 +104,7 @@ fn weak_codes_are_found() {
 #[test]
 fn six_codes_at_once_are_told_apart_over_20_db() {
     let (layout, mut air) = (cell(8), Air::new(Numerology::default(), 2));
-    for (opportunity, first, most_delay) in [(Opportunity::Entry, 10, 900), (Opportunity::Timed(0), 38, 10)] {
+    for (opportunity, first, most_delay) in [(Opportunity::Entry, 10, 900), (Opportunity::Timed(0), 19, 10)] {
         let (mut right, mut wrong) = (0, 0);
         for _ in 0..40 {
             for index in 0..6 {

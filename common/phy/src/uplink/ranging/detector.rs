@@ -191,11 +191,11 @@ impl Detector {
         let covariance = Covariance::measure(self.mean.as_flattened(), TONES, TONES as f32);
         let power = covariance.power();
         covariance.whitener(1e-3, power).apply(self.mean.as_flattened_mut(), TONES);
-        let first_timed = Group::Periodic.codes().start;
-        let (codes, delays, fft, size) = if timed {
-            (first_timed..CODES, TIMED_DELAYS, &mut self.folded, COARSE / TIMED_FOLD)
+        let codes = Group::ALL.into_iter().filter(|group| group.is_timed() == timed).flat_map(Group::codes);
+        let (delays, fft, size) = if timed {
+            (TIMED_DELAYS, &mut self.folded, COARSE / TIMED_FOLD)
         } else {
-            (0..first_timed, EARLIEST..COARSE as i32 + EARLIEST, &mut self.coarse, COARSE)
+            (EARLIEST..COARSE as i32 + EARLIEST, &mut self.coarse, COARSE)
         };
         let mut best = Peak { score: 0.0, code: 0, delay: 0, window };
         let (work, profile) = (&mut self.work[..size], &mut self.profile[..size]);

@@ -40,16 +40,16 @@ pub enum Group {
 
 impl Group {
     /// Every group, in the order of their codes.
-    pub const ALL: [Self; 5] = [Self::Initial, Self::Handover, Self::IdleExit, Self::Periodic, Self::Request];
+    pub const ALL: [Self; 5] = [Self::Initial, Self::Periodic, Self::Request, Self::Handover, Self::IdleExit];
 
     /// Its codes.
     pub const fn codes(self) -> Range<u8> {
         match self {
             Self::Initial => 0..16,
-            Self::Handover => 16..24,
-            Self::IdleExit => 24..32,
-            Self::Periodic => 32..40,
-            Self::Request => 40..CODES,
+            Self::Periodic => 16..22,
+            Self::Request => 22..46,
+            Self::Handover => 46..58,
+            Self::IdleExit => 58..CODES,
         }
     }
 
