@@ -118,6 +118,11 @@ impl UlLink {
         }
     }
 
+    /// The same link, taken to be `margin_db` worse.
+    pub fn with_margin(&self, margin_db: f32) -> Self {
+        Self { gain_db: self.gain_db - margin_db, ..self.clone() }
+    }
+
     fn level_db(&self, lrus: usize) -> f32 {
         self.target.snr_db().min(self.reach_db - to_db((lrus * PRU_TONES + CONTROL_TONES) as f32))
     }

@@ -17,6 +17,7 @@ pub mod relay;
 mod roster;
 mod schedule;
 mod service;
+mod spurt;
 mod station;
 
 pub use cell::Cell;

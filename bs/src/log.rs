@@ -1,5 +1,6 @@
 //! Where a cell puts what it sends, says and counts during one step.
 
+use dot16_core::config::Direction;
 use dot16_core::{Body, CellStatus, Event, NodeId, Output, Trace, Tracing};
 use dot16_dsp::Sample;
 use dot16_mac::{Cid, Message};
@@ -32,6 +33,10 @@ impl Log {
 
     pub fn received(&mut self, message: &Message, cid: Cid, peer: Option<NodeId>) {
         self.event(Event::MessageReceived { message: message.name().into(), cid: cid.0, peer });
+    }
+
+    pub fn allocation(&mut self, mobile: NodeId, direction: Direction, held: bool) {
+        self.event(Event::Allocation { mobile: Some(mobile), uplink: direction == Direction::Up, held });
     }
 
     /// Sends a trace for the packet capture, if there is one.

@@ -1,6 +1,7 @@
 //! Reads a frame's uplink: acknowledgements, bursts, reports and codes.
 
 use dot16_access::{Air, Report};
+use dot16_core::config::Direction;
 use dot16_core::{NodeId, Trace};
 use dot16_dsp::{Iq, IqBlock, Sample, to_db};
 use dot16_fec::BurstDecoder;
@@ -9,7 +10,7 @@ use dot16_phy::downlink::Partitioning;
 use dot16_phy::numerology::UL_SYMBOLS;
 use dot16_phy::ofdm::{Grid, Ofdm};
 use dot16_phy::uplink::ranging::Detector;
-use dot16_phy::uplink::{BurstReceiver, Measurement};
+use dot16_phy::uplink::{Ack, BurstReceiver, Measurement};
 
 use crate::adaptation::Partition;
 use crate::log::Log;
@@ -103,6 +104,10 @@ impl Service {
         processes.sort_by_key(|process| process.placement.subframes.start);
         for process in processes.iter_mut().filter(|process| process.outcome.is_none()) {
             self.read_burst(process, log);
+            let first = process.outcome.filter(|_| process.ie.persistent && process.transmissions <= 1);
+            if let (Some(outcome), Some(station)) = (first, self.owner_of(process)) {
+                station.observe_persistent(outcome, log);
+            }
         }
         self.ul_processes = processes;
         self.read_reports();
@@ -119,6 +124,15 @@ impl Service {
     fn read_acks(&mut self, log: &mut Log) {
         let Listener { grids, noise, .. } = &self.listener;
         for station in self.roster.stations.values_mut() {
+            if let Some(held) = &mut station.dl.persistent
+                && let Some(channel) = held.awaited_channel()
+            {
+                let subframe = self.air.timing.answer(held.placement.subframes.start);
+                match self.air.ul.read_ack(&grids[subframe], channel.into(), noise[subframe]) {
+                    Ack::Ack => station.drop_persistent(Direction::Down, log),
+                    _ => held.end(),
+                }
+            }
             for acid in 0..ACIDS {
                 if let Some((subframe, channel)) = station.dl.processes[acid].as_ref().and_then(|p| p.awaits)
                 {
@@ -152,9 +166,9 @@ impl Service {
     fn read_burst(&mut self, process: &mut UlProcess, log: &mut Log) {
         let counters = &mut log.status.ul_harq;
         let Some((measurement, payload)) = self.listener.read(&self.air, process) else {
-            counters.nulls += 1;
+            counters.nulls += u64::from(!process.is_probe);
             process.outcome = Some(Outcome::Absent);
-            if let Some(station) = self.owner_of(process) {
+            if let Some(station) = self.owner_of(process).filter(|_| !process.is_probe) {
                 station.dl.link.observe_assignment(false);
             }
             return;
@@ -182,7 +196,11 @@ impl Service {
         };
         let Some(station) = mobile.and_then(|mobile| self.roster.stations.get_mut(&mobile)) else { return };
         station.last_heard = Some(self.frame);
-        station.take_burst(&payload, granted, (lrus, level_db), log);
+        let pdus = station.take_burst(&payload, granted, (lrus, level_db));
+        station.deliver(self.frame, log);
+        if let Some(held) = station.ul.persistent.as_mut().filter(|_| process.ie.persistent && pdus == 0) {
+            held.end();
+        }
         let mobile = station.mobile;
         self.read_messages(mobile, log);
     }
@@ -214,15 +232,9 @@ impl Station {
     /// Takes in a decoded burst: its PDUs, and what it says of the backlog. No request means that none is left.
     ///
     /// `granted` is the count of granted bytes as of that burst, if it was granted to the mobile by name.
-    fn take_burst(
-        &mut self,
-        payload: &[u8],
-        granted: Option<u64>,
-        (lrus, level_db): (usize, f32),
-        log: &mut Log,
-    ) {
+    /// Returns how many PDUs it held.
+    fn take_burst(&mut self, payload: &[u8], granted: Option<u64>, (lrus, level_db): (usize, f32)) -> usize {
         let arrivals = self.context.connections.accept(payload);
-        self.deliver(log);
         let mut backlog = 0;
         for request in arrivals.requests {
             match request.kind {
@@ -241,5 +253,6 @@ impl Station {
             self.ul.reported_at = granted;
             self.ul.starved = backlog > 0 && arrivals.pdus == 0;
         }
+        arrivals.pdus
     }
 }

@@ -1,6 +1,6 @@
 //! Management messages from a mobile that has its CID. Each may come twice, and is then answered twice.
 
-use dot16_access::flow;
+use dot16_access::{Periodic, flow};
 use dot16_core::{FlowId, NodeId};
 use dot16_mac::Message;
 use dot16_mac::message::{Capabilities, Confirmation, FlowRequest, FlowResponse, RegReq, RegRsp};
@@ -59,6 +59,10 @@ impl Service {
         let block =
             flow::arq_block_bytes(granted.direction, granted.rate_bps, self.config.numerology.bandwidth);
         granted.arq_block_bytes = granted.arq_block_bytes.map(|_| block);
+        granted.profile = Periodic::of(&granted)
+            .and_then(|asked| Periodic::for_voice(asked.kind))
+            .map(Periodic::to_bytes)
+            .unwrap_or_default();
         granted.cid = Some(flow::cid_of(FlowId(granted.sfid)));
         station.context.connections.open(granted.clone());
         let response = FlowResponse {

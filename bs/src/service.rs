@@ -110,8 +110,16 @@ impl Service {
 
     fn schedule(&mut self, log: &mut Log) {
         let mut scheduler = Scheduler::new(&self.config, &self.air, self.frame, &mut self.transmitter, log);
+        let mut occurrences = Vec::new();
+        for station in self.roster.stations.values_mut() {
+            scheduler.keep_persistent(station, &mut self.ul_processes, &mut occurrences);
+        }
         scheduler.answer_uplink(&mut self.ul_processes, &mut self.roster.stations);
+        self.ul_processes.append(&mut occurrences);
         scheduler.announce(&mut self.announcements, &mut self.ul_processes);
+        for station in self.roster.stations.values_mut() {
+            scheduler.change_persistent(station, &mut self.ul_processes);
+        }
         if self.holds_uplink {
             let held = self.roster.stations.values_mut().filter(|station| !station.ul.polled);
             let trickle = if self.frame.is_multiple_of(HELD_PERIOD) { MESSAGE_BYTES } else { 0 };
@@ -143,7 +151,7 @@ impl Service {
             station.context.ingress.tick();
             station.context.connections.tick();
             station.context.queue_packets(log);
-            station.deliver(log);
+            station.deliver(self.frame, log);
         }
     }
 
@@ -197,6 +205,11 @@ impl Service {
     /// Takes a downlink packet from the gateway or from the mobile's last cell.
     pub fn take_packet(&mut self, packet: Packet, log: &mut Log) {
         let mobile = packet.mobile;
+        let station = self.roster.stations.get_mut(&mobile);
+        if let Some(station) = station.filter(|station| station.context.connections.is_periodic(packet.flow))
+        {
+            station.dl.spurt.see(self.frame, packet.bytes.len());
+        }
         if let Some(context) = self.roster.context_mut(mobile) {
             context.ingress.take_in(packet);
             context.queue_packets(log);

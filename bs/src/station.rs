@@ -1,6 +1,7 @@
 //! What a cell holds for each mobile that has a basic CID.
 
-use dot16_access::{Placement, Receipts, ScanGaps};
+use dot16_access::{Periodic, Placement, Receipts, ScanGaps};
+use dot16_core::config::{Allocation, Direction};
 use dot16_core::{Body, DropReason, NodeId, Packet};
 use dot16_fec::{EncodedBurst, Mcs};
 use dot16_mac::message::FlowDirection;
@@ -10,9 +11,11 @@ use dot16_phy::uplink::Ack;
 use crate::adaptation::{DlLink, UlLink};
 use crate::backhaul::Context;
 use crate::log::Log;
+use crate::schedule::{Persistent, PersistentState};
+use crate::spurt::Spurt;
 
 /// Downlink HARQ channels.
-pub(crate) const ACIDS: usize = 8;
+pub(crate) const ACIDS: usize = dot16_access::ACIDS as usize;
 /// Frames that a retransmission may wait for room.
 const STALLED_FRAMES: u32 = 4;
 
@@ -59,6 +62,8 @@ pub(crate) struct Downlink {
     pub link: DlLink,
     pub processes: [Option<DlProcess>; ACIDS],
     pub ai_sn: [bool; ACIDS],
+    pub spurt: Spurt,
+    pub persistent: Option<Persistent>,
     /// Bytes a frame, for proportional fairness.
     pub average: f32,
 }
@@ -73,6 +78,8 @@ pub(crate) struct DlProcess {
     pub first: Placement,
     /// Whether link adaptation allowed no faster MCS; `None` if it had no say.
     pub at_limit: Option<bool>,
+    /// Whether it is of a persistent or group allocation.
+    pub is_periodic: bool,
     pub transmissions: u8,
     /// Transmissions since the mobile was last told its size. At 0 the next must tell it again.
     pub round: u8,
@@ -95,6 +102,8 @@ pub(crate) struct Uplink {
     pub reported_at: u64,
     /// For each uplink subframe.
     pub ai_sn: [bool; 4],
+    pub spurt: Spurt,
+    pub persistent: Option<Persistent>,
     /// Bytes a frame, for proportional fairness.
     pub average: f32,
 }
@@ -110,6 +119,8 @@ impl Station {
                 link: links.0,
                 processes: Default::default(),
                 ai_sn: [false; ACIDS],
+                spurt: Spurt::default(),
+                persistent: None,
                 average: 1.0,
             },
             ul: Uplink {
@@ -120,6 +131,8 @@ impl Station {
                 granted: 0,
                 reported_at: 0,
                 ai_sn: [false; 4],
+                spurt: Spurt::default(),
+                persistent: None,
                 average: 1.0,
             },
             admitted: frame,
@@ -139,6 +152,10 @@ impl Station {
         !self.gaps.is_some_and(|gaps| gaps.contains(frame))
     }
 
+    pub fn periodic(&self, direction: Direction, kind: Allocation) -> Option<Periodic> {
+        self.context.connections.periodic(direction, kind)
+    }
+
     pub fn send(&mut self, message: &Message, log: &mut Log) {
         log.sent(message, self.context.connections.send(message), Some(self.mobile));
     }
@@ -156,8 +173,11 @@ impl Station {
     }
 
     /// Passes uplink packets to the gateway.
-    pub fn deliver(&mut self, log: &mut Log) {
+    pub fn deliver(&mut self, frame: u32, log: &mut Log) {
         while let Some((flow, bytes)) = self.context.connections.pop_packet() {
+            if self.context.connections.is_periodic(flow) {
+                self.ul.spurt.see(frame, bytes.len());
+            }
             log.gateway(Body::Packet(Packet { mobile: self.mobile, flow, sequence: 0, bytes }));
         }
     }
@@ -200,6 +220,17 @@ impl Station {
             self.dl.link.outer.observe(answer == Ack::Ack, at_limit);
         }
         process.awaits = None;
+        if let Some(held) =
+            self.dl.persistent.as_mut().filter(|held| is_first && process.is_periodic && !held.is_ending())
+        {
+            match answer {
+                Ack::Ack => held.state = PersistentState::Held,
+                // A mobile that missed a replacement answers for the old place, where it knows another size.
+                Ack::Nak if held.state == PersistentState::Offered => process.round = 0,
+                Ack::Nak => {}
+                Ack::Null => held.state = PersistentState::Offered,
+            }
+        }
         match answer {
             Ack::Ack => counters.acks += 1,
             Ack::Nak => {
@@ -228,7 +259,7 @@ impl Station {
         }
     }
 
-    fn end_process(&mut self, acid: usize, delivered: bool, log: &mut Log) {
+    pub fn end_process(&mut self, acid: usize, delivered: bool, log: &mut Log) {
         if let Some(process) = self.dl.processes[acid].take() {
             self.context.connections.settle(&process.receipts, delivered);
             log.status.dl_harq.dropped += u64::from(!delivered);

@@ -101,6 +101,9 @@ impl Terminal {
                 }
                 match ie {
                     Ie::Dl(ie) if is_own => {
+                        if ie.persistent {
+                            link.hold_downlink(subframe, ie, log);
+                        }
                         if let Some(placement) = Placement::downlink(&link.air.dl, subframe, &ie) {
                             self.receive(link, &ie, &placement, log);
                         }
@@ -117,8 +120,13 @@ impl Terminal {
         }
         // A grant may come earlier in the frame than the RNG-RSP that makes it usable.
         for (subframe, mask, ie) in grants {
+            if ie.persistent && Some(mask) == own {
+                link.persistent.hold_uplink(subframe, ie, log);
+            }
             link.take_grant(subframe, mask, &ie, &mut self.session);
         }
+        self.receive_persistent(link, log);
+        self.use_persistent(link, log);
         Ok(())
     }
 

@@ -14,6 +14,7 @@ mod log;
 mod mobile;
 mod monitor;
 mod neighbours;
+mod persistent;
 mod power;
 mod session;
 mod terminal;

@@ -11,6 +11,7 @@ use crate::contention::Contention;
 use crate::downlink::DlHarq;
 use crate::idle::Sleep;
 use crate::neighbours::Neighbours;
+use crate::persistent::Persistent;
 use crate::power::Power;
 use crate::tracker::Tracker;
 use crate::transmit::Modulator;
@@ -24,6 +25,7 @@ pub(crate) struct Link {
     pub heard: Vec<IqBlock>,
     pub dl: DlHarq,
     pub ul: UlHarq,
+    pub persistent: Persistent,
     pub power: Power,
     pub modulator: Modulator,
     pub neighbours: Neighbours,
@@ -60,6 +62,7 @@ impl Link {
             heard: Vec::new(),
             dl: DlHarq::default(),
             ul: UlHarq::default(),
+            persistent: Persistent::default(),
             power: Power::new(max_power_dbm),
             modulator: Modulator::new(tracker.numerology()),
             neighbours: Neighbours::new(tracker.numerology()),
@@ -79,6 +82,11 @@ impl Link {
 
     pub fn served(&mut self) -> Option<&mut Served> {
         if let Access::Served(served) = &mut self.access { Some(served) } else { None }
+    }
+
+    /// Whether its periodic uplink flow is granted without asking.
+    pub fn is_covered(&self) -> bool {
+        self.persistent.ul.is_some()
     }
 
     /// Samples by which it sends ahead of the frame as it hears it.

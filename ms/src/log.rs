@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use dot16_core::config::Direction;
 use dot16_core::{Body, Event, MobileStatus, NodeId, Output, Window};
 use dot16_dsp::{Sample, to_db};
 use dot16_mac::{Cid, Message};
@@ -41,6 +42,10 @@ impl Log {
 
     pub fn received(&mut self, message: &Message, cid: Cid, cell: NodeId) {
         self.event(Event::MessageReceived { message: message.name().into(), cid: cid.0, peer: Some(cell) });
+    }
+
+    pub fn allocation(&mut self, direction: Direction, held: bool) {
+        self.event(Event::Allocation { mobile: None, uplink: direction == Direction::Up, held });
     }
 
     /// Adds a frame to the mean SINR: mean signal over mean noise, as a link budget has it.

@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use dot16_access::{Connections, Receipts};
-use dot16_core::config::{Direction, FlowConfig, MobileConfig};
+use dot16_access::{Connections, Periodic, Receipts};
+use dot16_core::config::{Allocation, Direction, FlowConfig, MobileConfig};
 use dot16_core::{Body, DropReason, Event, FlowId, NodeId, Packet};
 use dot16_dsp::{Rng, Sample};
 use dot16_mac::message::{
@@ -79,6 +79,17 @@ impl Session {
 
     pub fn backlog(&self) -> usize {
         self.connections.as_ref().map_or(0, Connections::backlog)
+    }
+
+    pub fn periodic(&self, direction: Direction, kind: Allocation) -> Option<Periodic> {
+        self.connections.as_ref()?.periodic(direction, kind)
+    }
+
+    /// Whether it has something to ask bandwidth for. A periodic flow `is_covered` while grants come unasked.
+    pub fn needs_grant(&self, is_covered: bool) -> bool {
+        self.connections
+            .as_ref()
+            .is_some_and(|c| c.backlog() > if is_covered { c.periodic_backlog() } else { 0 })
     }
 
     pub fn send(&mut self, message: &Message, cell: NodeId, log: &mut Log) {
@@ -259,6 +270,6 @@ fn service_flow(flow: &FlowConfig, samples_per_ms: Sample) -> ServiceFlow {
         scheduling: if flow.deadline.is_some() { Scheduling::RealTime } else { Scheduling::BestEffort },
         // The cell chooses the size.
         arq_block_bytes: flow.arq.then_some(u16::MAX >> 6),
-        profile: Vec::new(),
+        profile: Periodic::for_voice(flow.allocation).map(Periodic::to_bytes).unwrap_or_default(),
     }
 }

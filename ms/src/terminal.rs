@@ -120,6 +120,9 @@ impl Terminal {
             return Mode::Linked(link);
         }
         let departure = self.frame(&mut link, span, log).err();
+        if departure.is_some() || link.served().is_none() {
+            link.persistent.release(log);
+        }
         link.heard.clear();
         link.tracker.advance(1);
         link.doze();
@@ -151,6 +154,7 @@ impl Terminal {
 
     /// Reads the frame that has just passed, and sends that frame's uplink.
     fn frame(&mut self, link: &mut Link, span: &Range<Sample>, log: &mut Log) -> Result<(), Departure> {
+        link.persistent.tick();
         if link.is_away() {
             link.measure_other_carrier();
             self.session.end_frame(log);

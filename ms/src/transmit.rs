@@ -118,6 +118,7 @@ impl Terminal {
     fn choose_code(&mut self, link: &mut Link) -> Option<(Group, Opportunity, u8)> {
         let (frame, has_burst) =
             (link.tracker.frame, link.ul.processes.iter().flatten().any(|p| p.due.is_some()));
+        let has_backlog = self.session.needs_grant(link.is_covered());
         let contentions: [Option<&Contention>; 2] = match &mut link.access {
             Access::Ranging(_) if has_burst => [None, None],
             Access::Ranging(contention) => [Some(contention), None],
@@ -125,7 +126,6 @@ impl Terminal {
                 // A burst or a report carries a request with no risk of collision.
                 let reports_soon =
                     link.air.feedback.frames_until(served.slot, frame) <= 1 && served.request.tries == 0;
-                let has_backlog = self.session.backlog() > 0;
                 if !has_backlog || has_burst {
                     served.request.restart(if has_backlog { GRANT_FRAMES } else { 0 });
                 }
@@ -235,7 +235,7 @@ impl Terminal {
                 .iter()
                 .flatten()
                 .any(|process| process.due.is_some() && process.burst.is_none());
-            let request = !later && self.session.backlog() > 0;
+            let request = !later && self.session.needs_grant(link.is_covered());
             let bits = Report { sinr_db: link.quality_db[usize::from(is_own)], request }.to_bits();
             link.air.ul.write_feedback(&mut link.modulator.grid, channel, bits, amplitude);
             if !is_own {

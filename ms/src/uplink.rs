@@ -104,8 +104,10 @@ impl Link {
                 let answer = receiver.ack(control, index);
                 if answer > CERTAIN {
                     process.settle(true, session);
-                    if let Access::Ranging(contention) = &mut self.access {
-                        contention.hold(ADMISSION_FRAMES);
+                    match &mut self.access {
+                        Access::Ranging(contention) => contention.hold(ADMISSION_FRAMES),
+                        Access::Served(served) if served.cid.0 == process.mask => served.unaddressed = 0,
+                        _ => {}
                     }
                 } else if answer < -CERTAIN && process.round < self.air.profile.max_retransmissions {
                     process.round += 1;

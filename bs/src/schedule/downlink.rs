@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use dot16_access::{Placement, retransmission_row};
+use dot16_core::config::{Allocation, Direction};
 use dot16_core::{RegionKind, Trace};
 use dot16_fec::{BurstSize, EncodedBurst, Mcs, SubPacket};
 use dot16_phy::downlink::{DlIe, Ie};
@@ -28,6 +29,7 @@ pub(super) struct Room {
 /// A mobile with something to send.
 struct Candidate<'s> {
     station: &'s mut Station,
+    reserved: usize,
     backlog: usize,
     urgent: bool,
 }
@@ -39,7 +41,8 @@ impl Scheduler<'_> {
             station.dl.average *= 1.0 - FAIRNESS_WEIGHT;
             if station.is_present(self.frame) {
                 (0..ACIDS).for_each(|acid| self.retransmit(station, acid));
-                candidates.push(Candidate::of(station));
+                let reserved = station.dl.persistent.as_ref().map_or(0, |held| held.dl_bytes(&self.air.dl));
+                candidates.push(Candidate::of(station, reserved));
             }
         }
         for subframe in 0..self.air.dl.subframes() {
@@ -51,7 +54,7 @@ impl Scheduler<'_> {
                 candidates.sort_by_cached_key(|candidate| candidate.rank(partition));
                 for candidate in &mut candidates {
                     if self.transmit(candidate, subframe, partition).is_some() {
-                        (candidate.backlog, candidate.urgent) = Candidate::needs(candidate.station);
+                        candidate.refresh();
                     }
                 }
             }
@@ -64,6 +67,11 @@ impl Scheduler<'_> {
             Partition::Shared => lrus.shared,
             Partition::Own => lrus.own,
         }
+    }
+
+    pub(super) fn partition_of(&self, placement: &Placement) -> Partition {
+        let is_own = self.partition_lrus(Partition::Own).contains(&placement.node.range().start);
+        if is_own { Partition::Own } else { Partition::Shared }
     }
 
     /// The smallest node that carries `bytes` at `mcs`, or more LRUs than there are.
@@ -145,6 +153,7 @@ impl Scheduler<'_> {
             mcs,
             first: placement.clone(),
             at_limit,
+            is_periodic: false,
             transmissions: 0,
             round: 0,
             last_sent: self.count,
@@ -214,8 +223,7 @@ impl Scheduler<'_> {
         };
         let (subframes, tones) = (self.air.dl.subframes(), process.first.dl_tones(&self.air.dl));
         let long = process.first.subframes.len() > 1;
-        let own = self.partition_lrus(Partition::Own).contains(&process.first.node.range().start);
-        let partition = if own { Partition::Own } else { Partition::Shared };
+        let partition = self.partition_of(&process.first);
         let rooms = (0..subframes).filter_map(|first| {
             let span = first..if long { subframes } else { first + 1 };
             let wanted = (tones * 5 / 6).div_ceil(self.lru_tones(&span)).max(process.first.lrus());
@@ -260,21 +268,30 @@ fn row_for(process: &DlProcess, bits_now: usize, cramped: bool) -> u8 {
 }
 
 impl Station {
+    /// The last HARQ channels are kept for a periodic flow.
     fn free_acid(&self) -> Option<usize> {
-        self.dl.processes.iter().position(Option::is_none)
+        let kinds = [Allocation::Persistent, Allocation::Group];
+        let kept = kinds.into_iter().find_map(|kind| self.periodic(Direction::Down, kind));
+        self.dl.processes[..kept.map_or(ACIDS, |kept| kept.first_acid().into())]
+            .iter()
+            .position(Option::is_none)
     }
 }
 
 impl<'s> Candidate<'s> {
-    fn of(station: &'s mut Station) -> Self {
-        let (backlog, urgent) = Self::needs(station);
-        Self { station, backlog, urgent }
+    /// `reserved` is what the mobile's next persistent or group burst will carry.
+    fn of(station: &'s mut Station, reserved: usize) -> Self {
+        let mut candidate = Self { station, reserved, backlog: 0, urgent: false };
+        candidate.refresh();
+        candidate
     }
 
-    fn needs(station: &Station) -> (usize, bool) {
-        let connections = &station.context.connections;
+    fn refresh(&mut self) {
+        let connections = &self.station.context.connections;
         let backlog = connections.backlog();
-        (backlog, backlog > 0 && connections.urgent_backlog() > 0)
+        let can_wait = backlog <= self.reserved && backlog == connections.periodic_backlog();
+        self.backlog = if can_wait { 0 } else { backlog };
+        self.urgent = self.backlog > 0 && connections.urgent_backlog() > 0;
     }
 
     /// Lower goes first. The bits of a positive float sort as the float does.

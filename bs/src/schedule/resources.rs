@@ -128,6 +128,17 @@ impl<'a> Resources<'a> {
         Some(Placement { subframes, node })
     }
 
+    /// Whether a burst can lie at `placement` and be answered on `ack_channel`.
+    pub fn dl_is_free(&self, placement: &Placement, ack_channel: u8) -> bool {
+        let lrus = placement.node.range();
+        let is_free = |sheet: &DlSubframe| {
+            sheet.control_end <= lrus.start && !sheet.taken[lrus.clone()].contains(&true)
+        };
+        self.dl[placement.subframes.clone()].iter().all(is_free)
+            && !self.ul[self.timing.answer(placement.subframes.end - 1)].ack_channels
+                [usize::from(ack_channel)]
+    }
+
     pub fn take_dl(&mut self, placement: &Placement) {
         for sheet in &mut self.dl[placement.subframes.clone()] {
             sheet.taken[placement.node.range()].fill(true);

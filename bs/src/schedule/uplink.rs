@@ -66,6 +66,8 @@ pub(crate) struct UlProcess {
     pub at_limit: Option<bool>,
     /// The owner's count of granted bytes, with this grant.
     pub granted: u64,
+    /// Whether it only checks that a persistent allocation has ended.
+    pub is_probe: bool,
     pub transmissions: u8,
     /// Transmissions since its size was last given, less one.
     pub round: u8,
@@ -79,6 +81,13 @@ pub(super) struct Control {
     pub position: Position,
     pub relevance: bool,
     pub ack_index: u8,
+}
+
+impl Control {
+    /// The downlink subframe, the relevance bit and the DLACKCH index.
+    pub fn answer(self) -> (usize, bool, u8) {
+        (self.position.subframe, self.relevance, self.ack_index)
+    }
 }
 
 /// Whom IEs about a process go to, and how loud.
@@ -129,7 +138,8 @@ impl Scheduler<'_> {
             }
             match outcome {
                 Outcome::Decoded => self.acknowledge(&process, true, to),
-                Outcome::Absent if to.is_common || process.ie.persistent => {}
+                Outcome::Absent if to.is_common => {}
+                _ if process.is_probe => {}
                 _ if spent => self.log.status.ul_harq.dropped += 1,
                 Outcome::Failed if self.stays(&process) => {
                     self.acknowledge(&process, false, to);
@@ -234,7 +244,8 @@ impl Scheduler<'_> {
             let control = self.control(subframes.start, to)?;
             let (placement, mcs, _) =
                 self.shape(&contender.link, subframes, contender.bytes, contender.bytes, None)?;
-            let mut process = self.process(Owner::Code(contender.clone()), control, placement, mcs)?;
+            let mut process =
+                self.process(Owner::Code(contender.clone()), control.answer(), placement, mcs)?;
             self.send_ie(control.position, to.mask, Ie::Ul(process.ie));
             self.expect(&mut process, to);
             Some(process)
@@ -262,7 +273,15 @@ impl Scheduler<'_> {
             });
             for station in &mut candidates {
                 let subframes = self.subframes_for(&station.ul.link, subframe);
-                if subframes.start == subframe && !is_busy(processes, station.mobile, &subframes) {
+                // A burst that failed here would lose its retransmissions to the next occurrence.
+                let held = station
+                    .ul
+                    .persistent
+                    .as_ref()
+                    .filter(|_| self.air.ul.subframes().len() > subframes.len());
+                let is_kept = held.is_some_and(|held| held.placement.overlaps(&subframes));
+                if subframes.start == subframe && !is_kept && !is_busy(processes, station.mobile, &subframes)
+                {
                     processes.extend(self.grant_station(station, subframes));
                 }
             }
@@ -281,7 +300,7 @@ impl Scheduler<'_> {
         // The mobile adds a power report when it has room.
         let wanted = (station.ul.wanted + HEADER_BYTES).max(least);
         let (placement, mcs, at_limit) = self.shape(&station.ul.link, subframes, wanted, least, forced)?;
-        let mut process = self.process(Owner::Mobile(station.mobile), control, placement, mcs)?;
+        let mut process = self.process(Owner::Mobile(station.mobile), control.answer(), placement, mcs)?;
         process.at_limit = at_limit;
         self.open(station, &mut process);
         self.send_ie(control.position, to.mask, Ie::Ul(process.ie));
@@ -303,7 +322,7 @@ impl Scheduler<'_> {
     pub(super) fn process(
         &self,
         owner: Owner,
-        control: Control,
+        (control, relevance, ack_index): (usize, bool, u8),
         placement: Placement,
         mcs: Mcs,
     ) -> Option<UlProcess> {
@@ -311,12 +330,12 @@ impl Scheduler<'_> {
             mcs: mcs.index(),
             resource: self.air.timing.ul_tree().index(placement.node),
             long_tti: placement.subframes.len() > 1,
-            relevance: control.relevance,
+            relevance,
             acid: placement.subframes.start as u8,
-            ack_index: control.ack_index,
+            ack_index,
             ..UlIe::default()
         };
-        UlProcess::new(owner, ie, control.position.subframe, placement, mcs)
+        UlProcess::new(owner, ie, control, placement, mcs)
     }
 
     /// The LRUs and the MCS for a burst of `wanted` bytes, or of as many as the link carries, but at least `least`.
@@ -376,6 +395,7 @@ impl UlProcess {
             sub_packet: SubPacket::first(mcs),
             at_limit: None,
             granted: 0,
+            is_probe: false,
             transmissions: 0,
             round: 0,
             outcome: None,

@@ -98,6 +98,7 @@ fn system_info(config: &CellConfig, change_count: u8) -> SystemInfo {
             period: config.air.uscch_period,
             ..uscch
         },
+        long_range: config.air.long_range,
         change_count,
         ..SystemInfo::new(config.numerology, config.cell_id)
     }

@@ -1,6 +1,7 @@
 //! All the connections between one mobile and the network, as either end holds them.
 
 use bytes::Bytes;
+use dot16_core::config::{Allocation, Direction};
 use dot16_core::{Body, DropReason, FlowId};
 use dot16_mac::message::{FlowDirection, ServiceFlow};
 use dot16_mac::{
@@ -8,7 +9,7 @@ use dot16_mac::{
 };
 use serde::{Deserialize, Serialize};
 
-use crate::flow;
+use crate::{Periodic, flow};
 
 /// The basic connection, then the primary one.
 const MANAGEMENT: usize = 2;
@@ -118,8 +119,7 @@ impl Connections {
 
     /// The bytes that wait for their first transmission in each greedy flow that this end sends.
     pub fn greedy_queues(&self) -> impl Iterator<Item = (FlowId, u32)> {
-        let sent = self.flows.iter().filter(|service| service.direction == self.sends);
-        let greedy = sent.zip(&self.senders[MANAGEMENT..]).filter(|(service, _)| service.rate_bps.is_none());
+        let greedy = self.sent().filter(|(service, _)| service.rate_bps.is_none());
         greedy.map(|(service, sender)| (FlowId(service.sfid), sender.queued_bytes() as u32))
     }
 
@@ -162,6 +162,30 @@ impl Connections {
             .filter(|&index| self.is_urgent(index))
             .map(|i| self.senders[i].backlog())
             .sum()
+    }
+
+    /// The part of the backlog that is of flows with a persistent or group allocation.
+    pub fn periodic_backlog(&self) -> usize {
+        let periodic = self.sent().filter(|(service, _)| Periodic::of(service).is_some());
+        periodic.map(|(_, sender)| sender.backlog()).sum()
+    }
+
+    /// The allocation of the first flow in `direction` that has one of that kind.
+    pub fn periodic(&self, direction: Direction, kind: Allocation) -> Option<Periodic> {
+        let flows = self
+            .flows
+            .iter()
+            .filter(|flow| (flow.direction == FlowDirection::Up) == (direction == Direction::Up));
+        flows.filter_map(Periodic::of).find(|periodic| periodic.kind == kind)
+    }
+
+    /// Whether a flow has a persistent or group allocation.
+    pub fn is_periodic(&self, flow: FlowId) -> bool {
+        self.flows.iter().any(|service| service.sfid == flow.0 && Periodic::of(service).is_some())
+    }
+
+    fn sent(&self) -> impl Iterator<Item = (&ServiceFlow, &Sender)> {
+        self.flows.iter().filter(|service| service.direction == self.sends).zip(&self.senders[MANAGEMENT..])
     }
 
     /// The least room in which every connection can send what is next in its line.

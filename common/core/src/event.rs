@@ -46,6 +46,8 @@ pub enum Event {
     Paged { cell: NodeId },
     /// A mobile left idle mode with its connections intact.
     Resumed { cell: NodeId },
+    /// One end took up a persistent allocation or a place in a group, or let go of it. A cell names the mobile.
+    Allocation { mobile: Option<NodeId>, uplink: bool, held: bool },
     /// Something happened in the relay zone. It is written as the inner event.
     Relay(RelayEvent),
 }
