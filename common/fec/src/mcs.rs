@@ -6,22 +6,22 @@ use crate::Modulation::{self, Qam16, Qam64, Qpsk};
 
 /// Modulation, code rate in 256ths, and the SNR in dB for 10% burst errors (`examples/curves.rs`).
 const TABLE: [(Modulation, u8, f32); 16] = [
-    (Qpsk, 31, -5.3),
-    (Qpsk, 47, -3.5),
-    (Qpsk, 70, -1.8),
-    (Qpsk, 98, -0.1),
-    (Qpsk, 131, 1.5),
+    (Qpsk, 31, -5.4),
+    (Qpsk, 47, -3.6),
+    (Qpsk, 70, -1.7),
+    (Qpsk, 98, -0.3),
+    (Qpsk, 131, 1.4),
     (Qpsk, 166, 3.2),
-    (Qpsk, 199, 4.9),
-    (Qam16, 123, 6.3),
+    (Qpsk, 199, 4.8),
+    (Qam16, 123, 6.4),
     (Qam16, 149, 8.0),
-    (Qam16, 176, 9.7),
-    (Qam16, 204, 11.4),
-    (Qam16, 229, 13.3),
-    (Qam64, 173, 14.6),
-    (Qam64, 196, 16.3),
-    (Qam64, 218, 18.1),
-    (Qam64, 234, 19.8),
+    (Qam16, 176, 9.6),
+    (Qam16, 204, 11.3),
+    (Qam16, 229, 13.0),
+    (Qam64, 173, 14.7),
+    (Qam64, 196, 16.4),
+    (Qam64, 218, 18.0),
+    (Qam64, 234, 19.2),
 ];
 
 /// The modulation and code rate of a first transmission. A higher one carries more.
