@@ -1,0 +1,83 @@
+//! What is done for speed either changes nothing or stays within its stated bound.
+
+use dot16_channel::{Heard, Link, LinkSetup, noise_per_sample_mw};
+use dot16_core::world::{Fading, PathLoss, Tuning};
+use dot16_dsp::{Kernel, Noise, stream};
+
+use super::*;
+
+fn noise(len: usize) -> Vec<Iq> {
+    let mut samples = vec![Iq::ZERO; len];
+    Noise::new(Kernel::best(), &mut stream(1, &[])).add(1.0, &mut samples);
+    samples
+}
+
+#[test]
+fn threads_shares_and_taps_change_no_sample() {
+    let run = |threads: usize, serves: &dyn Fn(NodeId) -> bool, fill_gaps: bool| -> Vec<Heard> {
+        let radios = (1..=16).map(|id| Radio {
+            antennas: 2,
+            speed_mps: id.into(),
+            clock_error_ppm: id.into(),
+            noise_figure_db: 7.0,
+            ..radio(id, 100.0 * f64::from(id))
+        });
+        let tuning = Tuning { threads, ..Tuning::default() };
+        let mut medium = Medium::new(World { tuning, fading: Fading::PedB, ..plain_world(radios.collect()) });
+        medium.serve_only(serves);
+        let mut heard = Vec::new();
+        for (round, start) in [(0, 0), (1, 30_000)] {
+            let activity = |id: u16| match (id + round) % 4 {
+                0 => sends(NodeId(id), burst(start + 500, 0b11, &noise(60_000))),
+                _ => Activity { fill_gaps, ..listens(NodeId(id), start + 9..start + 30_000) },
+            };
+            let radios = (1..=16).map(activity).collect();
+            heard = medium.run(&Air { span: start..start + 30_000, changes: vec![], radios });
+        }
+        assert!(heard.iter_mut().all(|heard| heard.gaps.drain(..).count() == usize::from(fill_gaps)));
+        heard
+    };
+    let alone = run(1, &|_| true, false);
+    assert!(alone.len() == 12 && alone == run(3, &|_| true, false) && alone == run(1, &|_| true, true));
+    assert!(alone == [run(1, &|node| node.0 < 7, false), run(2, &|node| node.0 >= 7, false)].concat());
+}
+
+#[test]
+fn pruning_removes_no_more_than_its_allowance() {
+    let radios = (1..=60).map(|id| Radio { noise_figure_db: 5.0, ..radio(id, 60.0 * f64::from(id - 1)) });
+    let world = World { path_loss: PathLoss::UrbanMacro, ..plain_world(radios.collect()) };
+    let noise_db = 10.0 * noise_per_sample_mw(&world, &world.radios[0]).log10();
+    let sent = noise(30_000);
+    let [pruned, whole] = [Tuning::default().prune_below_noise_db, None].map(|prune_below_noise_db| {
+        let world = World { tuning: Tuning { prune_below_noise_db, threads: 1 }, ..world.clone() };
+        let senders =
+            (10..=60).map(|id| sends(NodeId(id), burst(0, 1, &sent[usize::from(id) * 100..][..20_000])));
+        let radios = senders.chain([listens(BASE, 0..20_000)]).collect();
+        samples(&hear(&mut Medium::new(world), 0..20_000, radios), 0)
+    });
+    let error: Vec<Iq> = pruned.iter().zip(whole).map(|(a, b)| a - b).collect();
+    let below = noise_db - power_db(&error);
+    assert!((35.0..37.0).contains(&below), "what was left out is {below} dB under the noise");
+}
+
+#[test]
+fn holding_gains_stays_within_its_bound() {
+    const LEN: usize = 30_000;
+    for (km_per_h, bound_db) in [(3.0, -50.0), (18.0, -50.0), (120.0, -50.0), (350.0, -42.0)] {
+        let (mut errors, mut exact) = (Vec::new(), Vec::new());
+        for seed in 0..20 {
+            let setup =
+                LinkSetup { seed, speed_mps: km_per_h / 3.6, fading: Fading::PedA, ..LinkSetup::default() };
+            let tone = [IqBlock::pack(0, 1, &[Iq::ONE; LEN])];
+            let held = samples(&Link::new(setup).pass(&tone, 0..LEN as Sample), 0);
+            // The middle of each run of equal samples has the true gain, and the true gain is smooth.
+            let runs: Vec<&[Iq]> = held[1024..].chunk_by(|a, b| a == b).collect();
+            for pair in runs.windows(2) {
+                errors.push((pair[1][0] - pair[0][0]) / 12f32.sqrt());
+                exact.push(pair[0][0]);
+            }
+        }
+        let error_db = power_db(&errors) - power_db(&exact);
+        assert!(error_db < bound_db, "{error_db} dB at {km_per_h} km/h");
+    }
+}
