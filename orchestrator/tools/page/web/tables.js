@@ -1,0 +1,104 @@
+
+// The heading, the tiles, and the report's tables.
+
+/** Each table's sorting, kept while a live page redraws: a column and a sign. */
+const sortings = new Map();
+
+/** Columns are [heading, path, decimals]; text has no decimals, and "%" makes a percentage. */
+const TABLES = {
+  Cells: [["cell", "name"], ["mobiles", "connected", 0], ["DL Mbit/s", "dl_mbps", 2], ["UL Mbit/s", "ul_mbps", 2],
+    ["DL fairness", "dl_fairness", 2], ["DL load", "dl_load", "%"], ["control", "control_overhead", "%"],
+    ["DL first errors", "dl_harq.first_error_ratio", "%"], ["UL first errors", "ul_harq.first_error_ratio", "%"]],
+  Relays: [["relay", "name"], ["state", "state"], ["entry frames", "entry_frames", 0], ["partitions", "partitions", 0],
+    ["SINR dB", "dl_sinr_db", 1], ["PMAP errors", "pmap_errors", 0], ["CQICH words", "cqich_sent", 0]],
+  Mobiles: [["mobile", "name"], ["state", "state"], ["cell", "serving"], ["registered ms", "registered_ms", 0],
+    ["SINR dB", "dl_sinr_db", 1], ["power dBm", "tx_power_dbm", 1], ["advance µs", "timing_advance_us", 2],
+    ["handovers", "handovers", 0], ["longest interruption ms", "max_interruption_ms", 1]],
+  Flows: [["flow", "name"], ["mobile", "ms"], ["kind", "kind"], ["direction", "direction"],
+    ["Mbit/s", "goodput_mbps", 3], ["sent", "sent", 0], ["delivered", "delivered", 0], ["lost", "lost", 0],
+    ["late", "late", 0], ["latency p50 ms", "latency_ms.p50", 1], ["p95", "latency_ms.p95", 1],
+    ["max", "latency_ms.max", 1]],
+  Handovers: [["mobile", "node"], ["from", "from"], ["to", "to"], ["cause", "cause"], ["failure", "reason"],
+    ["at ms", "t_ms", 1], ["interruption ms", "interruption_ms", 1]],
+  Checks: [["", "verdict"], ["check", "name"], ["condition", "condition"], ["value", "value", "any"]],
+};
+
+const named = section => Object.entries(section).map(([name, row]) => ({ ...row, name }));
+const dig = (row, path) => path.split(".").reduce((value, key) => value?.[key], row);
+
+function table(title, rows, pick) {
+  const columns = TABLES[title];
+  const align = decimals => (decimals == null ? null : "number");
+  const cell = (row, [, path, decimals]) => {
+    const value = dig(row, path);
+    if (path === "verdict") return html("td", { class: row.passed ? "good" : "bad" }, value);
+    const text = decimals === "%" ? percent(value)
+      : typeof value !== "number" ? String(value ?? "–")
+      : decimals === "any" ? String(Number(value.toFixed(4))) : fixed(value, decimals);
+    return html("td", { class: align(decimals), title: path === "value" ? row.path : null }, text);
+  };
+  const body = html("tbody", {});
+  const draw = () => {
+    const [path, sign] = sortings.get(title) ?? [];
+    const order = (a, b) => (typeof a === "number" && typeof b === "number" ? a - b
+      : String(a ?? "").localeCompare(String(b ?? ""), "en", { numeric: true }));
+    if (path) rows.sort((a, b) => sign * order(dig(a, path), dig(b, path)));
+    body.replaceChildren(...rows.map(row =>
+      html("tr", pick ? { class: "pick", onclick: () => pick(row.ms ?? row.node ?? row.name) } : {},
+        columns.map(column => cell(row, column)))));
+  };
+  const sortBy = path => () => {
+    const [before, sign] = sortings.get(title) ?? [];
+    sortings.set(title, [path, before === path ? -sign : 1]);
+    draw();
+  };
+  draw();
+  const head = columns.map(([heading, path, decimals]) =>
+    html("th", { class: align(decimals), onclick: sortBy(path) }, heading));
+  return html("div", { class: "scroll", id: `table-${title}` },
+    html("table", {}, html("thead", {}, html("tr", {}, head)), body));
+}
+
+function drawTables({ report }, pick) {
+  const rows = {
+    Cells: [...named(report.bs), ...named(report.rs)],
+    Relays: named(report.rs),
+    Mobiles: named(report.ms),
+    Flows: named(report.flow),
+    Handovers: [...report.handovers],
+  };
+  byId("tables").replaceChildren(...Object.entries(rows).filter(([, some]) => some.length).map(([title, some]) =>
+    html("section", {}, html("h2", {}, title, html("small", {}, some.length)), table(title, some, pick))));
+  const checks = named(report.checks).map(check => ({ ...check, verdict: check.passed ? "pass" : "FAIL" }));
+  checks.sort((a, b) => a.passed - b.passed);
+  byId("checks").replaceChildren(checks.length ? table("Checks", checks) : note("The scenario has no checks."));
+}
+
+function drawHeading({ report, bandwidth_mhz }, live) {
+  const checks = Object.values(report.checks);
+  const failed = checks.filter(check => !check.passed).length;
+  const [mood, verdict] = live ? ["live", "Running"]
+    : !report.complete ? ["", "Incomplete"]
+    : failed ? ["bad", `${failed} of ${checks.length} checks failed`]
+    : ["good", checks.length ? `${checks.length} of ${checks.length} checks passed` : "Complete"];
+  document.title = `${report.scenario} · dot16`;
+  byId("heading").replaceChildren(
+    html("h1", {}, report.scenario),
+    html("span", { class: "faint" }, `${fixed(report.emulated_s, 2)} s emulated · ${bandwidth_mhz} MHz · seed ${report.seed}`),
+    html("span", { class: `badge ${mood}` }, verdict));
+
+  const { total, host } = report;
+  const mobiles = Object.values(report.ms);
+  const longest = Math.max(0, ...mobiles.map(mobile => mobile.max_interruption_ms));
+  const tiles = [
+    [`${mobiles.filter(mobile => mobile.state === "connected").length} / ${mobiles.length}`, "mobiles connected"],
+    [`${fixed(total.dl_mbps, 2)} / ${fixed(total.ul_mbps, 2)}`, "Mbit/s down / up"],
+    [`${total.lost} / ${total.sent}`, "packets lost"],
+    [`${fixed(total.latency_ms.p95, 1)} ms`, "latency, 95th percentile"],
+    [total.handovers, total.handovers ? `handovers, at most ${fixed(longest, 1)} ms` : "handovers"],
+    [`${fixed(host?.realtime_factor, 2)} ×`, "real time"],
+  ];
+  byId("tiles").replaceChildren(...tiles.map(([value, label]) =>
+    html("div", { class: "tile" }, html("b", {}, value), html("span", {}, label))));
+  byId("footer").replaceChildren(`dot16 · digest ${report.digest} · times are emulated · charts by uPlot`);
+}
