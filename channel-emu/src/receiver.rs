@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use dot16_dsp::{Iq, IqBlock, Noise, Rng, Sample, TILE, Tile};
+use dot16_dsp::{Iq, IqBlock, Mixer, Noise, Rng, Sample, TILE, Tile};
 use rand::SeedableRng;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
@@ -42,7 +42,6 @@ impl Receiver {
         let seed = xxh3_64_with_seed(&window.start.to_le_bytes(), radio.key);
         let mut noise = Noise::new(scene.kernel, &mut Rng::seed_from_u64(seed));
         let mut mixers = vec![listening.oscillator.down(scene.kernel, window.start); radio.antennas];
-        let mut peak = 0f32;
         for start in (0..len).step_by(CHUNK * TILE) {
             let end = len.min(start + CHUNK * TILE);
             let tiles = (end - start).div_ceil(TILE);
@@ -55,9 +54,10 @@ impl Receiver {
                     silence(sums, deaf.start.clamp(start, end) - start..deaf.end.clamp(start, end) - start);
                 }
                 noise.add_to_tiles(radio.noise_mw as f32, &mut sums[..tiles]);
-                peak = peak.max(mixer.interleave(&sums[..tiles], &mut out[start..end]));
+                mixer.interleave(&sums[..tiles], &mut out[start..end]);
             }
         }
+        let peak = mixers.iter().map(Mixer::peak).max_by(f32::total_cmp).unwrap_or_default();
         let mask = u8::MAX >> (8 - radio.antennas);
         IqBlock::pack_with_peak(window.start.saturating_add(radio.radio.clock_offset), mask, samples, peak)
     }

@@ -15,6 +15,8 @@ pub struct Mixer {
     /// Its value at the start of the next tile.
     phasor: Complex64,
     per_tile: Complex64,
+    /// The bits of the greatest magnitude at each place in a tile.
+    peaks: [i32; TILE],
     kernel: Kernel,
 }
 
@@ -27,7 +29,7 @@ impl Mixer {
             (*re, *im) = (per_tile.re as f32, per_tile.im as f32);
             per_tile *= step;
         }
-        Self { within, phasor: Complex64::cis(TAU * turns), per_tile, kernel }
+        Self { within, phasor: Complex64::cis(TAU * turns), per_tile, peaks: [0; TILE], kernel }
     }
 
     /// Fills `out` with `antenna` of `block`, shifted, between two runs of `margin` zeros. An antenna that
@@ -49,19 +51,23 @@ impl Mixer {
         energy / block.len().max(1) as f32 * block.scale().powi(2)
     }
 
-    /// Writes the next `tiles`, shifted, over `out`, and returns the greatest magnitude of an I or Q value.
+    /// Writes the next `tiles`, shifted, over `out`.
     ///
     /// `out` may end within the last tile. Panics if it is longer than the tiles.
-    pub fn interleave(&mut self, tiles: &[Tile], out: &mut [Iq]) -> f32 {
+    pub fn interleave(&mut self, tiles: &[Tile], out: &mut [Iq]) {
         let (whole, rest) = out.as_chunks_mut();
-        let peak = interleave(self.kernel, self, &tiles[..whole.len()], whole);
-        if rest.is_empty() {
-            return peak;
+        let len = whole.len();
+        interleave(self.kernel, self, &tiles[..len], whole);
+        if !rest.is_empty() {
+            let mut last = [[Iq::ZERO; TILE]];
+            interleave(self.kernel, self, &tiles[len..=len], &mut last);
+            rest.copy_from_slice(&last[0][..rest.len()]);
         }
-        let mut last = [[Iq::ZERO; TILE]];
-        let last_peak = interleave(self.kernel, self, &tiles[whole.len()..=whole.len()], &mut last);
-        rest.copy_from_slice(&last[0][..rest.len()]);
-        if peak >= last_peak || peak.is_nan() { peak } else { last_peak }
+    }
+
+    /// At least the magnitude of every I and Q value that [`Self::interleave`] has written.
+    pub fn peak(&self) -> f32 {
+        f32::from_bits(self.peaks.into_iter().fold(0, i32::max) as u32)
     }
 
     #[inline(always)]
@@ -96,18 +102,16 @@ vectorised! {
 }
 
 vectorised! {
-    fn interleave(mixer: &mut Mixer, tiles: &[Tile], out: &mut [[Iq; TILE]]) -> f32 {
-        let mut peaks = [0; TILE];
+    fn interleave(mixer: &mut Mixer, tiles: &[Tile], out: &mut [[Iq; TILE]]) {
         for (tile, out) in tiles.iter().zip(out) {
             let phasor = mixer.advance();
-            for n in 0..TILE {
+            for (n, out) in out.iter_mut().enumerate() {
                 let turn = times::<FUSED>(phasor, (mixer.within.re[n], mixer.within.im[n]));
                 let (re, im) = times::<FUSED>((tile.re[n], tile.im[n]), turn);
-                peaks[n] = peaks[n].max(re.abs().to_bits() as i32).max(im.abs().to_bits() as i32);
-                out[n] = Iq::new(re, im);
+                mixer.peaks[n] = mixer.peaks[n].max(re.abs().to_bits() as i32).max(im.abs().to_bits() as i32);
+                *out = Iq::new(re, im);
             }
         }
-        f32::from_bits(peaks.into_iter().fold(0, i32::max) as u32)
     }
 }
 
@@ -140,7 +144,9 @@ mod tests {
         for kernel in Kernel::available() {
             let (mut mixer, mut out) = (Mixer::new(kernel, 0.3, -0.0123), vec![Iq::ONE; 5 * TILE + 9]);
             let (first, second) = out.split_at_mut(2 * TILE);
-            let peak = mixer.interleave(&tiles, first).max(mixer.interleave(&tiles, second));
+            mixer.interleave(&tiles, first);
+            mixer.interleave(&tiles, second);
+            let peak = mixer.peak();
             assert!(out.iter().enumerate().all(|(n, got)| (got - Iq::new(0.0, 3.0) * turn(n)).norm() < 1e-5));
             assert!(peak < 3.001 && out.iter().all(|got| got.re.abs().max(got.im.abs()) <= peak));
         }
