@@ -1,0 +1,297 @@
+//! Reads SigMF recordings a piece at a time.
+
+use std::fs::File;
+use std::io::{BufReader, Read};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+use dot16_dsp::Iq;
+use serde::Deserialize;
+
+use crate::{DATA, META};
+
+const MOST_CHANNELS: usize = 64;
+
+#[derive(Deserialize)]
+struct Meta {
+    global: Global,
+    #[serde(default)]
+    captures: Vec<Segment>,
+    #[serde(default)]
+    annotations: Vec<Segment>,
+}
+
+#[derive(Deserialize)]
+struct Global {
+    #[serde(rename = "core:datatype")]
+    datatype: String,
+    #[serde(rename = "core:sample_rate")]
+    sample_rate: f64,
+    #[serde(rename = "core:num_channels")]
+    channels: Option<usize>,
+    #[serde(rename = "core:offset", default)]
+    offset: u64,
+    #[serde(rename = "core:dataset")]
+    dataset: Option<String>,
+    #[serde(rename = "core:trailing_bytes", default)]
+    trailing_bytes: u64,
+}
+
+#[derive(Deserialize)]
+struct Segment {
+    #[serde(rename = "core:sample_start", default)]
+    start: u64,
+    #[serde(rename = "core:sample_count", default)]
+    count: u64,
+    #[serde(rename = "core:header_bytes", default)]
+    header_bytes: u64,
+    #[serde(rename = "core:frequency")]
+    frequency_hz: Option<f64>,
+}
+
+#[derive(Clone, Copy)]
+enum Format {
+    Cf32,
+    Ci16,
+}
+
+impl Format {
+    fn bytes(self) -> usize {
+        match self {
+            Self::Cf32 => 8,
+            Self::Ci16 => 4,
+        }
+    }
+
+    fn parse(self, bytes: &[u8]) -> Iq {
+        match self {
+            Self::Cf32 => {
+                let parts = bytes.as_chunks().0;
+                Iq::new(f32::from_le_bytes(parts[0]), f32::from_le_bytes(parts[1]))
+            }
+            Self::Ci16 => {
+                let parts = bytes.as_chunks().0;
+                Iq::new(i16::from_le_bytes(parts[0]).into(), i16::from_le_bytes(parts[1]).into()) / 32_768.0
+            }
+        }
+    }
+}
+
+/// An open recording in `cf32_le` or `ci16_le`. Lengths count instants: a sample of each channel.
+pub struct Reader {
+    /// Instants in a second.
+    pub sample_rate: f64,
+    /// The centre of its first capture, if it says.
+    pub frequency_hz: Option<f64>,
+    /// Its length.
+    pub len: u64,
+    channels: usize,
+    format: Format,
+    path: PathBuf,
+    file: File,
+    /// The length that the captures and annotations imply at least.
+    described: u64,
+    left: u64,
+    undefined: u64,
+    bytes: Vec<u8>,
+}
+
+impl Reader {
+    /// Opens the recording whose metadata, data or common stem is `path`.
+    pub fn open(path: &Path) -> Result<Self> {
+        let (meta_path, data_path) = pair(path)?;
+        let shown = meta_path.display();
+        let (file, size) = open_file(&meta_path)?;
+        ensure!(size > 0, "{shown} is empty");
+        let Meta { global, captures, annotations } =
+            serde_json::from_reader(BufReader::new(file)).map_err(|error| {
+                let fault = if error.is_eof() { "is truncated" } else { "is not SigMF metadata" };
+                anyhow::anyhow!("{shown} {fault}: {error}")
+            })?;
+        let format = match global.datatype.as_str() {
+            "cf32_le" => Format::Cf32,
+            "ci16_le" => Format::Ci16,
+            other => {
+                bail!("{shown} has the unsupported datatype {other:?}; convert it to cf32_le or ci16_le")
+            }
+        };
+        let channels = global.channels.unwrap_or(1);
+        ensure!(
+            (1..=MOST_CHANNELS).contains(&channels),
+            "{shown} has {channels} channels; 1 to {MOST_CHANNELS} are supported"
+        );
+        ensure!(global.sample_rate > 0.0, "{shown} has a sample rate of {}", global.sample_rate);
+        ensure!(
+            global.dataset.is_none()
+                && global.trailing_bytes == 0
+                && captures.iter().all(|c| c.header_bytes == 0),
+            "{shown} describes a non-conforming dataset (core:dataset, core:header_bytes or core:trailing_bytes), \
+             which is unsupported"
+        );
+
+        let (file, size) = open_file(&data_path)?;
+        let (shown, width) = (data_path.display(), (channels * format.bytes()) as u64);
+        ensure!(size > 0, "{shown} is empty");
+        ensure!(
+            size % width == 0,
+            "{shown} is truncated: its {size} bytes are no whole number of {width}-byte samples"
+        );
+        let ends =
+            captures.iter().chain(&annotations).map(|segment| segment.start.saturating_add(segment.count));
+        Ok(Self {
+            sample_rate: global.sample_rate,
+            frequency_hz: captures.first().and_then(|capture| capture.frequency_hz),
+            len: size / width,
+            described: ends.max().unwrap_or(0).saturating_sub(global.offset),
+            left: size / width,
+            undefined: 0,
+            bytes: Vec::new(),
+            path: data_path,
+            channels,
+            format,
+            file,
+        })
+    }
+
+    /// Its channels.
+    pub fn channels(&self) -> usize {
+        self.channels
+    }
+
+    /// A warning, if the metadata describes samples beyond the end of the data.
+    pub fn shortfall(&self) -> Option<String> {
+        let (shown, len, described) = (self.path.display(), self.len, self.described);
+        (described > len).then(|| {
+            format!("{shown} is truncated: it holds {len} samples, and its metadata describes {described}")
+        })
+    }
+
+    /// How many samples so far were infinite or not a number, and were read as zero.
+    pub fn undefined(&self) -> u64 {
+        self.undefined
+    }
+
+    /// Replaces `out` with up to `most` further instants, one channel after another. Returns how many.
+    pub fn read(&mut self, most: usize, out: &mut Vec<Iq>) -> Result<usize> {
+        let (len, width) = (self.left.min(most as u64) as usize, self.format.bytes());
+        self.bytes.resize(len * self.channels * width, 0);
+        self.file
+            .read_exact(&mut self.bytes)
+            .with_context(|| format!("cannot read {}", self.path.display()))?;
+        self.left -= len as u64;
+        out.clear();
+        for channel in 0..self.channels {
+            let instants = self.bytes.chunks_exact(self.channels * width);
+            out.extend(instants.map(|instant| self.format.parse(&instant[channel * width..])));
+        }
+        for sample in out.iter_mut().filter(|sample| !sample.is_finite()) {
+            *sample = Iq::ZERO;
+            self.undefined += 1;
+        }
+        Ok(len)
+    }
+
+    /// Up to `most` samples from the start of the first channel, for an interferer in a run at `sample_rate`.
+    pub fn emission(&mut self, sample_rate: u32, most: usize) -> Result<Vec<[f32; 2]>> {
+        ensure!(
+            (self.sample_rate / f64::from(sample_rate) - 1.0).abs() < 1e-6,
+            "{} has {} samples a second, and the scenario has {sample_rate}; resample it",
+            self.path.display(),
+            self.sample_rate
+        );
+        let (mut emission, mut piece) = (Vec::new(), Vec::new());
+        while let len @ 1.. = self.read((most - emission.len()).min(1 << 16), &mut piece)? {
+            emission.extend(piece[..len].iter().map(|sample| [sample.re, sample.im]));
+        }
+        let silent = emission.as_flattened().iter().all(|part| *part == 0.0);
+        ensure!(!silent, "the first {} samples of {} are all zero", emission.len(), self.path.display());
+        Ok(emission)
+    }
+}
+
+/// The metadata and the data that `path` stands for.
+fn pair(path: &Path) -> Result<(PathBuf, PathBuf)> {
+    let stem = match path.extension().and_then(|extension| extension.to_str()) {
+        Some(META | DATA) => path.with_extension(""),
+        Some("sigmf") => {
+            bail!("{} is a SigMF archive, which is unsupported; unpack it with tar", path.display())
+        }
+        _ => path.into(),
+    };
+    let [meta, data] = [META, DATA].map(|extension| {
+        let mut name = stem.clone().into_os_string();
+        name.push(format!(".{extension}"));
+        PathBuf::from(name)
+    });
+    ensure!(
+        stem != path || meta.exists() || !path.exists(),
+        "{} is not a SigMF recording; name a .{META} file",
+        path.display()
+    );
+    Ok((meta, data))
+}
+
+/// Looks before it opens, as opening a pipe would wait for a writer.
+fn open_file(path: &Path) -> Result<(File, u64)> {
+    let unreadable = || format!("cannot read {}", path.display());
+    let metadata = path.metadata().with_context(unreadable)?;
+    ensure!(metadata.is_file(), "{} is not a regular file", path.display());
+    Ok((File::open(path).with_context(unreadable)?, metadata.len()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn open(meta: &str, data: &[u8]) -> Result<Reader> {
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::write(folder.path().join("a.b.sigmf-meta"), meta).unwrap();
+        std::fs::write(folder.path().join("a.b.sigmf-data"), data).unwrap();
+        Reader::open(&folder.path().join("a.b"))
+    }
+
+    fn meta(datatype: &str, more: &str) -> String {
+        format!(
+            r#"{{"global": {{"core:datatype": "{datatype}", "core:sample_rate": 11.2e6 {more}}},
+                "annotations": [{{"core:sample_start": 1, "core:sample_count": 2}}]}}"#
+        )
+    }
+
+    #[test]
+    fn integer_channels_are_scaled_and_parted() {
+        let data = [0, 0x40, 0, 0x80, 0, 0, 0, 0x20].repeat(3);
+        let (mut reader, mut out) =
+            (open(&meta("ci16_le", r#", "core:num_channels": 2"#), &data).unwrap(), vec![]);
+        assert_eq!(reader.read(2, &mut out).unwrap(), 2);
+        assert_eq!(out, [Iq::new(0.5, -1.0), Iq::new(0.5, -1.0), Iq::new(0.0, 0.25), Iq::new(0.0, 0.25)]);
+        assert_eq!([(); 2].map(|()| reader.read(2, &mut out).unwrap()), [1, 0]);
+    }
+
+    #[test]
+    fn an_emission_has_the_runs_rate_and_only_numbers() {
+        let data = [1.5f32, -2.0, f32::NAN, 0.0].map(f32::to_le_bytes).concat();
+        let mut reader = open(&meta("cf32_le", ""), &data).unwrap();
+        assert!(reader.shortfall().unwrap().contains("holds 2 samples, and its metadata describes 3"));
+        assert!(reader.emission(5_600_000, 9).unwrap_err().to_string().contains("resample"));
+        assert_eq!(reader.emission(11_200_000, 9).unwrap(), [[1.5, -2.0], [0.0; 2]]);
+        assert_eq!(reader.undefined(), 1);
+    }
+
+    #[test]
+    fn each_fault_is_named() {
+        let good = meta("cf32_le", "");
+        for (meta, bytes, cause) in [
+            (good.as_str(), 0, "sigmf-data is empty"),
+            (&good, 12, "sigmf-data is truncated"),
+            ("", 8, "sigmf-meta is empty"),
+            (&good[..40], 8, "sigmf-meta is truncated"),
+            (r#"{"global": {"core:datatype": "cf32_le"}}"#, 8, "missing field `core:sample_rate`"),
+            (&meta("ru8", ""), 8, "unsupported datatype \"ru8\""),
+            (&meta("cf32_le", r#", "core:num_channels": 0"#), 8, "0 channels"),
+            (&meta("cf32_le", r#", "core:dataset": "x.wav""#), 8, "non-conforming"),
+        ] {
+            let error = open(meta, &vec![0; bytes]).err().unwrap().to_string();
+            assert!(error.contains(cause), "{error}");
+        }
+    }
+}
