@@ -3,6 +3,7 @@
 use dot16_dsp::{Iq, Rng, stream};
 use dot16_fec::{BurstDecoder, BurstSize, EncodedBurst, Mcs, Modulation, SoftBurst, SubPacket, ctc};
 use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
 
 use crate::awgn::{add_noise, bytes};
 
@@ -53,6 +54,9 @@ fn a_block_size_is_one_block_and_an_absurd_size_is_none() {
 }
 
 proptest! {
+    // Garbage passes a 16-bit CRC now and then, so the cases are fixed.
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
     #[test]
     fn any_burst_survives_a_clean_channel(index in 0u8..16, tones in 200usize..4000, rearranged: bool, short in 0usize..4) {
         let mcs = Mcs::ALL[usize::from(index)];

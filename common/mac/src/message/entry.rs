@@ -188,6 +188,8 @@ impl RngRsp {
             .optional(rng_rsp::CODE_ATTRIBUTES, self.code);
         if !self.cid_updates.is_empty() {
             w.nested(rng_rsp::REG_RSP_ENCODINGS, |w| {
+                // Wireshark reads this TLV as a whole REG-RSP body, which begins with the response.
+                w.zeros(8);
                 for update in &self.cid_updates {
                     w.nested(CID_UPDATE, |w| {
                         w.tlv(NEW_CID, &update.cid).tlv(SFID, &update.sfid);
@@ -202,8 +204,10 @@ impl RngRsp {
         r.byte()?;
         let tlvs = r.tlvs()?;
         let mut cid_updates = Vec::new();
-        for encodings in tlvs.nested(rng_rsp::REG_RSP_ENCODINGS) {
-            for update in encodings?.nested(CID_UPDATE) {
+        if let Some(encodings) = tlvs.optional::<Vec<u8>>(rng_rsp::REG_RSP_ENCODINGS)? {
+            let mut encodings = Reader::new(&encodings);
+            let _response = encodings.byte()?;
+            for update in encodings.tlvs()?.nested(CID_UPDATE) {
                 let update = update?;
                 cid_updates.push(CidUpdate { sfid: update.required(SFID)?, cid: update.required(NEW_CID)? });
             }
