@@ -125,8 +125,10 @@ fn cost() {
         let node = load(&mut rig, 7);
         let (heard, mut symbols, mut snr) = ([rig.hear()], Vec::new(), Vec::new());
         let load = least(|| _ = rig.rx.load(&heard, 0, 1));
-        let search =
-            least(|| (0..5).for_each(|subframe| _ = rig.rx.assignments(subframe, Some(9), &[0xffff])));
+        let search = least(|| {
+            rig.rx.load(&heard, 0, 1);
+            (0..5).for_each(|subframe| _ = rig.rx.assignments(subframe, Some(9), &[0xffff]));
+        });
         let equalise =
             least(|| (0..5).for_each(|subframe| rig.rx.equalise(subframe, node, &mut symbols, &mut snr)));
         let send = least(|| {
@@ -134,7 +136,9 @@ fn cost() {
             (1..4).for_each(|subframe| rig.tx.burst(subframe, node, &[1f32.into(); 46 * 96], 0.0));
             rig.tx.finish(0);
         });
-        println!("{fading:?} {kmh} km/h: load {load}, search {search}, equalise {equalise}, send {send}");
+        println!(
+            "{fading:?} {kmh} km/h: load {load}, load and search {search}, equalise {equalise}, send {send}"
+        );
     }
 }
 

@@ -44,13 +44,14 @@ impl Format {
     /// The sums of the copies in each format, from the whole BCH's symbols.
     fn combine<const BITS: usize>(&self, cell_id: u8, symbols: &[Iq], snr: &[f32]) -> [[f32; BITS]; 2] {
         let (first, signs) = (2 * self.first_pair, signs(Purpose::Broadcast, cell_id, self.row));
-        let mut llrs = block::demodulate(&symbols[first..], &snr[first..], signs);
+        let mut llrs = vec![0.0; self.copies[0] * BITS];
+        block::demodulate(&symbols[first..], &snr[first..], signs, &mut llrs);
         let mut sums = [[0.0; BITS]; 2];
-        for copy in 0..self.copies[0] {
+        for (copy, llrs) in llrs.chunks_exact(BITS).enumerate() {
             if copy == self.copies[1] {
                 sums[1] = sums[0];
             }
-            self.order(copy).zip(&mut llrs).for_each(|(bit, llr)| sums[0][bit] += llr);
+            self.order(copy).zip(llrs).for_each(|(bit, llr)| sums[0][bit] += llr);
         }
         sums
     }

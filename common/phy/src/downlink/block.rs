@@ -44,13 +44,16 @@ pub(super) fn modulate(bits: impl Iterator<Item = u8>, signs: impl Iterator<Item
 }
 
 /// The LLRs of what [`modulate`] made, if it was sent at the nominal power.
+#[inline]
 pub(super) fn demodulate(
     symbols: &[Iq],
     snr: &[f32],
-    signs: impl Iterator<Item = f32>,
-) -> impl Iterator<Item = f32> {
-    let parts: &[f32] = bytemuck::cast_slice(symbols);
-    parts.iter().zip(signs).enumerate().map(|(bit, (part, sign))| 2.0 * SQRT_2 * snr[bit / 2] * part * sign)
+    mut signs: impl Iterator<Item = f32>,
+    llrs: &mut [f32],
+) {
+    for ((symbol, snr), llrs) in symbols.iter().zip(snr).zip(llrs.as_chunks_mut().0) {
+        *llrs = [symbol.re, symbol.im].map(|part| 2.0 * SQRT_2 * snr * part * signs.next().unwrap_or(1.0));
+    }
 }
 
 /// The log of the odds that `llrs` come from the decoded word of a rate-1/2 code, against random bits.

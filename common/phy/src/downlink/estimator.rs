@@ -9,7 +9,7 @@ use super::layout::Layout;
 use super::links::{Correlation, Links, SILENT, blend, energy, gather, total_energy, turn};
 use super::mapping::{PRU_PAIRS, pilot_pair};
 use super::scramble::pilot_signs;
-use super::smoother::{PILOTS, Smoother};
+use super::smoother::{Class, LocalSmoother, PILOTS, Smoother};
 use super::track::{CYCLE, Track};
 use crate::numerology::{PRU_TONES, SUBFRAMES};
 use crate::ofdm::Grid;
@@ -51,6 +51,8 @@ pub(super) struct Estimator {
     prus: usize,
     tracks: Vec<Track>,
     chosen: usize,
+    /// Of a single pilot.
+    class: Class,
     /// Descrambled and brought to unit power: by symbol after the SCH, then by PRU.
     pilots: Vec<Links>,
     knots: Vec<Links>,
@@ -70,11 +72,12 @@ pub(super) struct Estimator {
 
 impl Estimator {
     pub fn new(layout: &Layout) -> Self {
-        let (prus, rows) = (layout.info().numerology.bandwidth.prus(), layout.symbols() - 1);
+        let (prus, rows) = (layout.info().numerology.bandwidth.prus(), layout.pilot_symbols() - 1);
         Self {
             prus,
             tracks: Track::candidates(rows),
             chosen: 0,
+            class: Class::default(),
             pilots: vec![SILENT; rows * prus],
             knots: Vec::new(),
             residuals: vec![SILENT; prus],
@@ -87,14 +90,14 @@ impl Estimator {
         }
     }
 
-    /// Estimates the frame in `grids`.
-    pub fn run(&mut self, layout: &Layout, grids: &[Grid; 2]) {
+    /// Estimates the frame in `grids`, unless it is silent or beyond any radio's range.
+    pub fn run(&mut self, layout: &Layout, grids: &[Grid; 2]) -> bool {
         let cell_id = layout.info().cell_id;
         let power = collect(grids, cell_id, self.prus, &mut self.pilots);
         if !(1e-24..1e12).contains(&power) {
             (self.chosen, self.summary, self.noise) = (0, Summary::default(), [[1.0; 4]; SUBFRAMES]);
             self.channel.fill(SILENT);
-            return;
+            return false;
         }
         self.choose_track();
         self.tracks[self.chosen].fit(&self.pilots, self.prus, &mut self.knots);
@@ -110,6 +113,7 @@ impl Estimator {
             delay: -slope / TAU * layout.info().numerology.bandwidth.fft_size() as f32,
             rotation,
         };
+        true
     }
 
     /// Noise and interference on the pilots of a subframe.
@@ -123,6 +127,17 @@ impl Estimator {
         let (row, pairs) = (&self.tracks[self.chosen].rows[symbol - 1], self.turns.len());
         let [from, to] = row.between.map(|knot| &self.channel[knot * pairs..][..pairs]);
         Slice { from, to, share: row.share }
+    }
+
+    /// What the mean delay does to a pair's centre.
+    #[inline]
+    pub fn turn(&self, pair: usize) -> Iq {
+        self.turns[pair]
+    }
+
+    /// The smoother for dedicated pilots in this channel.
+    pub fn local_smoother(&self) -> &'static LocalSmoother {
+        LocalSmoother::of(self.class)
     }
 
     /// Chooses the fit that leaves data the best SINR.
@@ -214,7 +229,9 @@ impl Estimator {
         let middle = self.tracks[self.chosen].knots / 2;
         self.order(cell_id, middle);
         let track = &self.tracks[self.chosen];
-        let (smoother, error) = Smoother::choose(&self.ordered, signal, noise * track.knot_noise(middle));
+        let (class, smoother, error) =
+            Smoother::choose(&self.ordered, signal, noise * track.knot_noise(middle));
+        self.class = class.at(signal / noise);
         let (knots, error) = (track.knots, error * track.line_noise() / track.knot_noise(middle));
         let pairs = self.turns.len();
         self.channel.resize(knots * pairs, SILENT);

@@ -18,6 +18,11 @@ const ANTENNAS: [u8; 3] = [2, 4, 8];
 const RATIOS: [Ratio; 3] = [Ratio::FourFour, Ratio::FiveThree, Ratio::SixTwo];
 const PREFIXES: [CyclicPrefix; 2] = [CyclicPrefix::Eighth, CyclicPrefix::Sixteenth];
 const PARTITIONINGS: [Partitioning; 3] = [Partitioning::One, Partitioning::Three, Partitioning::Fractional];
+const AMC_ZONES: [AmcZone; 3] = [AmcZone::None, AmcZone::Regular, AmcZone::Band];
+const MIMOS: [Mimo; 5] =
+    [Mimo::Diversity, Mimo::OpenLoop, Mimo::Beamforming, Mimo::ClosedLoop, Mimo::MultiUser];
+/// The bytes of the SBCH that are not all reserved.
+const SBCH_USED: usize = 6;
 const RELAY_ZONES: [RelayZone; 3] = [RelayZone::None, RelayZone::Wide, RelayZone::Narrow];
 
 /// The frequency partition configuration (FPC). A cell's own reuse-3 partition is its ID modulo 3.
@@ -42,6 +47,41 @@ pub enum RelayZone {
     Wide,
     /// 1 bin by 6 symbols: the zone takes two subframes in each direction.
     Narrow,
+}
+
+/// What the subframes without a USCCH are.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum AmcZone {
+    /// Like the others.
+    #[default]
+    None,
+    /// Regular AMC zones, in which LRU k is subchannel k: bins 3k to 3k + 2, in slots of 2 symbols.
+    Regular,
+    /// Band AMC zones, in which LRUs 2b and 2b + 1 are two subchannels each of band b: bins 4b to 4b + 3.
+    Band,
+}
+
+/// The most that a cell does with its antennas, and so what its mobiles report.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Mimo {
+    /// SFBC alone.
+    #[default]
+    Diversity,
+    /// Also two streams on the common ports.
+    OpenLoop,
+    /// One beam, in subbands.
+    Beamforming,
+    /// One or two beams for a mobile, in subbands.
+    ClosedLoop,
+    /// One beam each for up to four mobiles, in subbands.
+    MultiUser,
+}
+
+impl Mimo {
+    /// Whether the cell precodes, and so sends a midamble.
+    pub fn is_precoded(self) -> bool {
+        !matches!(self, Self::Diversity | Self::OpenLoop)
+    }
 }
 
 /// The shape of the USCCH. A value between two legal ones goes on the air as the greater.
@@ -107,6 +147,10 @@ pub struct SystemInfo {
     pub partitioning: Partitioning,
     /// The SAC: groups of 4 PRUs that are CRUs, at most [`Self::most_subbands`].
     pub subbands: u8,
+    /// What the subframes without a USCCH are.
+    pub amc_zone: AmcZone,
+    /// How it uses its antennas.
+    pub mimo: Mimo,
     /// The relay zone.
     pub relay_zone: RelayZone,
     /// Whether the last access subframe is idle, which widens the gap for a round trip beyond 13 km. Two subframes are
@@ -166,7 +210,7 @@ impl Pbch {
 
 impl SystemInfo {
     /// Bytes in the form that handover messages carry.
-    pub const BYTES: usize = 1 + PBCH_BYTES + 4;
+    pub const BYTES: usize = 1 + PBCH_BYTES + SBCH_USED;
 
     /// A cell of two antennas, with reuse 1, no subbands, no relay zone and a USCCH for a few mobiles.
     pub fn new(numerology: Numerology, cell_id: u8) -> Self {
@@ -176,6 +220,8 @@ impl SystemInfo {
             antennas: 2,
             partitioning: Partitioning::One,
             subbands: 0,
+            amc_zone: AmcZone::None,
+            mimo: Mimo::Diversity,
             relay_zone: RelayZone::None,
             long_range: false,
             uscch: UscchConfig::for_load(numerology.bandwidth, 8),
@@ -213,6 +259,8 @@ impl SystemInfo {
             .put(1, code(&UscchConfig::PERIODS, self.uscch.period))
             .put(1, code(&UscchConfig::ACK_REPETITIONS, self.uscch.ack_repetition))
             .put(1, code(&UscchConfig::PC_REPETITIONS, self.uscch.pc_repetition))
+            .put(2, self.amc_zone as u8)
+            .put(3, self.mimo as u8)
             .put(12, frame / SUPERFRAME / SBCH_PERIOD * SBCH_PERIOD)
             .finish()
     }
@@ -243,6 +291,8 @@ impl SystemInfo {
                 ack_repetition: fields.pick(1, &UscchConfig::ACK_REPETITIONS)?,
                 pc_repetition: fields.pick(1, &UscchConfig::PC_REPETITIONS)?,
             },
+            amc_zone: fields.pick(2, &AMC_ZONES)?,
+            mimo: fields.pick(3, &MIMOS)?,
             change_count: pbch.change_count,
         };
         let first = fields.wide(12).map(u32::from).filter(|first| first.is_multiple_of(SBCH_PERIOD))?;
@@ -255,7 +305,7 @@ impl SystemInfo {
         let mut bytes = [0; Self::BYTES];
         bytes[0] = (self.numerology.bandwidth as u8) << 1 | self.numerology.cyclic_prefix as u8;
         bytes[1..=PBCH_BYTES].copy_from_slice(&self.pbch(0));
-        bytes[1 + PBCH_BYTES..].copy_from_slice(&self.sbch(0)[..4]);
+        bytes[1 + PBCH_BYTES..].copy_from_slice(&self.sbch(0)[..SBCH_USED]);
         bytes
     }
 

@@ -3,18 +3,23 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::info::{RelayZone, SystemInfo};
-use super::mapping::{DATA_PAIRS, Partitions, Place, SUBBAND_PRUS};
+use super::ie::MimoMode;
+use super::info::{AmcZone, RelayZone, SystemInfo};
+use super::mapping::{
+    self, DATA_PAIRS, DEDICATED_TONES, PRU_PAIRS, Partitions, Place, SUBBAND_PRUS, SUBCHANNEL_PAIRS,
+};
 use super::scramble::{Purpose, word};
 use super::tree::{Node, Tree};
 use crate::numerology::{SUBFRAMES, SUPERFRAME};
 
 /// LRUs in the BCH.
 pub const BCH_LRUS: usize = 24;
+/// Equal parts of the band that mobiles report on.
+pub const BANDS: usize = 12;
 /// The most DLACH positions that a mobile tries in a subframe.
 pub const SEARCH_POSITIONS: usize = 12;
 /// The first positions, which every mobile tries.
-const COMMON_POSITIONS: usize = 6;
+pub(super) const COMMON_POSITIONS: usize = 6;
 /// Tone pairs in an assignment IE at rate 1/2.
 pub(super) const IE_PAIRS: usize = 24;
 
@@ -41,8 +46,36 @@ pub struct Layout {
 #[derive(Debug)]
 struct Tables {
     partitions: Partitions,
-    subframes: Vec<Vec<Place>>,
+    subframes: Vec<Subframe>,
     with_bch: Vec<Place>,
+}
+
+#[derive(Debug)]
+struct Subframe {
+    /// Without the SCH and the midamble.
+    symbols: Range<usize>,
+    zone: AmcZone,
+    lru_pairs: usize,
+    places: Vec<Place>,
+}
+
+impl Subframe {
+    fn new(info: &SystemInfo, partitions: &Partitions, subframe: usize, is_last: bool) -> Self {
+        let whole = info.numerology.dl_symbols(subframe);
+        let symbols = whole.start.max(1)..whole.end - usize::from(is_last && info.mimo.is_precoded());
+        let zone =
+            if subframe.is_multiple_of(info.uscch.period.into()) { AmcZone::None } else { info.amc_zone };
+        let (prus, pairs) = (info.numerology.bandwidth.prus(), symbols.len() * DATA_PAIRS);
+        let (lru_pairs, places) = match zone {
+            AmcZone::None => (pairs, partitions.places(info.cell_id, symbols.clone())),
+            AmcZone::Band => (pairs, mapping::zone(info.cell_id, prus, symbols.clone(), 2 * DATA_PAIRS)),
+            AmcZone::Regular => {
+                let slots = symbols.start..symbols.end - symbols.len() % 2;
+                (slots.len() * SUBCHANNEL_PAIRS, mapping::zone(info.cell_id, prus, slots, SUBCHANNEL_PAIRS))
+            }
+        };
+        Self { symbols, zone, lru_pairs, places }
+    }
 }
 
 impl Layout {
@@ -52,10 +85,11 @@ impl Layout {
         let partitions = Partitions::new(&info);
         let access = info.numerology.dl_subframes() - if info.relay_zone == RelayZone::None { 0 } else { 2 };
         let count = (access - usize::from(info.long_range)).max(2);
-        let subframes =
-            (0..count).map(|subframe| partitions.places(info.cell_id, symbols(&info, subframe))).collect();
-        let with_bch =
-            Partitions::plain(info.numerology.bandwidth.prus()).places(info.cell_id, symbols(&info, 0));
+        let subframes: Vec<_> = (0..count)
+            .map(|subframe| Subframe::new(&info, &partitions, subframe, subframe + 1 == count))
+            .collect();
+        let plain = Partitions::plain(info.numerology.bandwidth.prus());
+        let with_bch = plain.places(info.cell_id, subframes[0].symbols.clone());
         Self { info, tables: Arc::new(Tables { partitions, subframes, with_bch }) }
     }
 
@@ -71,12 +105,12 @@ impl Layout {
 
     /// Symbols from the start of the frame to the end of the last of those subframes.
     pub fn symbols(&self) -> usize {
-        self.data_symbols(self.subframes() - 1).end
+        self.info.numerology.dl_symbols(self.subframes() - 1).end
     }
 
     /// The frame's symbols that a subframe's LRUs span.
     pub fn data_symbols(&self, subframe: usize) -> Range<usize> {
-        symbols(&self.info, subframe)
+        self.tables.subframes.get(subframe).map_or(0..0, |subframe| subframe.symbols.clone())
     }
 
     /// The LRUs that the cell may use in a subframe.
@@ -101,7 +135,44 @@ impl Layout {
         Node { first: first as u16, count: SUBBAND_PRUS as u16 }
     }
 
-    /// Data tones in an LRU: 80, 96 or 112.
+    /// The LRUs that a subframe has: [`Self::lrus`], or fewer in a regular AMC zone.
+    pub fn lrus_in(&self, subframe: usize) -> usize {
+        let Some(subframe) = self.tables.subframes.get(subframe) else { return 0 };
+        self.lrus().min(subframe.places.len() / subframe.lru_pairs)
+    }
+
+    /// The LRUs of a subframe that keep to adjacent tones: all of an AMC zone, or else the CRUs.
+    pub fn localised(&self, frame: u32, subframe: usize) -> Range<usize> {
+        match self.tables.subframes.get(subframe).filter(|_| !self.has_bch(frame, subframe)) {
+            None => 0..0,
+            Some(Subframe { zone: AmcZone::None, .. }) => self.data_lrus().contiguous,
+            Some(_) => 0..self.lrus_in(subframe),
+        }
+    }
+
+    /// Which of the [`BANDS`] a localised LRU lies in.
+    pub fn band_of(&self, frame: u32, subframe: usize, lru: usize) -> Option<usize> {
+        let places = self.places(frame, subframe, lru..lru + 1);
+        let mean = places.iter().map(|place| place.pair()).sum::<usize>().checked_div(places.len())?;
+        let band = mean * BANDS / (self.info.numerology.bandwidth.prus() * PRU_PAIRS);
+        self.localised(frame, subframe).contains(&lru).then_some(band)
+    }
+
+    /// Whether a burst on `node` may be precoded: it lies in the CRUs of a cell that precodes.
+    pub fn can_precode(&self, frame: u32, subframe: usize, node: Node) -> bool {
+        let (lrus, node) = (self.localised(frame, subframe), node.range());
+        let is_plain =
+            self.tables.subframes.get(subframe).is_some_and(|subframe| subframe.zone == AmcZone::None);
+        self.info.mimo.is_precoded() && is_plain && lrus.start <= node.start && node.end <= lrus.end
+    }
+
+    /// The symbols that an LRU carries for one mobile under `mode`.
+    pub fn mimo_symbols(&self, subframe: usize, mode: MimoMode) -> usize {
+        let pilots = if mode == MimoMode::Multiplexed { 0 } else { DEDICATED_TONES };
+        self.lru_tones(subframe).saturating_sub(pilots) * mode.streams()
+    }
+
+    /// Data tones in an LRU: 16 for each symbol, or 48 for each slot in a regular AMC zone.
     pub fn lru_tones(&self, subframe: usize) -> usize {
         2 * self.lru_pairs(subframe)
     }
@@ -177,6 +248,16 @@ impl Layout {
         2 * self.ie_pairs()
     }
 
+    /// The symbol after the last that has pilots.
+    pub(super) fn pilot_symbols(&self) -> usize {
+        self.data_symbols(self.subframes() - 1).end
+    }
+
+    /// The midamble's symbol, if there is one.
+    pub(super) fn midamble(&self) -> Option<usize> {
+        self.info.mimo.is_precoded().then(|| self.pilot_symbols())
+    }
+
     pub(super) fn partitions(&self) -> &Partitions {
         &self.tables.partitions
     }
@@ -184,7 +265,7 @@ impl Layout {
     /// The pairs of `lrus`, or none if the subframe lacks any of them.
     pub(super) fn places(&self, frame: u32, subframe: usize, lrus: Range<usize>) -> &[Place] {
         let Some(plain) = self.tables.subframes.get(subframe) else { return &[] };
-        let places = if self.has_bch(frame, subframe) { &self.tables.with_bch } else { plain };
+        let places = if self.has_bch(frame, subframe) { &self.tables.with_bch } else { &plain.places };
         let pairs = self.lru_pairs(subframe);
         places.get(lrus.start * pairs..lrus.end * pairs).unwrap_or_default()
     }
@@ -218,7 +299,7 @@ impl Layout {
     }
 
     fn lru_pairs(&self, subframe: usize) -> usize {
-        self.data_symbols(subframe).len() * DATA_PAIRS
+        self.tables.subframes.get(subframe).map_or(0, |subframe| subframe.lru_pairs)
     }
 
     fn ack_pairs(&self) -> usize {
@@ -232,9 +313,4 @@ impl Layout {
     fn ie_pairs(&self) -> usize {
         IE_PAIRS << usize::from(self.info.uscch.quarter_rate)
     }
-}
-
-fn symbols(info: &SystemInfo, subframe: usize) -> Range<usize> {
-    let symbols = info.numerology.dl_symbols(subframe);
-    symbols.start.max(1)..symbols.end
 }

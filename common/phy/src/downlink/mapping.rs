@@ -1,5 +1,7 @@
 //! From logical resource units to tone pairs.
 
+use std::ops::Range;
+
 use super::info::{Partitioning, SystemInfo};
 use super::scramble::{Purpose, word};
 
@@ -11,6 +13,12 @@ pub(super) const DATA_PAIRS: usize = 8;
 pub const SUBBAND_PRUS: usize = 4;
 /// The pairs of a PRU that carry its pilots in turn.
 pub(super) const PILOT_PAIRS: [usize; 3] = [0, 8, 4];
+/// The symbols of a subframe in which a precoded CRU has dedicated pilots on its other two pilot pairs.
+const DEDICATED_SYMBOLS: Range<usize> = 1..4;
+/// Tones that they take.
+pub(super) const DEDICATED_TONES: usize = 12;
+/// Data pairs that a regular AMC subchannel has in a symbol: those of 3 bins.
+pub(super) const SUBCHANNEL_PAIRS: usize = 12;
 /// The eighths of its partition that a DRU's pairs lie in, so that neighbours in the order are far apart.
 const STRATA: [usize; DATA_PAIRS] = [0, 4, 2, 6, 1, 5, 3, 7];
 
@@ -47,6 +55,12 @@ impl Place {
     #[inline]
     pub fn exposure(self) -> usize {
         usize::from(self.0 >> 14)
+    }
+
+    /// In a precoded CRU, the set of dedicated pilots that this pair belongs to: 0 or 1.
+    #[inline]
+    pub fn dedicated_set(self) -> Option<usize> {
+        self.exposure().checked_sub(1).filter(|_| DEDICATED_SYMBOLS.contains(&self.symbol()))
     }
 }
 
@@ -89,7 +103,7 @@ impl Partitions {
     }
 
     /// The data pairs of the frame's `symbols`: by LRU, then by symbol.
-    pub fn places(&self, cell_id: u8, symbols: std::ops::Range<usize>) -> Vec<Place> {
+    pub fn places(&self, cell_id: u8, symbols: Range<usize>) -> Vec<Place> {
         let mut places = Vec::new();
         for prus in [&self.shared, &self.own].into_iter().filter(|prus| !prus.is_empty()) {
             let (count, stride) = (prus.len(), stride(prus.len()));
@@ -103,13 +117,25 @@ impl Partitions {
                 }
             }
         }
-        for &pru in &self.contiguous {
-            for (offset, symbol) in symbols.clone().enumerate() {
-                places.extend((0..DATA_PAIRS).map(|index| Place::new(cell_id, symbol, offset, pru, index)));
-            }
+        for pru in &self.contiguous {
+            places.extend(adjacent(cell_id, symbols.clone(), pru * DATA_PAIRS..(pru + 1) * DATA_PAIRS));
         }
         places
     }
+}
+
+/// The data pairs of an AMC zone whose columns have `width` of them in each symbol: by column, then by symbol.
+pub(super) fn zone(cell_id: u8, prus: usize, symbols: Range<usize>, width: usize) -> Vec<Place> {
+    let firsts = (0..prus * DATA_PAIRS).step_by(width);
+    firsts.flat_map(|first| adjacent(cell_id, symbols.clone(), first..first + width)).collect()
+}
+
+/// The same run of data pairs, counted from the lowest in the band, in each of `symbols`.
+fn adjacent(cell_id: u8, symbols: Range<usize>, run: Range<usize>) -> impl Iterator<Item = Place> {
+    symbols.enumerate().flat_map(move |(offset, symbol)| {
+        run.clone()
+            .map(move |index| Place::new(cell_id, symbol, offset, index / DATA_PAIRS, index % DATA_PAIRS))
+    })
 }
 
 /// The least number above 3/8 of `count` that has no factor in common with it.

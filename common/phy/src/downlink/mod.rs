@@ -3,9 +3,11 @@
 //! `docs/downlink.md` defines the signal and explains the receiver.
 
 mod bch;
+mod beam;
 mod bits;
 mod block;
 mod estimator;
+mod group;
 mod ie;
 mod info;
 mod layout;
@@ -20,13 +22,15 @@ mod transmitter;
 mod tree;
 
 pub use bch::SoftBch;
+pub use beam::{Beam, MOST_USERS, PMIS};
+pub use group::{Codebook, GroupIe};
 pub use ie::{DlIe, IE_BYTES, Ie, MimoIe, MimoMode, UlIe};
 pub use info::{
-    FRAME_NUMBERS, PBCH_BYTES, Partitioning, Pbch, RelayZone, SBCH_BYTES, SBCH_PERIOD, SystemInfo,
-    UscchConfig,
+    AmcZone, FRAME_NUMBERS, Mimo, PBCH_BYTES, Partitioning, Pbch, RelayZone, SBCH_BYTES, SBCH_PERIOD,
+    SystemInfo, UscchConfig,
 };
-pub use layout::{BCH_LRUS, DataLrus, Layout, SEARCH_POSITIONS};
+pub use layout::{BANDS, BCH_LRUS, DataLrus, Layout, SEARCH_POSITIONS};
 pub use mapping::SUBBAND_PRUS;
-pub use receiver::{Reading, Receiver};
+pub use receiver::{Reading, Receiver, Sounding};
 pub use transmitter::Transmitter;
 pub use tree::{Node, Tree};

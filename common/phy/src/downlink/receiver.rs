@@ -17,6 +17,10 @@ use super::tree::Node;
 use crate::ofdm::{Grid, Ofdm};
 
 mod control;
+mod spatial;
+mod survey;
+
+pub use survey::Sounding;
 
 /// The most symbols in a subframe.
 const MOST_SYMBOLS: usize = 7;
@@ -52,6 +56,8 @@ pub struct Receiver {
     air: Air,
     ofdm: Ofdm,
     decoder: cc::Decoder,
+    /// What the common positions have decoded to so far in this frame, by subframe and position.
+    common: Vec<((usize, usize), Option<control::Fragment>)>,
 }
 
 /// One frame's tones and its channel.
@@ -71,7 +77,7 @@ impl Receiver {
         let numerology = layout.info().numerology;
         let grids = [(); 2].map(|()| Grid::new(layout.symbols(), numerology.bandwidth.tones()));
         let air = Air { estimator: Estimator::new(&layout), layout, frame: 0, grids, exposed: [0.0; 3] };
-        Self { air, ofdm: Ofdm::new(numerology), decoder: cc::Decoder::new() }
+        Self { air, ofdm: Ofdm::new(numerology), decoder: cc::Decoder::new(), common: Vec::new() }
     }
 
     /// Where everything lies.
@@ -86,13 +92,16 @@ impl Receiver {
         let (air, ofdm) = (&mut self.air, &mut self.ofdm);
         let numerology = air.layout.info().numerology;
         air.frame = frame;
+        self.common.clear();
         for (antenna, grid) in air.grids.iter_mut().enumerate() {
             for symbol in 0..grid.symbols() {
                 let start = frame_start + (symbol * numerology.symbol_len()) as Sample;
                 ofdm.demodulate(heard, antenna, start, numerology.cp_len() / 4, grid.symbol_mut(symbol));
             }
         }
-        air.estimator.run(&air.layout, &air.grids);
+        if !air.estimator.run(&air.layout, &air.grids) {
+            air.grids.iter_mut().for_each(Grid::clear);
+        }
         air.exposed = air.measure_exposure();
         air.reading()
     }
@@ -124,8 +133,11 @@ impl Receiver {
         let tones = 2 * air.layout.places(air.frame, subframe, node.range()).len();
         symbols.resize(tones, Iq::ZERO);
         snr.resize(tones, 0.0);
+        if tones == 0 {
+            return;
+        }
         let mut done = 0;
-        for (part, lrus) in air.parts(subframe, node.range()).filter(|_| tones > 0) {
+        for (part, lrus) in air.parts(subframe, node.range()) {
             let places = air.layout.places(air.frame, subframe, lrus);
             let run = done..done + 2 * places.len();
             done = run.end;
@@ -150,7 +162,9 @@ impl Air {
 
     /// Cuts `lrus` where the interference may change.
     fn parts(&self, subframe: usize, lrus: Range<usize>) -> impl Iterator<Item = (Part, Range<usize>)> {
-        let (kinds, is_plain) = (self.layout.data_lrus(), self.layout.has_bch(self.frame, subframe));
+        let kinds = self.layout.data_lrus();
+        let is_plain = self.layout.has_bch(self.frame, subframe)
+            || self.layout.localised(self.frame, subframe).contains(&0);
         [(Part::Shared, kinds.shared), (Part::Own, kinds.own), (Part::Contiguous, kinds.contiguous)]
             .into_iter()
             .map(move |(part, all)| {
@@ -199,6 +213,11 @@ impl Air {
         (0..count).map(|subframe| self.estimator.noise(subframe, part)).sum::<f32>() / count as f32
     }
 
+    /// With the channel estimate's error.
+    fn data_noise(&self, part: Part) -> f32 {
+        self.mean_noise(part) + self.estimator.summary.error
+    }
+
     /// The mean over data pairs of `of` their noise: one pair in eight lies under each other set of pilots.
     fn over_exposures(&self, noise: f32, of: impl Fn(f32) -> f32) -> f32 {
         let usual = of(noise);
@@ -208,11 +227,11 @@ impl Air {
 
     /// The SINR of a flat channel with the capacity of `prus` under SFBC.
     fn effective_sinr(&self, part: Part, prus: &[usize]) -> f32 {
-        let noise = self.mean_noise(part) + self.estimator.summary.error;
+        let noise = self.data_noise(part);
         let mut nats = 0.0;
         for (index, pru) in prus.iter().enumerate() {
             // A stride through the symbols samples time as well as frequency.
-            let channel = self.estimator.symbol(1 + index * 13 % (self.layout.symbols() - 1));
+            let channel = self.estimator.symbol(1 + index * 13 % (self.layout.pilot_symbols() - 1));
             let gain = energy(&channel.pair(pru * PRU_PAIRS + PRU_PAIRS / 2));
             nats += self.over_exposures(noise, |noise| (1.0 + gain / noise).ln());
         }

@@ -1,5 +1,7 @@
 //! The one source of the downlink's pseudo-random signs and permutations.
 
+use super::mapping::Place;
+
 /// What a sequence is for.
 #[derive(Debug, Clone, Copy)]
 pub(super) enum Purpose {
@@ -9,6 +11,9 @@ pub(super) enum Purpose {
     Feedback,
     Assignments,
     Positions,
+    Dedicated,
+    Midamble,
+    Codebook,
 }
 
 /// Word `index` of a sequence: SplitMix64's output function on the three arguments side by side.
@@ -56,4 +61,11 @@ pub(super) fn pilot_signs(cell_id: u8, symbol: usize) -> impl Iterator<Item = [f
 pub(super) fn chips(cell_id: u8, pair: usize, index: usize) -> [f32; 2] {
     let sign = if word(Purpose::Feedback, cell_id.into(), pair) & 1 == 0 { 1.0 } else { -1.0 };
     [sign, if index.is_multiple_of(2) { sign } else { -sign }]
+}
+
+/// The signs of a pair of dedicated pilots.
+#[inline]
+pub(super) fn dedicated_signs(cell_id: u8, place: Place) -> [f32; 2] {
+    let bits = word(Purpose::Dedicated, cell_id.into(), place.symbol() << 11 | place.pair());
+    [1, 2].map(|bit| if bits & bit == 0 { 1.0 } else { -1.0 })
 }

@@ -26,7 +26,7 @@ const WINDOW: usize = 2 * REACH + 1;
 const TAPS: usize = WINDOW * PILOTS.len();
 
 /// For each pilot of the window and each pair of a PRU, the weights of one antenna's lanes.
-type Weights = [[[f32; 4]; PRU_PAIRS]; TAPS];
+type Weights<const N: usize = TAPS> = [[[f32; 4]; PRU_PAIRS]; N];
 
 /// The weights for one class of channel.
 #[derive(Debug)]
@@ -40,20 +40,19 @@ pub(super) struct Smoother {
 }
 
 impl Smoother {
-    /// The smoother that suits `pilots`, and its mean squared error for each link.
+    /// The class and the smoother that suit `pilots`, and the mean squared error for each link.
     ///
     /// Stein's unbiased risk estimate chooses the delay spread, so weak late paths count when the SNR shows them.
-    pub fn choose(pilots: &[Links], signal: f32, noise: f32) -> (&'static Self, f32) {
-        static TABLES: [[OnceLock<Smoother>; SPANS_US.len()]; LEVELS] =
-            [const { [const { OnceLock::new() }; SPANS_US.len()] }; LEVELS];
-        let level = (((to_db(signal / noise) - LOWEST_DB) / STEP_DB).round() as usize).min(LEVELS - 1);
-        let snr = 10f64.powf(f64::from(LOWEST_DB + STEP_DB * level as f32) / 10.0);
-        let risks = TABLES[level].iter().zip(SPANS_US).map(|(table, span)| {
-            let smoother = table.get_or_init(|| Self::new(span * 1e-6, snr));
-            (smoother, misfit(smoother, pilots) + noise * (2.0 * smoother.own_weight - 1.0))
+    pub fn choose(pilots: &[Links], signal: f32, noise: f32) -> (Class, &'static Self, f32) {
+        static TABLES: Tables<Smoother> = [const { [const { OnceLock::new() }; SPANS_US.len()] }; LEVELS];
+        let level = Class::default().at(signal / noise);
+        let risks = (0..SPANS_US.len()).map(|span| {
+            let class = Class { span, ..level };
+            let smoother = class.look_up(&TABLES, Self::new);
+            (class, smoother, misfit(smoother, pilots) + noise * (2.0 * smoother.own_weight - 1.0))
         });
-        let (best, risk) = risks.min_by(|a, b| a.1.total_cmp(&b.1)).expect("there are classes");
-        (best, risk.max(noise * best.noise_gain))
+        let (class, best, risk) = risks.min_by(|a, b| a.2.total_cmp(&b.2)).expect("there are classes");
+        (class, best, risk.max(noise * best.noise_gain))
     }
 
     /// Estimates every pair from `pilots`, which holds three for each PRU.
@@ -62,14 +61,16 @@ impl Smoother {
     }
 
     fn new(span: f64, snr: f64) -> Self {
-        let edges = (0..WINDOW).map(|pru| weights(span, snr, pru, WINDOW));
-        let shapes: Vec<_> = edges.chain((1..WINDOW).map(|dc| weights(span, snr, REACH, dc))).collect();
+        let shape = |target: usize, dc: usize| {
+            let prus: [_; WINDOW] = std::array::from_fn(|pru| Some(pru * PRU_TONES + usize::from(pru >= dc)));
+            weights(span, snr, &prus, target)
+        };
+        let edges = (0..WINDOW).map(|pru| shape(pru, WINDOW));
+        let shapes: Vec<_> = edges.chain((1..WINDOW).map(|dc| shape(REACH, dc))).collect();
         let centred = &shapes[REACH];
         let own = PILOTS.iter().enumerate().map(|(tap, pair)| centred[REACH * PILOTS.len() + tap][*pair][0]);
         let own_weight = own.sum::<f32>() / PILOTS.len() as f32;
-        let noise_gain =
-            centred.as_flattened().iter().map(|lanes| lanes[0].powi(2)).sum::<f32>() / PRU_PAIRS as f32;
-        Self { shapes, own_weight, noise_gain }
+        Self { noise_gain: noise_gain(centred), shapes, own_weight }
     }
 
     /// The weights of `pru`, and the pilots that they apply to.
@@ -83,30 +84,94 @@ impl Smoother {
     }
 }
 
-/// The weights for the `target`-th PRU of a window in which DC lies below the `dc`-th.
-fn weights(span: f64, snr: f64, target: usize, dc: usize) -> Weights {
-    let centre = |pru: usize, pair: usize| (pru * PRU_TONES + 2 * pair + usize::from(pru >= dc)) as f64;
-    let taps: Vec<f64> = (0..WINDOW).flat_map(|pru| PILOTS.map(|pair| centre(pru, pair))).collect();
+/// The weights for the `target`-th of `prus`, which each give the subcarrier that they begin at, if they have pilots.
+fn weights<const N: usize>(span: f64, snr: f64, prus: &[Option<usize>], target: usize) -> Weights<N> {
+    let centre = |pru: usize, pair: usize| prus[pru].map(|first| (first + 2 * pair) as f64);
+    let taps: Vec<_> = (0..prus.len()).flat_map(|pru| PILOTS.map(|pair| centre(pru, pair))).collect();
     let sinc = |x: f64| if x == 0.0 { 1.0 } else { x.sin() / x };
     // Most power lies within a third of the span.
-    let correlation = |apart: f64| {
-        let phase = TAU * span * SUBCARRIER_SPACING_HZ * apart;
-        0.7 * sinc(phase / 3.0) + 0.3 * sinc(phase)
+    let correlations = |at: Option<f64>| -> Vec<f64> {
+        let phases = taps.iter().map(|tap| Some(TAU * span * SUBCARRIER_SPACING_HZ * ((*tap)? - at?)));
+        phases.map(|phase| phase.map_or(0.0, |phase| 0.7 * sinc(phase / 3.0) + 0.3 * sinc(phase))).collect()
     };
-    let row = |at: &f64| taps.iter().map(|tap| correlation(tap - at) + f64::from(tap == at) / snr).collect();
     // Port 0's pilot lies half a tone below the pair's centre, and port 1's half a tone above.
-    let mut columns: Vec<Vec<f64>> = (0..PRU_PAIRS)
-        .flat_map(|pair| [0.5, -0.5].map(|half| centre(target, pair) + half))
-        .map(|at| taps.iter().map(|tap| correlation(tap - at)).collect())
-        .collect();
-    solve(taps.iter().map(row).collect(), &mut columns);
+    let targets = (0..PRU_PAIRS).flat_map(|pair| [0.5, -0.5].map(|half| Some(centre(target, pair)? + half)));
+    let mut columns: Vec<_> = targets.map(correlations).collect();
+    let mut matrix: Vec<_> = taps.iter().copied().map(correlations).collect();
+    matrix.iter_mut().enumerate().for_each(|(tap, row)| row[tap] += snr.recip());
+    solve(matrix, &mut columns);
     std::array::from_fn(|tap| {
         std::array::from_fn(|pair| [0, 0, 1, 1].map(|port| columns[2 * pair + port][tap] as f32))
     })
 }
 
+/// The noise in an estimate, over that in a pilot.
+fn noise_gain<const N: usize>(weights: &Weights<N>) -> f32 {
+    weights.as_flattened().iter().map(|lanes| lanes[0].powi(2)).sum::<f32>() / PRU_PAIRS as f32
+}
+
+/// A class of channel.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Class {
+    span: usize,
+    level: usize,
+}
+
+type Tables<T> = [[OnceLock<Box<T>>; SPANS_US.len()]; LEVELS];
+
+impl Class {
+    /// The same delay spread, with pilots at `snr`.
+    pub fn at(self, snr: f32) -> Self {
+        Self { level: (((to_db(snr) - LOWEST_DB) / STEP_DB).round() as usize).min(LEVELS - 1), ..self }
+    }
+
+    /// Its entry of `tables`, which `make` works out from the span and the SNR.
+    fn look_up<T>(self, tables: &'static Tables<T>, make: fn(f64, f64) -> T) -> &'static T {
+        let snr = || 10f64.powf(f64::from(LOWEST_DB + STEP_DB * self.level as f32) / 10.0);
+        tables[self.level][self.span].get_or_init(|| Box::new(make(SPANS_US[self.span] * 1e-6, snr())))
+    }
+}
+
+/// The weights for dedicated pilots, which reach no further than a CRU's neighbours in the same burst.
+#[derive(Debug)]
+pub(super) struct LocalSmoother {
+    /// Bit 0 of the index is set if the PRU below has pilots, and bit 1 if the one above has.
+    shapes: [Weights<{ 3 * PILOTS.len() }>; 4],
+    /// The noise in an estimate, over that in a pilot.
+    pub noise_gain: f32,
+}
+
+impl LocalSmoother {
+    pub fn of(class: Class) -> &'static Self {
+        static TABLES: Tables<LocalSmoother> =
+            [const { [const { OnceLock::new() }; SPANS_US.len()] }; LEVELS];
+        class.look_up(&TABLES, |span, snr| {
+            let shapes = std::array::from_fn(|shape| {
+                let prus = [
+                    (shape & 1 != 0).then_some(0),
+                    Some(PRU_TONES),
+                    (shape & 2 != 0).then_some(2 * PRU_TONES),
+                ];
+                weights(span, snr, &prus, 1)
+            });
+            Self { noise_gain: noise_gain(&shapes[3]), shapes }
+        })
+    }
+
+    /// Estimates the pairs of the middle one of three PRUs.
+    pub fn run(&self, window: [Option<&[Links; 3]>; 3]) -> [Links; PRU_PAIRS] {
+        let shape = usize::from(window[0].is_some()) | usize::from(window[2].is_some()) << 1;
+        let taps = window.map(|pilots| pilots.copied().unwrap_or([SILENT; 3]));
+        estimate(&self.shapes[shape], taps.as_flattened(), std::array::from_fn(|pair| pair))
+    }
+}
+
 #[inline(always)]
-fn estimate<const N: usize>(weights: &Weights, taps: &[Links], pairs: [usize; N]) -> [Links; N] {
+fn estimate<const N: usize>(
+    weights: &[[[f32; 4]; PRU_PAIRS]],
+    taps: &[Links],
+    pairs: [usize; N],
+) -> [Links; N] {
     let mut sums = [SILENT; N];
     for (weights, tap) in weights.iter().zip(taps) {
         for (sum, pair) in sums.iter_mut().zip(pairs) {

@@ -1,17 +1,19 @@
 //! Builds a cell's downlink, one frame at a time.
 
-use std::f32::consts::FRAC_1_SQRT_2;
+use std::f32::consts::{FRAC_1_SQRT_2, SQRT_2};
 use std::ops::Range;
 
 use dot16_dsp::{Iq, IqBlock, Sample, from_db};
 
 use super::bch::{PRIMARY, SECONDARY};
+use super::beam::{Beam, midamble_antenna};
 use super::block;
-use super::ie::Ie;
+use super::group::FRAGMENT_BYTES;
+use super::ie::{Ie, MimoMode};
 use super::info::{PBCH_BYTES, SBCH_BYTES};
 use super::layout::{BCH_LRUS, Layout};
 use super::mapping::{PRU_PAIRS, Place, pilot_pair};
-use super::scramble::{Purpose, chips, pilot_signs, signs};
+use super::scramble::{Purpose, chips, dedicated_signs, pilot_signs, signs};
 use super::sfbc;
 use super::tree::Node;
 use crate::ofdm::{Grid, Ofdm};
@@ -28,7 +30,7 @@ pub struct Transmitter {
     /// Of a tone at the nominal power, over all antennas.
     amplitude: f32,
     frame: u32,
-    /// The first and the last are the two ports. The antennas between them send only in subbands.
+    /// The first and the last are the two ports. The antennas between them send only when the cell precodes.
     grids: Vec<Grid>,
     ofdm: Ofdm,
     samples: Vec<Iq>,
@@ -39,7 +41,7 @@ impl Transmitter {
     pub fn new(layout: Layout, power_dbm: f32, short_bch: bool) -> Self {
         let info = *layout.info();
         let tones = info.numerology.bandwidth.tones();
-        let antennas = if info.subbands == 0 { 2 } else { info.antennas.into() };
+        let antennas = if info.mimo.is_precoded() { info.antennas.into() } else { 2 };
         Self {
             short_bch,
             amplitude: (from_db(power_dbm) / tones as f32).sqrt(),
@@ -56,7 +58,7 @@ impl Transmitter {
         &self.layout
     }
 
-    /// Starts `frame` with its SCH, pilots and BCH.
+    /// Starts `frame` with its SCH, pilots, midamble and BCH.
     pub fn begin(&mut self, frame: u32) {
         let (info, last) = (*self.layout.info(), self.grids.len() - 1);
         self.frame = frame;
@@ -64,13 +66,22 @@ impl Transmitter {
         let sch = self.grids[if frame.is_multiple_of(2) { 0 } else { last }].symbol_mut(0);
         sync::write(info.numerology.bandwidth, info.cell_id, frame, self.amplitude, sch);
         for (port, antenna) in [0, last].into_iter().enumerate() {
-            for symbol in 1..self.layout.symbols() {
+            for symbol in 1..self.layout.pilot_symbols() {
                 let tones = &mut self.grids[antenna].symbol_mut(symbol)
                     [2 * pilot_pair(info.cell_id, symbol) + port..];
                 for (tone, signs) in
                     tones.iter_mut().step_by(2 * PRU_PAIRS).zip(pilot_signs(info.cell_id, symbol))
                 {
                     *tone = Iq::from(self.amplitude * signs[port]);
+                }
+            }
+        }
+        if let Some(symbol) = self.layout.midamble() {
+            for (tone, sign) in
+                signs(Purpose::Midamble, info.cell_id, 0).take(info.numerology.bandwidth.tones()).enumerate()
+            {
+                if let Some(antenna) = midamble_antenna(info.antennas, tone) {
+                    self.grids[antenna].symbol_mut(symbol)[tone] = Iq::from(self.amplitude * sign);
                 }
             }
         }
@@ -111,12 +122,69 @@ impl Transmitter {
         self.fragment(subframe, position, &block::seal(&ie.to_bytes(), mask), boost_db);
     }
 
+    /// Sends what [`super::GroupIe::to_bytes`] made, from a common position on.
+    pub fn group(&mut self, subframe: usize, position: usize, fragments: &[u8], boost_db: f32) {
+        for (position, bytes) in (position..).zip(fragments.chunks_exact(FRAGMENT_BYTES)) {
+            self.fragment(subframe, position, bytes, boost_db);
+        }
+    }
+
     /// Sends a burst by SFBC. Panics unless there is one symbol for each tone of `node`.
     pub fn burst(&mut self, subframe: usize, node: Node, symbols: &[Iq], boost_db: f32) {
         let (places, amplitude) =
             (self.layout.places(self.frame, subframe, node.range()), self.boosted(boost_db));
         assert_eq!(symbols.len(), 2 * places.len(), "a burst must fill LRUs that the subframe has");
         spread(&mut self.grids, self.layout.data_symbols(subframe), places, symbols, amplitude);
+    }
+
+    /// Sends a burst that a DL MIMO IE assigns, with a beam for each of its streams unless it is open-loop.
+    ///
+    /// Panics unless there are [`Layout::mimo_symbols`] for each LRU. Two streams' symbols alternate.
+    pub fn mimo_burst(
+        &mut self,
+        subframe: usize,
+        node: Node,
+        mode: MimoMode,
+        beams: &[Beam],
+        symbols: &[Iq],
+    ) {
+        let (places, streams) = (self.layout.places(self.frame, subframe, node.range()), mode.streams());
+        let (first, last) = (self.layout.data_symbols(subframe).start, self.grids.len() - 1);
+        assert_eq!(symbols.len(), node.range().len() * self.layout.mimo_symbols(subframe, mode));
+        let is_precoded = mode != MimoMode::Multiplexed;
+        assert!(
+            !is_precoded || self.layout.can_precode(self.frame, subframe, node),
+            "only CRUs are precoded"
+        );
+        for (antenna, grid) in self.grids.iter_mut().enumerate() {
+            let weight = |stream: usize| match beams.get(stream).filter(|_| is_precoded) {
+                Some(beam) => beam.0[antenna] * self.amplitude,
+                None if !is_precoded && antenna == stream * last => Iq::from(self.amplitude * FRAC_1_SQRT_2),
+                None => Iq::ZERO,
+            };
+            let (weights, mut data) = ([weight(0), weight(1)], symbols.chunks_exact(streams));
+            for place in places {
+                let tones = &mut grid.symbol_mut(first + place.symbol())[2 * place.pair()..][..2];
+                let Some(set) = place.dedicated_set().filter(|_| is_precoded) else {
+                    for (tone, symbols) in tones.iter_mut().zip(&mut data) {
+                        *tone +=
+                            symbols.iter().zip(weights).map(|(symbol, weight)| symbol * weight).sum::<Iq>();
+                    }
+                    continue;
+                };
+                // A pilot has its tone to itself, so it has twice the power of its stream's data.
+                let signs = dedicated_signs(self.layout.info().cell_id, *place).map(|sign| sign * SQRT_2);
+                for (index, (tone, sign)) in tones.iter_mut().zip(signs).enumerate() {
+                    *tone += match mode {
+                        MimoMode::MultiUser(stream) if usize::from(stream) == 2 * set + index => {
+                            weights[0] * sign
+                        }
+                        MimoMode::MultiUser(_) => Iq::ZERO,
+                        _ => weights[index] * sign,
+                    };
+                }
+            }
+        }
     }
 
     /// The frame's samples, to be sent from `start`.

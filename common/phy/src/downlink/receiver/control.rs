@@ -5,17 +5,23 @@ use std::ops::Range;
 use dot16_dsp::Iq;
 
 use super::{Air, Receiver};
-use crate::downlink::block::{self, CRC_BYTES};
+use crate::downlink::block;
 use crate::downlink::estimator::Part;
-use crate::downlink::ie::{DlIe, IE_BYTES, Ie, MimoIe, MimoMode};
-use crate::downlink::layout::IE_PAIRS;
+use crate::downlink::group::{FRAGMENT_BYTES, GroupIe};
+use crate::downlink::ie::{DlIe, Ie, MimoIe, MimoMode};
+use crate::downlink::info::Mimo;
+use crate::downlink::layout::{COMMON_POSITIONS, IE_PAIRS};
 use crate::downlink::scramble::{Purpose, chips, signs};
+use crate::downlink::tree::Tree;
 
 const IE_BITS: usize = 4 * IE_PAIRS;
 /// The most tones in an IE of any kind.
 const MOST_TONES: usize = 4 * IE_PAIRS;
 /// The energy for each symbol of the code, over the noise, below which a position is not worth decoding.
 const AUDIBLE: f32 = 0.6;
+/// An IE with this much energy for each symbol of the code matches its codeword better than this; data does not.
+const LOUD: f32 = 8.0;
+const CLEAN: f32 = 0.93;
 /// The least [`block::evidence`] of an IE.
 const CONVINCING: f32 = 1.0;
 /// The energy of a power control IE in noise variances, which silence exceeds in 3% of cases.
@@ -29,10 +35,13 @@ struct Tones {
 }
 
 /// The 48 bits that a DLACH position most likely holds.
-struct Fragment {
-    bytes: [u8; IE_BYTES + CRC_BYTES],
+#[derive(Clone, Copy)]
+pub(super) struct Fragment {
+    bytes: [u8; FRAGMENT_BYTES],
     llrs: [f32; IE_BITS],
     matched: f32,
+    /// Whether it is loud and yet far from any codeword, as data is.
+    is_foreign: bool,
 }
 
 impl Fragment {
@@ -61,13 +70,15 @@ impl Receiver {
     pub fn assignments(&mut self, subframe: usize, own: Option<u16>, common: &[u16]) -> Vec<(u16, Ie)> {
         let frame = self.air.frame;
         let shared = self.air.layout.common_positions(frame, subframe);
-        let mut found = Vec::new();
+        let (mut found, mut foreign) = (Vec::new(), 0);
         for position in self.air.layout.positions(frame, subframe, own.unwrap_or(0)) {
             let common = if shared.contains(&position) { common } else { &[] };
-            if own.is_none() && common.is_empty() {
+            // Data follows the USCCH, so two positions of it in a row end the search.
+            if foreign == 2 || (own.is_none() && common.is_empty()) {
                 break;
             }
             let Some(fragment) = self.fragment(subframe, position) else { continue };
+            foreign = if fragment.is_foreign { foreign + 1 } else { 0 };
             let mask = block::mask_of(&fragment.bytes);
             if (own == Some(mask) || common.contains(&mask)) && fragment.is_convincing() {
                 let ie = fragment.bytes.first_chunk().and_then(Ie::parse);
@@ -79,8 +90,40 @@ impl Receiver {
         found
     }
 
-    /// Decodes a position, unless it is silent.
+    /// The GRA IEs with `mask`. `width` is as for [`GroupIe::parse`].
+    pub fn groups(
+        &mut self,
+        subframe: usize,
+        mask: u16,
+        width: impl Fn(&GroupIe) -> Option<usize>,
+    ) -> Vec<GroupIe> {
+        let positions = self.air.layout.common_positions(self.air.frame, subframe);
+        let read = |position| {
+            let first = self.fragment(subframe, position)?;
+            let length = GroupIe::length(&first.bytes)
+                .filter(|_| block::mask_of(&first.bytes) == mask && first.is_convincing())?;
+            let mut bytes = first.bytes.to_vec();
+            for later in position + 1..position + length {
+                bytes.extend(self.fragment(subframe, later)?.bytes);
+            }
+            GroupIe::parse(&bytes, mask, &width)
+        };
+        positions.filter_map(read).collect()
+    }
+
+    /// Decodes a position unless it is silent, and a common one only once.
     fn fragment(&mut self, subframe: usize, position: usize) -> Option<Fragment> {
+        if let Some((_, known)) = self.common.iter().find(|(at, _)| *at == (subframe, position)) {
+            return *known;
+        }
+        let fragment = self.decode(subframe, position);
+        if position < COMMON_POSITIONS {
+            self.common.push(((subframe, position), fragment));
+        }
+        fragment
+    }
+
+    fn decode(&mut self, subframe: usize, position: usize) -> Option<Fragment> {
         let tones = self.air.control(subframe, self.air.layout.ie_span(position))?;
         let (symbols, snr) = (&tones.symbols[..tones.count], &tones.snr[..tones.count]);
         // Each IE has its own power, which only its energy shows.
@@ -90,12 +133,19 @@ impl Receiver {
         }
         let amplitude = (energy / snr.iter().sum::<f32>()).sqrt();
         let signs = signs(Purpose::Assignments, self.air.layout.info().cell_id, position);
-        let (mut bytes, mut llrs) = ([0; IE_BYTES + CRC_BYTES], [0.0; IE_BITS]);
-        for (bit, llr) in block::demodulate(symbols, snr, signs).enumerate() {
-            llrs[bit % IE_BITS] += amplitude * llr;
+        let (mut bytes, mut llrs) = ([0; FRAGMENT_BYTES], [0.0; IE_BITS]);
+        let mut soft = [0.0; 2 * MOST_TONES];
+        block::demodulate(symbols, snr, signs, &mut soft);
+        for copy in soft[..2 * tones.count].chunks_exact(IE_BITS) {
+            llrs.iter_mut().zip(copy).for_each(|(llr, soft)| *llr += amplitude * soft);
         }
         let matched = block::decode(&mut self.decoder, &llrs, &mut bytes);
-        Some(Fragment { bytes, llrs, matched })
+        Some(Fragment {
+            bytes,
+            llrs,
+            matched,
+            is_foreign: energy > LOUD * (2 * IE_PAIRS) as f32 && matched < CLEAN,
+        })
     }
 }
 
@@ -132,10 +182,15 @@ impl Air {
             is_served && ie.resource.is_none_or(is_free)
         };
         match ie {
-            Ie::Dl(ie) | Ie::Mimo(MimoIe { assignment: ie, mode: MimoMode::Multiplexed }) => fits(ie, 0),
-            Ie::Mimo(ie) => fits(&ie.assignment, layout.data_lrus().contiguous.start),
+            Ie::Dl(ie) => fits(ie, 0),
+            Ie::Mimo(MimoIe { assignment, mode: MimoMode::Multiplexed }) => {
+                info.mimo != Mimo::Diversity && fits(assignment, 0)
+            }
+            Ie::Mimo(ie) => {
+                info.mimo.is_precoded() && fits(&ie.assignment, layout.data_lrus().contiguous.start)
+            }
             Ie::Ul(ie) => {
-                let tree = crate::downlink::Tree::new(info.numerology.bandwidth.prus());
+                let tree = Tree::new(info.numerology.bandwidth.prus());
                 ie.resource.is_none_or(|index| tree.node(index).is_some())
             }
         }
