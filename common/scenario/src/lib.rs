@@ -1,7 +1,28 @@
 //! The scenario file: its keys, units and validation.
+//!
+//! [`load`] turns a [`Source`] into a [`Plan`], or into an [`Error`] that points at the line at fault.
+//! `read` knows the forms of values, `keys` declares every key, and `resolve` gives them their meaning.
 
 mod check;
+mod error;
+mod examples;
+mod fields;
+mod keys;
+pub mod limits;
+mod overrides;
 mod plan;
+mod read;
+mod reference;
+mod resolve;
+mod source;
 
 pub use check::{Check, Expected, Op, matches};
-pub use plan::{Action, Flow, Node, NodeConfig, Plan, ScriptedEvent, Traffic};
+pub use error::Error;
+pub use examples::{Example, examples};
+pub use fields::validate_path;
+pub use overrides::Overrides;
+pub use plan::{Action, Flow, Node, NodeConfig, Plan, Recording, ScriptedEvent, Traffic, Tun, TunEnd};
+pub use reference::{key_tables, schema};
+pub use resolve::events::{LiveAction, action_names};
+pub use resolve::parse_duration;
+pub use source::{Source, load};

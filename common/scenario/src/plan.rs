@@ -1,9 +1,12 @@
 //! A scenario with every name, default and unit resolved: all that a run needs.
 
+use std::net::IpAddr;
+use std::path::PathBuf;
+
 use dot16_core::config::{CellConfig, FlowConfig, MobileConfig};
 use dot16_core::relay::RelayConfig;
 use dot16_core::world::{Role, World, WorldChange};
-use dot16_core::{Command, NodeId, Tracing};
+use dot16_core::{Command, FlowId, NodeId, Tracing};
 use dot16_dsp::Sample;
 use dot16_phy::numerology::Numerology;
 use serde::{Deserialize, Serialize};
@@ -27,10 +30,16 @@ pub struct Plan {
     pub nodes: Vec<Node>,
     /// Every flow. Identities count from 1.
     pub flows: Vec<Flow>,
+    /// The TUN devices that carry flows of [`Traffic::Ip`].
+    pub tuns: Vec<Tun>,
     /// The script, with the late starts and departures of nodes, ordered by first time.
     pub events: Vec<ScriptedEvent>,
     /// What must hold at the end.
     pub checks: Vec<Check>,
+    /// The recordings that the run must read into `world.interferers` before it starts.
+    pub recordings: Vec<Recording>,
+    /// The trace files that were read.
+    pub traces: Vec<PathBuf>,
     /// The scenario as TOML, with its overrides applied. Loading it gives this plan again.
     pub resolved: String,
 }
@@ -82,6 +91,21 @@ impl Node {
             NodeConfig::Cell(_) => Role::Base,
             NodeConfig::Relay(_) => Role::Relay,
             NodeConfig::Mobile(_) => Role::Mobile,
+        }
+    }
+
+    /// Its cell's configuration, unless it is a mobile.
+    pub fn cell(&self) -> Option<&CellConfig> {
+        match &self.config {
+            NodeConfig::Cell(cell) | NodeConfig::Relay(RelayConfig { cell, .. }) => Some(cell),
+            NodeConfig::Mobile(_) => None,
+        }
+    }
+
+    pub(crate) fn cell_mut(&mut self) -> Option<&mut CellConfig> {
+        match &mut self.config {
+            NodeConfig::Cell(cell) | NodeConfig::Relay(RelayConfig { cell, .. }) => Some(cell),
+            NodeConfig::Mobile(_) => None,
         }
     }
 
@@ -154,6 +178,39 @@ pub enum Traffic {
     },
     /// Packets from outside the emulator, through TUN devices.
     Ip,
+}
+
+/// A point-to-point IP link between the gateway and a mobile.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Tun {
+    /// Its name.
+    pub name: String,
+    /// The flow to the mobile.
+    pub down: FlowId,
+    /// The flow from the mobile.
+    pub up: FlowId,
+    /// The mobile's device.
+    pub mobile_end: TunEnd,
+    /// The gateway's device.
+    pub gateway_end: TunEnd,
+}
+
+/// One TUN device.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct TunEnd {
+    /// Its network namespace.
+    pub namespace: String,
+    /// Its address.
+    pub address: IpAddr,
+}
+
+/// The SigMF recording that an interferer plays.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Recording {
+    /// The index in `world.interferers`, where the samples are empty until the run has read them.
+    pub interferer: usize,
+    /// The file.
+    pub path: PathBuf,
 }
 
 /// An action at a set time.

@@ -1,0 +1,134 @@
+//! The tables that hold for the whole network.
+
+use dot16_core::config::{Initiator, Reuse};
+use dot16_core::world::{Fading, PathLoss};
+use dot16_phy::numerology::{Bandwidth, CyclicPrefix, Ratio};
+
+use super::frequency;
+use crate::read::kind::{Kind, boolean, choice, integer, list, quantity, section};
+use crate::read::units::Dimension;
+
+section! {
+    struct RadioKeys {
+        /// The width of every carrier.
+        bandwidth: Bandwidth = choice(&[
+            ("5MHz", Bandwidth::Mhz5),
+            ("10MHz", Bandwidth::Mhz10),
+            ("20MHz", Bandwidth::Mhz20),
+            ("40MHz", Bandwidth::Mhz40),
+        ]).or("10MHz"),
+        /// The carrier of every cell that names no other.
+        frequency: f64 = frequency().or("2.5GHz"),
+        /// Downlink and uplink subframes in a frame.
+        dl_ul: Ratio =
+            choice(&[("4:4", Ratio::FourFour), ("5:3", Ratio::FiveThree), ("6:2", Ratio::SixTwo)]).or("5:3"),
+        /// The cyclic prefix, as a share of the FFT size.
+        cyclic_prefix: CyclicPrefix =
+            choice(&[("1/8", CyclicPrefix::Eighth), ("1/16", CyclicPrefix::Sixteenth)]).or("1/8"),
+        /// How cells share the downlink: the whole band each, a third each, or half shared and a sixth each.
+        reuse: Reuse =
+            choice(&[("1", Reuse::One), ("3", Reuse::Three), ("fractional", Reuse::Fractional)]).or("1"),
+    }
+}
+
+pub(super) fn fading() -> Kind<Fading> {
+    choice(&[
+        ("none", Fading::None),
+        ("ped-a", Fading::PedA),
+        ("ped-b", Fading::PedB),
+        ("veh-a", Fading::VehA),
+        ("veh-b", Fading::VehB),
+        ("rician", Fading::Rician),
+    ])
+}
+
+section! {
+    struct ChannelKeys {
+        /// `urban-macro` is 130.19 + 37.6 log10(km) dB at 2.5 GHz.
+        path_loss: PathLoss = choice(&[
+            ("urban-macro", PathLoss::UrbanMacro),
+            ("free-space", PathLoss::FreeSpace),
+        ]).or("urban-macro"),
+        /// An ITU-R M.1225 profile; `none` is a pure line of sight, and `rician` has K = 10 dB.
+        fading: Fading = fading().or("ped-b"),
+        /// The standard deviation of log-normal shadowing.
+        shadowing: f64 = quantity(Dimension::Ratio, "0dB", "20dB").or("0dB"),
+    }
+}
+
+section! {
+    struct BackhaulKeys {
+        /// One way. A message arrives with the first half-frame that starts after it.
+        latency: f64 = quantity(Dimension::Time, "0ms", "100ms").or("1ms"),
+    }
+}
+
+section! {
+    struct AirKeys {
+        /// The code rate of assignment IEs.
+        dlach_rate: bool = choice(&[("1/2", false), ("1/4", true)]).or("1/2"),
+        /// The share of a cell that the BCH's repetitions are sized for.
+        bch_coverage: bool = choice(&[("98%", false), ("95%", true)]).or("98%"),
+        /// The shape of uplink control tiles: PUSC or optional PUSC.
+        ul_tiles: bool = choice(&[("4x3", false), ("3x3", true)]).or("4x3"),
+        /// The uplink subchannels in use (UCD TLV 158), counted from 0. By default, all.
+        ul_subchannels: Option<Vec<u8>> = list(integer(0..=191)).optional(),
+        /// HARQ retransmissions after the first transmission.
+        max_retransmissions: u8 = integer(0..=7).or("4"),
+        /// The share of first transmissions that link adaptation lets fail.
+        target_error_rate: f64 = quantity(Dimension::Share, "0.1%", "50%").or("10%"),
+        /// An MCS that replaces link adaptation for downlink user data.
+        dl_mcs: Option<u8> = integer(0..=15).optional(),
+        /// An MCS that replaces link adaptation for uplink user data.
+        ul_mcs: Option<u8> = integer(0..=15).optional(),
+    }
+}
+
+section! {
+    struct HandoverKeys {
+        /// Who decides: the mobile, the serving cell on the mobile's reports, or only scripts.
+        initiator: Initiator = choice(&[
+            ("ms", Initiator::Mobile),
+            ("bs", Initiator::BaseStation),
+            ("script", Initiator::Script),
+        ]).or("ms"),
+        /// How much stronger a neighbour must be, rounded to whole decibels.
+        hysteresis: f64 = quantity(Dimension::Ratio, "0dB", "30dB").or("3dB"),
+        /// For how long, rounded to whole milliseconds.
+        time_to_trigger: f64 = quantity(Dimension::Time, "0ms", "255ms").or("40ms"),
+    }
+}
+
+section! {
+    struct ZoneKeys {
+        /// The shape of a slot, in bins by symbols.
+        slots: bool = choice(&[("2x3", false), ("1x6", true)]).or("2x3"),
+        /// Whether relays that the array can tell apart share partitions.
+        sharing: bool = boolean().or("true"),
+        /// Which of a relay's bursts use HARQ, counted from 1.
+        harq_bursts: Vec<usize> = list(integer(1..=4)).or("[1, 2, 3, 4]"),
+        /// The most bursts that a relay is given.
+        bursts: u8 = integer(1..=4).or("4"),
+        /// The most partitions in a burst.
+        burst_partitions: u8 = integer(1..=8).or("8"),
+        /// The highest DIUC that link adaptation may choose.
+        max_diuc: u8 = integer(0..=7).or("7"),
+        /// The step of the PMAP's range adjustment.
+        dt: f64 = quantity(Dimension::Time, "0.35us", "2us").or("0.714us"),
+        /// The step of the PMAP's frequency adjustment.
+        df: f64 = quantity(Dimension::Frequency, "10Hz", "200Hz").or("50Hz"),
+        /// The time between a relay's requests for periodic ranging.
+        ranging_period: f64 = quantity(Dimension::Time, "100ms", "60s").or("1s"),
+    }
+}
+
+section! {
+    struct TuningKeys {
+        /// Whether the weakest paths into a receiver are left out.
+        prune: bool = boolean().or("true"),
+        /// How far the summed mean power of those paths stays under the receiver's thermal noise.
+        prune_below_noise: f64 = quantity(Dimension::Ratio, "0dB", "100dB").or("35dB"),
+        /// The most threads that compute the channel; 0 for one on each core. It changes no result.
+        threads: usize = integer(0..=1024).or("0"),
+    }
+}

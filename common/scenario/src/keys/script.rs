@@ -1,0 +1,127 @@
+//! The tables that say what happens: traffic and events.
+
+use dot16_core::config::{Allocation, Direction};
+use dot16_core::world::{Fading, Position};
+
+use super::network::fading;
+use super::nodes::{link_loss, link_snr};
+use super::{period, time};
+use crate::read::kind::{Placed, boolean, choice, list, name, position, quantity, section, text};
+use crate::read::units::Dimension;
+
+/// What a flow carries.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum FlowKind {
+    Cbr,
+    Poisson,
+    FullBuffer,
+    Voip,
+    Ping,
+}
+
+section! {
+    struct FlowKeys {
+        /// Its name.
+        name: String = name(),
+        /// Its mobile. A group gives one flow for each member: NAME-1, NAME-2, …
+        ms: String = name(),
+        /// To the mobile or from it. A ping's replies go the other way.
+        direction: Direction = choice(&[("down", Direction::Down), ("up", Direction::Up)]).or("down"),
+        /// Even packets, random gaps, all that the network takes, AMR talk spurts, or echoes.
+        kind: FlowKind = choice(&[
+            ("cbr", FlowKind::Cbr),
+            ("poisson", FlowKind::Poisson),
+            ("full-buffer", FlowKind::FullBuffer),
+            ("voip", FlowKind::Voip),
+            ("ping", FlowKind::Ping),
+        ]).or("cbr"),
+        /// The mean rate of `cbr` and `poisson`. For `ping`, it replaces `interval`.
+        rate: Option<f64> = quantity(Dimension::Rate, "1bps", "1Gbps").optional(),
+        /// The time between pings. By default, 100ms.
+        interval: Option<f64> = quantity(Dimension::Time, "1ms", "1h").optional(),
+        /// A packet's size. By default 1200B; 64B for `ping`, and 33B of speech for `voip`.
+        packet: Option<f64> = quantity(Dimension::Size, "8B", "9000B").optional(),
+        /// It begins once its mobile is connected, and no earlier than this.
+        start: f64 = time().or("0s"),
+        /// When it ends.
+        stop: Option<f64> = time().optional(),
+        /// Whether ARQ recovers what HARQ leaves. By default it does, except for `voip`.
+        arq: Option<bool> = boolean().optional(),
+        /// How long a packet is worth delivering. By default 50ms for `voip`, and otherwise for ever.
+        deadline: Option<f64> = quantity(Dimension::Time, "5ms", "60s").optional(),
+        /// How its bursts are assigned: one by one, by a repeating grant, or in a group's bitmaps.
+        allocation: Allocation = choice(&[
+            ("dynamic", Allocation::Dynamic),
+            ("persistent", Allocation::Persistent),
+            ("group", Allocation::Group),
+        ]).or("dynamic"),
+    }
+}
+
+section! {
+    struct TunKeys {
+        /// Its name. Its flows are NAME-down and NAME-up.
+        name: String = name(),
+        /// Its mobile.
+        ms: String = name(),
+        /// The network namespace of the mobile's device.
+        namespace: String = name(),
+        /// The IP address of the mobile's device.
+        address: Placed<String> = text().placed().or("10.16.0.2"),
+        /// The network namespace of the gateway's device.
+        gateway_namespace: String = name(),
+        /// The IP address of the gateway's device.
+        gateway_address: Placed<String> = text().placed().or("10.16.0.1"),
+    }
+}
+
+/// What an event does.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Verb {
+    Handover,
+    Move,
+    SetLink,
+    PowerOff,
+    PowerOn,
+    Idle,
+    Kill,
+    Restart,
+}
+
+pub(crate) const VERBS: &[(&str, Verb)] = &[
+    ("handover", Verb::Handover),
+    ("move", Verb::Move),
+    ("set-link", Verb::SetLink),
+    ("power-off", Verb::PowerOff),
+    ("power-on", Verb::PowerOn),
+    ("idle", Verb::Idle),
+    ("kill", Verb::Kill),
+    ("restart", Verb::Restart),
+];
+
+section! {
+    struct EventKeys {
+        /// When it happens.
+        at: f64 = time(),
+        /// What happens.
+        r#do: Verb = choice(VERBS),
+        /// Repeats it.
+        every: Option<f64> = period().optional(),
+        /// Ends the repetition.
+        until: Option<f64> = time().optional(),
+        /// The node, for all but `set-link`. A group or a site stands for each of its members.
+        node: Option<String> = name().optional(),
+        /// The cell that `handover` goes to.
+        to: Option<String> = name().optional(),
+        /// Where `move` puts the node. It ends the node's motion.
+        position: Option<Position> = position().optional(),
+        /// For `set-link`, as in `[[link]]`.
+        between: Option<Vec<String>> = list(name()).optional(),
+        /// For `set-link`, as in `[[link]]`.
+        loss: Option<f64> = link_loss(),
+        /// For `set-link`, as in `[[link]]`.
+        snr: Option<f64> = link_snr(),
+        /// For `set-link`, as in `[[link]]`.
+        fading: Option<Fading> = fading().optional(),
+    }
+}

@@ -1,0 +1,24 @@
+//! The most that a scenario may hold. Each is checked before the memory for it is taken.
+
+/// Bytes in a scenario file.
+pub const SCENARIO_BYTES: u64 = 2 << 20;
+/// Bytes in a trace file.
+pub const TRACE_BYTES: u64 = 32 << 20;
+/// Points in all routes and traces together, counted for each mobile that follows them.
+pub const POINTS: usize = 1_000_000;
+/// Levels of lists and tables within each other.
+pub const NESTING: usize = 8;
+/// Characters in a name.
+pub const NAME_CHARS: usize = 64;
+/// Cells, those of relays included.
+pub const CELLS: usize = 256;
+/// Mobiles.
+pub const MOBILES: usize = 10_000;
+/// Flows.
+pub const FLOWS: usize = 40_000;
+/// Flows of one mobile. A ping and a TUN device count twice.
+pub const FLOWS_PER_MOBILE: usize = 16;
+/// Scripted events, counted for each node that they act on; and likewise overridden links.
+pub const EVENTS: usize = 100_000;
+/// Checks.
+pub const CHECKS: usize = 1000;

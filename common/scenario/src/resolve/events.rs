@@ -1,0 +1,143 @@
+//! Overridden links, scripted events and live actions.
+
+use dot16_core::world::{LinkOverride, Strength, WorldChange};
+use dot16_core::{Command, NodeId};
+
+use super::names::Wanted;
+use super::{Builder, too_many};
+use crate::error::{Error, Origin, Result, excerpt};
+use crate::keys::{EventKeys, LinkKeys, VERBS, Verb};
+use crate::limits::EVENTS;
+use crate::plan::{Action, Plan, ScriptedEvent};
+use crate::read::document::{Item, Value};
+use crate::read::kind::Section;
+
+/// The keys that only some actions take.
+const ARGUMENTS: [&str; 7] = ["node", "to", "position", "between", "loss", "snr", "fading"];
+
+/// The name of every action that an event or a live request may take.
+pub fn action_names() -> impl Iterator<Item = &'static str> {
+    VERBS.iter().map(|(name, _)| *name)
+}
+
+/// A valid request to a running emulation.
+#[derive(Debug, Clone, PartialEq)]
+pub struct LiveAction {
+    /// What it does: one action for each node or link that it names.
+    pub actions: Vec<Action>,
+    keys: Item,
+}
+
+impl LiveAction {
+    /// The `[[event]]` table that does the same at `seconds`.
+    pub fn to_toml(&self, seconds: f64) -> String {
+        let mut keys = self.keys.clone();
+        keys.set("at", Item::typed(&format!("{seconds}s"), &Origin::Nowhere));
+        toml::Table::from_iter([("event".to_owned(), vec![keys.to_toml()].into())]).to_string()
+    }
+}
+
+impl Plan {
+    /// Reads the keys of an event's `action`. Values may be JSON's own, or text as typed on a command line.
+    pub fn live_action(&self, action: &str, keys: &serde_json::Map<String, serde_json::Value>) -> Result<LiveAction, Error> {
+        let nowhere = &Origin::Nowhere;
+        let mut table = Item::empty_table(nowhere);
+        table.set("at", Item::typed("0s", nowhere));
+        table.set("do", Item { value: Value::Text(action.to_owned()), origin: Origin::Nowhere });
+        for (key, value) in keys {
+            if !ARGUMENTS.contains(&key.as_str()) {
+                return Err(Error::new(format!("unknown key `{}`", excerpt(key))).suggest(key, ARGUMENTS));
+            }
+            let item = match value.as_str() {
+                Some(list) if key == "position" || key == "between" => {
+                    Item::typed(&format!("[{}]", list.trim().trim_start_matches('[').trim_end_matches(']')), nowhere)
+                }
+                _ => Item::from_json(value, 0)?,
+            };
+            table.set(key, item);
+        }
+        Ok(LiveAction { actions: actions(self, &EventKeys::read(&table)?)?, keys: table })
+    }
+}
+
+impl Builder<'_> {
+    pub(super) fn add_links_and_events(&mut self) -> Result<()> {
+        for keys in &self.scenario.link {
+            let links = links(&self.plan, keys)?;
+            self.plan.world.links.extend(links);
+            if self.plan.world.links.len() > EVENTS {
+                return Err(too_many(keys.places.at("between"), "overridden links", EVENTS));
+            }
+        }
+        for keys in &self.scenario.event {
+            if keys.every.is_none() {
+                keys.places.refuse(&["until"], "without `every`")?;
+            }
+            let (at, until) = self.span(keys.at, keys.until, keys.places.at("until"))?;
+            let every = keys.every.map(|every| self.plan.samples(every));
+            let actions = actions(&self.plan, keys)?;
+            self.plan.events.extend(actions.into_iter().map(|action| ScriptedEvent { at, every, until, action }));
+            if self.plan.events.len() > EVENTS {
+                return Err(too_many(keys.places.at("at"), "events", EVENTS));
+            }
+        }
+        self.plan.events.sort_by_key(|event| event.at);
+        Ok(())
+    }
+}
+
+fn actions(plan: &Plan, keys: &EventKeys) -> Result<Vec<Action>> {
+    let EventKeys { r#do: verb, loss, snr, fading, places, .. } = keys;
+    let taken: &[&str] = match verb {
+        Verb::SetLink => &["between", "loss", "snr", "fading"],
+        Verb::Handover => &["node", "to"],
+        Verb::Move => &["node", "position"],
+        _ => &["node"],
+    };
+    let spare: Vec<_> = ARGUMENTS.into_iter().filter(|key| !taken.contains(key)).collect();
+    places.refuse(&spare, "with this action")?;
+    let missing = |key: &str| places.at("do").error(format!("`{key}` is missing")).help(format!("this action takes {}", taken.join(", ")));
+    let each = |wanted: Wanted, action: &dyn Fn(NodeId) -> Action| {
+        let nodes = wanted.all(plan, keys.node.as_ref().ok_or_else(|| missing("node"))?, places.at("node"))?;
+        Ok(nodes.iter().map(|node| action(node.id)).collect())
+    };
+    match verb {
+        Verb::Handover => {
+            let to = Wanted::CELL.one(plan, keys.to.as_ref().ok_or_else(|| missing("to"))?, places.at("to"))?.id;
+            each(Wanted::MOBILE, &|node| Action::Command(node, Command::Handover(to)))
+        }
+        Verb::Move => {
+            let position = keys.position.ok_or_else(|| missing("position"))?;
+            each(Wanted::NODE, &|node| Action::World(WorldChange::Move { node, position }))
+        }
+        Verb::SetLink => {
+            let between = keys.between.clone().ok_or_else(|| missing("between"))?;
+            let link = LinkKeys { between, loss: *loss, snr: *snr, fading: *fading, places: places.clone() };
+            Ok(links(plan, &link)?.into_iter().map(|link| Action::World(WorldChange::SetLink(link))).collect())
+        }
+        Verb::PowerOff => each(Wanted::NODE, &|node| Action::Command(node, Command::PowerOff)),
+        Verb::PowerOn => each(Wanted::NODE, &|node| Action::Command(node, Command::PowerOn)),
+        Verb::Idle => each(Wanted::MOBILE, &|node| Action::Command(node, Command::Idle)),
+        Verb::Kill => each(Wanted::NODE, &Action::Kill),
+        Verb::Restart => each(Wanted::NODE, &Action::Restart),
+    }
+}
+
+fn links(plan: &Plan, keys: &LinkKeys) -> Result<Vec<LinkOverride>> {
+    let origin = keys.places.at("between");
+    let [a, b] = &keys.between[..] else {
+        return Err(origin.error("a link is between two nodes").help("write them as in [\"tower\", \"car\"]"));
+    };
+    let (these, those) = (Wanted::NODE.all(plan, a, origin)?, Wanted::NODE.all(plan, b, origin)?);
+    if these.len() * those.len() > EVENTS {
+        return Err(too_many(origin, "overridden links", EVENTS));
+    }
+    keys.loss.iter().try_for_each(|_| keys.places.refuse(&["snr"], "beside `loss`"))?;
+    let (strength, fading) = (keys.loss.map(Strength::LossDb).or(keys.snr.map(Strength::SnrDb)), keys.fading);
+    if strength.is_none() && fading.is_none() {
+        return Err(origin.error("nothing is set for this link").help("add `loss`, `snr` or `fading`"));
+    }
+    let pairs = these.iter().flat_map(|a| those.iter().map(|b| [a.id, b.id])).filter(|[a, b]| a != b);
+    let links: Vec<_> = pairs.map(|between| LinkOverride { between, strength, fading }).collect();
+    if links.is_empty() { Err(origin.error("a node has no link to itself")) } else { Ok(links) }
+}

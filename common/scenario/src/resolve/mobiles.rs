@@ -1,0 +1,120 @@
+//! Mobiles and their groups.
+
+use dot16_core::Tracing;
+use dot16_core::config::MobileConfig;
+use dot16_core::world::{Position, Radio, Role};
+use dot16_dsp::stream;
+use rand::Rng as _;
+
+use super::motion::{Travel, shifted};
+use super::{Builder, distance, too_many, towards};
+use crate::error::Result;
+use crate::keys::{Arrival, MsKeys};
+use crate::limits::{CELLS, MOBILES};
+use crate::plan::NodeConfig;
+
+/// No mobile is dropped nearer to a base station.
+const KEEP_OUT_M: f64 = 35.0;
+const DROP_ATTEMPTS: usize = 1000;
+
+impl Builder<'_> {
+    pub(super) fn add_mobiles(&mut self) -> Result<()> {
+        let cells = self.plan.world.radios.clone();
+        let mut total = 0;
+        for keys in &self.scenario.ms {
+            total += keys.count.unwrap_or(1);
+            if total > MOBILES {
+                return Err(too_many(keys.places.at("count"), "mobiles", MOBILES));
+            }
+            self.add_group(keys, &cells)?;
+        }
+        Ok(())
+    }
+
+    fn add_group(&mut self, keys: &MsKeys, cells: &[Radio]) -> Result<()> {
+        let MsKeys { position, speed, route, r#loop, roam, trace, places, .. } = keys;
+        let count = keys.count.unwrap_or(1);
+        let travel = Travel { position: *position, speed: *speed, route, r#loop: *r#loop, roam: *roam, trace, places };
+        let (centre, motion) = self.motion(&travel, count)?;
+        let frequencies_hz = carriers(keys, cells)?;
+        let group = keys.count.map(|_| keys.name.as_str());
+        group.iter().try_for_each(|group| self.claim(group, places.at("name")))?;
+        for member in 0..count {
+            let name = group.map_or_else(|| keys.name.clone(), |group| format!("{group}-{}", member + 1));
+            let position = self.drop_near(centre, keys, &name, cells)?;
+            let (seed, clock_error_ppm, clock_offset) = self.draw_clock(&name, keys.clock_error);
+            let id = self.next_id();
+            let starts_off = self.power_on(id, self.arrival(keys, &name, member)?, keys.stay);
+            let radio = Radio {
+                id,
+                site: name.clone(),
+                name,
+                role: Role::Mobile,
+                parent: None,
+                antennas: 2,
+                azimuth_deg: 0.0,
+                gain_dbi: keys.gain,
+                beamwidth_deg: None,
+                power_dbm: keys.power,
+                frequency_hz: frequencies_hz[0],
+                noise_figure_db: keys.noise_figure,
+                clock_error_ppm,
+                clock_offset,
+                position,
+                speed_mps: keys.speed,
+                motion: shifted(&motion, [position[0] - centre[0], position[1] - centre[1]]),
+            };
+            let config = MobileConfig {
+                id,
+                seed,
+                front_end: self.plan.numerology.bandwidth,
+                frequencies_hz: frequencies_hz.clone(),
+                power_dbm: keys.power as f32,
+                starts_off,
+                flows: Vec::new(),
+                tracing: Tracing::default(),
+            };
+            self.add_node(radio, group, NodeConfig::Mobile(config), places.at("name"))?;
+        }
+        Ok(())
+    }
+
+    /// A point drawn evenly from the group's disc, clear of every base station.
+    fn drop_near(&self, centre: Position, keys: &MsKeys, name: &str, cells: &[Radio]) -> Result<Position> {
+        let Some(radius) = keys.radius.filter(|&radius| radius > 0.0) else { return Ok(centre) };
+        let mut rng = stream(self.plan.seed, &["drop", name]);
+        let draw = || towards(centre, rng.random_range(0.0..360.0), radius * rng.random::<f64>().sqrt());
+        let is_clear =
+            |point: &Position| cells.iter().all(|cell| cell.role != Role::Base || distance(cell.position, *point) >= KEEP_OUT_M);
+        std::iter::repeat_with(draw).take(DROP_ATTEMPTS).find(is_clear).ok_or_else(|| {
+            let fault = format!("this disc has no room {KEEP_OUT_M}m or more from a base station");
+            keys.places.at("radius").error(fault).help("widen it, or move its position")
+        })
+    }
+
+    /// When a member is powered on, in seconds.
+    fn arrival(&self, keys: &MsKeys, name: &str, member: usize) -> Result<f64> {
+        let share = match keys.arrival {
+            Arrival::AtOnce => return keys.places.refuse(&["over"], "when `arrival` is at-once").map(|()| keys.start),
+            Arrival::Ramp => member as f64 / keys.count.unwrap_or(1) as f64,
+            Arrival::Random => stream(self.plan.seed, &["arrival", name]).random(),
+        };
+        let over = keys.over.ok_or_else(|| keys.places.at("arrival").error("this arrival takes time").help("add it, as in over = \"2s\""))?;
+        Ok(keys.start + share * over)
+    }
+}
+
+/// The carriers that a mobile searches; at least one.
+fn carriers(keys: &MsKeys, cells: &[Radio]) -> Result<Vec<f64>> {
+    let all = keys.frequencies.clone().unwrap_or_else(|| cells.iter().map(|cell| cell.frequency_hz).collect());
+    if !(1..=CELLS).contains(&all.len()) {
+        return Err(keys.places.at("frequencies").error(format!("a mobile searches 1 to {CELLS} carriers")));
+    }
+    let mut distinct = Vec::new();
+    for carrier in all.into_iter().map(f64::round) {
+        if !distinct.contains(&carrier) {
+            distinct.push(carrier);
+        }
+    }
+    Ok(distinct)
+}

@@ -1,0 +1,153 @@
+//! From a scenario's keys to its plan.
+
+mod cells;
+pub(crate) mod events;
+mod flows;
+mod interferers;
+mod mobiles;
+mod motion;
+pub(crate) mod names;
+mod planning;
+
+use dot16_core::NodeId;
+use dot16_core::world::{Position, Radio, Rounds, Tuning, World};
+use dot16_dsp::Sample;
+use dot16_phy::numerology::{Numerology, SUBCARRIER_SPACING_HZ};
+
+use self::names::Names;
+use crate::error::{Error, Origin, Result, excerpt};
+use crate::keys::Scenario;
+use crate::plan::{Node, NodeConfig, Plan};
+use crate::read::units::Dimension;
+use crate::{check, limits};
+
+/// Reads a time such as `1.5s` or `200 ms`, in seconds.
+pub fn parse_duration(text: &str) -> Result<f64, Error> {
+    match Dimension::Time.parse(text)? {
+        seconds @ 0.0..=3.6e7 => Ok(seconds),
+        _ => Err(Error::new(format!("`{}` is out of range", excerpt(text))).help("use 0s to 10000h")),
+    }
+}
+
+/// A plan under construction.
+struct Builder<'a> {
+    scenario: &'a Scenario,
+    plan: Plan,
+    /// The names of nodes, groups, sites and interferers.
+    names: Names,
+    /// Points in all routes and traces so far.
+    points: usize,
+}
+
+/// Resolves `scenario`. The plan's `name` and `resolved` are left empty.
+pub(crate) fn resolve(scenario: &Scenario) -> Result<Plan> {
+    let mut builder = Builder { scenario, plan: empty_plan(scenario)?, names: Names::default(), points: 0 };
+    let cells = builder.add_cells()?;
+    builder.add_mobiles()?;
+    builder.add_interferers()?;
+    builder.add_flows()?;
+    builder.add_links_and_events()?;
+    let mut plan = builder.plan;
+    planning::plan_cells(&mut plan, &cells)?;
+    if let Some((_, text)) = scenario.checks.get(limits::CHECKS) {
+        return Err(too_many(&text.origin, "checks", limits::CHECKS));
+    }
+    for (name, text) in &scenario.checks {
+        let check = check::parse(&plan, name, &text.value).map_err(|error| error.at(&text.origin))?;
+        plan.checks.push(check);
+    }
+    Ok(plan)
+}
+
+fn empty_plan(scenario: &Scenario) -> Result<Plan> {
+    let Scenario { seed, radio, channel, tuning, .. } = scenario;
+    let numerology = Numerology { bandwidth: radio.bandwidth, cyclic_prefix: radio.cyclic_prefix, ratio: radio.dl_ul };
+    let period = radio.bandwidth.frame_len() as Sample;
+    let split = (numerology.rtg() / 2 + numerology.dl_len() + numerology.ttg() / 2) as Sample;
+    let mut plan = Plan {
+        name: String::new(),
+        seed: *seed,
+        duration: None,
+        numerology,
+        world: World {
+            seed: *seed,
+            sample_rate: radio.bandwidth.sample_rate(),
+            occupied_bandwidth_hz: radio.bandwidth.tones() as f64 * SUBCARRIER_SPACING_HZ,
+            rounds: Rounds { period, split },
+            backhaul_latency: 0,
+            path_loss: channel.path_loss,
+            fading: channel.fading,
+            shadowing_db: channel.shadowing,
+            radios: Vec::new(),
+            links: Vec::new(),
+            interferers: Vec::new(),
+            tuning: Tuning {
+                prune_below_noise_db: tuning.prune.then_some(tuning.prune_below_noise),
+                threads: tuning.threads,
+            },
+        },
+        nodes: Vec::new(),
+        flows: Vec::new(),
+        tuns: Vec::new(),
+        events: Vec::new(),
+        checks: Vec::new(),
+        recordings: Vec::new(),
+        traces: Vec::new(),
+        resolved: String::new(),
+    };
+    plan.world.backhaul_latency = plan.samples(scenario.backhaul.latency);
+    let duration = &scenario.duration;
+    if !duration.value.eq_ignore_ascii_case("forever") {
+        let samples = plan.samples(parse_duration(&duration.value).map_err(|error| error.at(&duration.origin))?);
+        if samples == 0 {
+            return Err(duration.origin.error("a run cannot be empty").help("use 5ms or more, or \"forever\""));
+        }
+        plan.duration = Some((samples + period - 1) / period * period);
+    }
+    Ok(plan)
+}
+
+impl Builder<'_> {
+    fn next_id(&self) -> NodeId {
+        NodeId(self.plan.nodes.len() as u16 + 1)
+    }
+
+    /// Takes a name for a node, a group, a site or an interferer.
+    fn claim(&mut self, name: &str, origin: &Origin) -> Result<()> {
+        let is_mixer = name.strip_prefix("mixer-").is_some_and(|number| number.parse::<u32>().is_ok());
+        if is_mixer || ["channel", "orchestrator"].contains(&name) {
+            return Err(origin.error(format!("`{name}` is the name of a part of the emulator")).help("choose another"));
+        }
+        self.names.claim(name, origin)
+    }
+
+    /// Adds a node whose name stands at `origin`.
+    fn add_node(&mut self, radio: Radio, group: Option<&str>, config: NodeConfig, origin: &Origin) -> Result<()> {
+        self.claim(&radio.name, origin)?;
+        self.plan.nodes.push(Node { id: radio.id, name: radio.name.clone(), group: group.map(str::to_owned), config });
+        self.plan.world.radios.push(radio);
+        Ok(())
+    }
+
+    /// The samples from `start` to `stop`, which stands at `origin`.
+    fn span(&self, start: f64, stop: Option<f64>, origin: &Origin) -> Result<(Sample, Option<Sample>)> {
+        if stop.is_some_and(|stop| stop <= start) {
+            return Err(origin.error(format!("this must be later than the start, at {start}s")));
+        }
+        Ok((self.plan.samples(start), stop.map(|stop| self.plan.samples(stop))))
+    }
+}
+
+fn too_many(origin: &Origin, what: &str, limit: usize) -> Error {
+    origin.error(format!("this passes the limit of {limit} {what}"))
+}
+
+fn distance(a: Position, b: Position) -> f64 {
+    (a[0] - b[0]).hypot(a[1] - b[1])
+}
+
+/// The point `metres` from `from`, at `degrees` anticlockwise from east.
+fn towards(from: Position, degrees: f64, metres: f64) -> Position {
+    let (north, east) = degrees.to_radians().sin_cos();
+    [from[0] + metres * east, from[1] + metres * north]
+}
