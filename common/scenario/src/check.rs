@@ -83,7 +83,8 @@ pub(crate) fn parse(plan: &Plan, name: &str, text: &str) -> Result<Check> {
         return Err(Error::new(format!("a check has at most {MAX_CHECK_BYTES} bytes")));
     }
     let (path, op, value) = split(text).ok_or_else(|| {
-        Error::new("a check is PATH OP VALUE, with one of < <= == != >= >").help("write it as in \"flow.*.lost == 0\"")
+        Error::new("a check is PATH OP VALUE, with one of < <= == != >= >")
+            .help("write it as in \"flow.*.lost == 0\"")
     })?;
     let path: Vec<_> = path.split('.').map(|key| key.trim().to_owned()).collect();
     let leaves = leaves(plan, &path)?;
@@ -100,20 +101,28 @@ pub(crate) fn parse(plan: &Plan, name: &str, text: &str) -> Result<Check> {
 /// A name may hold `<` or `=`, but a field does not: the operator is the first that follows a field.
 fn split(text: &str) -> Option<(&str, Op, &str)> {
     let mut splits = text.char_indices().filter_map(|(at, _)| {
-        let (op, value) = OPS.iter().find_map(|(spelling, op)| Some((*op, text[at..].strip_prefix(spelling)?)))?;
+        let (op, value) =
+            OPS.iter().find_map(|(spelling, op)| Some((*op, text[at..].strip_prefix(spelling)?)))?;
         Some((text[..at].trim(), op, value.trim()))
     });
     let is_in_name = |path: &str, value: &str| {
-        path.matches('.').count() == 1 && value.split_once('.').is_some_and(|(_, rest)| OPS.iter().any(|(op, _)| rest.contains(op)))
+        path.matches('.').count() == 1
+            && value.split_once('.').is_some_and(|(_, rest)| OPS.iter().any(|(op, _)| rest.contains(op)))
     };
-    splits.find(|(path, _, value)| !is_in_name(path, value)).filter(|(path, _, value)| !path.is_empty() && !value.is_empty())
+    splits
+        .find(|(path, _, value)| !is_in_name(path, value))
+        .filter(|(path, _, value)| !path.is_empty() && !value.is_empty())
 }
 
 fn expected(plan: &Plan, leaf: Leaf, value: &str) -> Result<Expected> {
-    let unquoted = ['"', '\''].iter().find_map(|&quote| value.strip_prefix(quote)?.strip_suffix(quote)).unwrap_or(value);
+    let unquoted =
+        ['"', '\''].iter().find_map(|&quote| value.strip_prefix(quote)?.strip_suffix(quote)).unwrap_or(value);
     let word = |words: &[&'static str]| {
         let found = words.iter().find(|word| word.eq_ignore_ascii_case(unquoted)).copied();
-        found.ok_or_else(|| Error::new(format!("this value is never `{}`", excerpt(unquoted))).suggest(unquoted, words.iter().copied()))
+        found.ok_or_else(|| {
+            Error::new(format!("this value is never `{}`", excerpt(unquoted)))
+                .suggest(unquoted, words.iter().copied())
+        })
     };
     Ok(match leaf {
         Leaf::Number if value.ends_with(|c: char| c.is_alphabetic() || c == '%') => {

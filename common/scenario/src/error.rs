@@ -71,11 +71,14 @@ impl Error {
             let is_part = word.len() > 2 && name.len() > 2 && (name.contains(&word) || word.contains(&name));
             strsim::normalized_damerau_levenshtein(&word, &name).max(if is_part { 0.6 } else { 0.0 })
         };
-        let nearest = known.iter().rev().map(|name| (likeness(name), name)).max_by(|a, b| a.0.total_cmp(&b.0));
+        let nearest =
+            known.iter().rev().map(|name| (likeness(name), name)).max_by(|a, b| a.0.total_cmp(&b.0));
         match nearest {
             None => self,
             Some((likeness, name)) if likeness >= 0.6 => self.help(format!("did you mean `{name}`?")),
-            Some(_) if known.len() > LISTED => self.help(format!("choose from {}, …", known[..LISTED].join(", "))),
+            Some(_) if known.len() > LISTED => {
+                self.help(format!("choose from {}, …", known[..LISTED].join(", ")))
+            }
             Some(_) => self.help(format!("choose from {}", known.join(", "))),
         }
     }
@@ -125,7 +128,8 @@ pub(crate) fn excerpt(text: &str) -> String {
 
 /// Whether a terminal would act on `c`, or hide it, and not show it.
 pub(crate) fn is_unprintable(c: char) -> bool {
-    c.is_control() || matches!(c, '\u{200b}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{feff}' | '\u{fffe}' | '\u{ffff}')
+    c.is_control()
+        || matches!(c, '\u{200b}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{feff}' | '\u{fffe}' | '\u{ffff}')
 }
 
 fn printable(text: &str) -> String {

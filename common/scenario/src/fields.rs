@@ -44,21 +44,29 @@ type Part = &'static [Keys];
 
 const NUMBER: Field = Field::Value(Leaf::Number);
 const SPREAD: Field = Field::Table(&[&[("min p5 p50 p95 p99 max mean", NUMBER)]]);
-const HARQ: Field = Field::Table(&[&[
-    ("first first_failed retransmissions acks nacks nulls dropped first_error_ratio", NUMBER),
-]]);
+const HARQ: Field = Field::Table(&[&[(
+    "first first_failed retransmissions acks nacks nulls dropped first_error_ratio",
+    NUMBER,
+)]]);
 
 const PACKETS: Part = &[
     ("sent delivered lost in_flight duplicated reordered corrupt late", NUMBER),
     ("delivered_bytes goodput_mbps on_time_ratio", NUMBER),
     ("latency_ms", Field::Table(&[&[("mean p50 p95 p99 max", NUMBER)]])),
-    ("drops", Field::Table(&[&[("queue_full deadline harq arq_lifetime link_lost no_route powered_off missing", NUMBER)]])),
+    (
+        "drops",
+        Field::Table(&[&[(
+            "queue_full deadline harq arq_lifetime link_lost no_route powered_off missing",
+            NUMBER,
+        )]]),
+    ),
 ];
 const FLOW: Part = &[("ms direction kind", Field::Value(Leaf::Text)), ("ran_s", NUMBER)];
 const FLOWS: Part = &[("flows fairness satisfied_ratio", NUMBER), ("flow_goodput_mbps", SPREAD)];
 const TOTAL: Part = &[("dl_mbps ul_mbps handovers failed_handovers", NUMBER)];
 
-const MOBILE_STATES: &[&str] = &["off", "scanning", "ranging", "registering", "connected", "handover", "idle"];
+const MOBILE_STATES: &[&str] =
+    &["off", "scanning", "ranging", "registering", "connected", "handover", "idle"];
 const MOBILE: Part = &[
     ("state", Field::Value(Leaf::Word(MOBILE_STATES))),
     ("serving", Field::Value(Leaf::Cell)),
@@ -125,12 +133,19 @@ impl Field {
                         Role::Mobile => &[MOBILE],
                     }
                 };
-                let entries = nodes(role).map(|node| (&*node.name, node.cell().is_some_and(|cell| cell.relay_zone.is_some())));
+                let entries = nodes(role)
+                    .map(|node| (&*node.name, node.cell().is_some_and(|cell| cell.relay_zone.is_some())));
                 entries.map(|(name, is_parent)| (name, Self::Table(parts(is_parent)))).collect()
             }
-            Self::Each(Entries::MobileGroups) => distinct(nodes(Role::Mobile).filter_map(|node| node.group.as_deref()), &[MOBILES]),
-            Self::Each(Entries::Flows) => plan.flows.iter().map(|flow| (&*flow.name, Self::Table(&[PACKETS, FLOW]))).collect(),
-            Self::Each(Entries::FlowGroups) => distinct(plan.flows.iter().filter_map(|flow| flow.group.as_deref()), &[PACKETS, FLOWS]),
+            Self::Each(Entries::MobileGroups) => {
+                distinct(nodes(Role::Mobile).filter_map(|node| node.group.as_deref()), &[MOBILES])
+            }
+            Self::Each(Entries::Flows) => {
+                plan.flows.iter().map(|flow| (&*flow.name, Self::Table(&[PACKETS, FLOW]))).collect()
+            }
+            Self::Each(Entries::FlowGroups) => {
+                distinct(plan.flows.iter().filter_map(|flow| flow.group.as_deref()), &[PACKETS, FLOWS])
+            }
         }
     }
 }

@@ -27,14 +27,20 @@ impl Overrides {
         for setting in &self.set {
             let origin = Origin::Flag(format!("--set {setting}").into());
             let Some((path, value)) = setting.split_once('=') else {
-                return Err(origin.error("a setting is KEY=VALUE").help("write it as in --set ms.car.speed=120km/h"));
+                return Err(origin
+                    .error("a setting is KEY=VALUE")
+                    .help("write it as in --set ms.car.speed=120km/h"));
             };
             let path: String = path.nfc().collect();
             let path: Vec<_> = path.split('.').map(str::trim).collect();
             let value = (!value.trim().is_empty()).then(|| Item::typed(value, &origin));
-            Setting { value, origin: &origin }.in_table(document, &Scenario::keys(), &path).map_err(|error| error.at(&origin))?;
+            Setting { value, origin: &origin }
+                .in_table(document, &Scenario::keys(), &path)
+                .map_err(|error| error.at(&origin))?;
         }
-        for (key, value) in [("seed", self.seed.map(|seed| seed.to_string())), ("duration", self.duration.clone())] {
+        for (key, value) in
+            [("seed", self.seed.map(|seed| seed.to_string())), ("duration", self.duration.clone())]
+        {
             if let Some(value) = value {
                 document.set(key, Item::typed(&value, &Origin::Flag(format!("--{key} {value}").into())));
             }
@@ -52,7 +58,8 @@ struct Setting<'a> {
 impl Setting<'_> {
     fn in_table(&self, table: &mut Item, keys: &[Key], path: &[&str]) -> Result<()> {
         let Some((&name, rest)) = path.split_first() else {
-            return Err(Error::new("this names a table, not one of its keys").suggest("", keys.iter().map(|key| key.name)));
+            return Err(Error::new("this names a table, not one of its keys")
+                .suggest("", keys.iter().map(|key| key.name)));
         };
         let Some(key) = keys.iter().find(|key| key.name == name) else {
             let known: Vec<_> = keys.iter().map(|key| key.name).collect();
@@ -65,7 +72,11 @@ impl Setting<'_> {
             return Ok(());
         }
         if table.get(name).is_none() {
-            let value = if matches!(key.shape, Shape::List(_)) { Value::List(Vec::new()) } else { Value::Table(Vec::new()) };
+            let value = if matches!(key.shape, Shape::List(_)) {
+                Value::List(Vec::new())
+            } else {
+                Value::Table(Vec::new())
+            };
             table.set(name, Item { value, origin: self.origin.clone() });
         }
         // Something other than a table stands here, which reading the scenario will refuse.
@@ -86,7 +97,11 @@ impl Setting<'_> {
         let (selector, rest) = (path[0], &path[1..]);
         let entries = list.items_mut();
         let name = |entry: &Item| Some(entry.get("name")?.text().ok()?.nfc().collect::<String>());
-        let names: Vec<_> = entries.iter().enumerate().map(|(index, entry)| name(entry).unwrap_or_else(|| index.to_string())).collect();
+        let names: Vec<_> = entries
+            .iter()
+            .enumerate()
+            .map(|(index, entry)| name(entry).unwrap_or_else(|| index.to_string()))
+            .collect();
         let mut chosen: Vec<_> = (0..names.len()).filter(|&index| matches(selector, &names[index])).collect();
         if chosen.is_empty() {
             chosen.extend(selector.parse().ok().filter(|&index: &usize| index < names.len()));

@@ -42,8 +42,10 @@ fn shape_schema(shape: &Shape) -> Value {
         Shape::Texts => json!({"type": "object", "additionalProperties": {"type": "string"}}),
         Shape::Table(keys) => {
             let keys = keys();
-            let required: Vec<_> = keys.iter().filter(|key| key.missing == Missing::Refused).map(|key| key.name).collect();
-            let properties: Map<_, _> = keys.iter().map(|key| (key.name.to_owned(), key_schema(key))).collect();
+            let required: Vec<_> =
+                keys.iter().filter(|key| key.missing == Missing::Refused).map(|key| key.name).collect();
+            let properties: Map<_, _> =
+                keys.iter().map(|key| (key.name.to_owned(), key_schema(key))).collect();
             json!({"type": "object", "properties": properties, "required": required, "additionalProperties": false})
         }
     }
@@ -52,7 +54,8 @@ fn shape_schema(shape: &Shape) -> Value {
 fn key_schema(key: &Key) -> Value {
     let mut schema = json!({"description": key.doc});
     if let Shape::Quantity(dimension, least, most) = key.shape {
-        schema["description"] = format!("{} From {least} to {most}, in {}.", key.doc, dimension.unit_names()).into();
+        schema["description"] =
+            format!("{} From {least} to {most}, in {}.", key.doc, dimension.unit_names()).into();
     }
     if let Missing::Default(default) = key.missing {
         schema["default"] = json!(Item::typed(default, &Origin::Nowhere).to_toml());
@@ -63,9 +66,15 @@ fn key_schema(key: &Key) -> Value {
 
 /// Every key as Markdown: a heading and a table for each of the scenario's tables.
 pub fn key_tables() -> String {
-    let (tables, plain): (Vec<_>, Vec<_>) = Scenario::keys().into_iter().partition(|key| key.nested().is_some());
+    let (tables, plain): (Vec<_>, Vec<_>) =
+        Scenario::keys().into_iter().partition(|key| key.nested().is_some());
     let sections = tables.iter().map(|table| {
-        format!("\n### `{}`\n\n{}\n\n{}", table.header(), table.doc, markdown_table(&table.nested().unwrap_or_default()))
+        format!(
+            "\n## `{}`\n\n{}\n\n{}",
+            table.header(),
+            table.doc,
+            markdown_table(&table.nested().unwrap_or_default())
+        )
     });
     sections.fold(markdown_table(&plain), |text, section| text + &section)
 }
@@ -79,7 +88,9 @@ fn markdown_table(keys: &[Key]) -> String {
         };
         format!("| `{}` | {} | {default} | {} |\n", key.name, values(&key.shape), key.doc)
     });
-    rows.fold("| key | values | default | meaning |\n|---|---|---|---|\n".to_owned(), |table, row| table + &row)
+    rows.fold("| key | values | default | meaning |\n|---|---|---|---|\n".to_owned(), |table, row| {
+        table + &row
+    })
 }
 
 fn values(shape: &Shape) -> String {

@@ -32,7 +32,8 @@ impl Source {
         match examples().iter().find(|example| example.name == name) {
             Some(example) if !path.is_file() => Ok(Self::text(name, example.text)),
             None if !path.exists() && Path::new(&format!("{name}.toml")).is_file() => {
-                Err(Error::new(format!("there is no file `{name}`")).help(format!("did you mean `{name}.toml`?")))
+                Err(Error::new(format!("there is no file `{name}`"))
+                    .help(format!("did you mean `{name}.toml`?")))
             }
             None if !path.exists() && path.components().count() == 1 => {
                 let refusal = Error::new(format!("there is no file or built-in scenario `{name}`"));
@@ -50,7 +51,11 @@ impl Source {
 
     /// A scenario in memory. The files that it names are relative to the working folder.
     pub fn text(name: &str, text: &str) -> Self {
-        Self { name: name.to_owned(), text: Arc::new(Text { name: name.to_owned(), content: text.to_owned() }), path: None }
+        Self {
+            name: name.to_owned(),
+            text: Arc::new(Text { name: name.to_owned(), content: text.to_owned() }),
+            path: None,
+        }
     }
 
     /// Its file, unless it is in memory or built in.
@@ -70,7 +75,8 @@ pub fn load(source: &Source, overrides: &Overrides) -> Result<Plan, Error> {
     inherit(&mut document);
     let plan = resolve(&Scenario::read(&document)?)?;
     write_out_defaults(&mut document, &Scenario::keys(), true);
-    let resolved = if let toml::Value::Table(table) = document.to_toml() { table.to_string() } else { String::new() };
+    let resolved =
+        if let toml::Value::Table(table) = document.to_toml() { table.to_string() } else { String::new() };
     Ok(Plan { name: source.name.clone(), resolved, ..plan })
 }
 

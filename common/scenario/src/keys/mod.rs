@@ -11,7 +11,9 @@ pub(crate) use nodes::*;
 pub(crate) use script::*;
 
 use crate::error::Error;
-use crate::read::kind::{Key, Kind, Placed, Section, Shape, integer, list, quantity, section, table, text, texts};
+use crate::read::kind::{
+    Key, Kind, Placed, Section, Shape, integer, list, quantity, section, table, text, texts,
+};
 use crate::read::units::Dimension;
 
 section! {
@@ -84,14 +86,19 @@ impl Key {
 
     /// How its table starts in a file.
     pub fn header(&self) -> String {
-        if matches!(self.shape, Shape::List(_)) { format!("[[{}]]", self.name) } else { format!("[{}]", self.name) }
+        if matches!(self.shape, Shape::List(_)) {
+            format!("[[{}]]", self.name)
+        } else {
+            format!("[{}]", self.name)
+        }
     }
 }
 
 /// Adds advice to the refusal of an unknown key: the table that it belongs in, or else the nearest known key.
 pub(crate) fn advise(refusal: Error, key: &str, known: &[&'static str]) -> Error {
     let top = Scenario::keys();
-    let holds = |table: &&Key| table.nested().is_some_and(|keys| keys.iter().any(|nested| nested.name == key));
+    let holds =
+        |table: &&Key| table.nested().is_some_and(|keys| keys.iter().any(|nested| nested.name == key));
     let homes: Vec<_> = top.iter().filter(holds).map(Key::header).collect();
     if top.iter().any(|top| top.name == key && top.nested().is_none()) {
         refusal.help(format!("`{key}` belongs at the top of the file, above the first table"))

@@ -64,7 +64,7 @@ section! {
 }
 
 section! {
-    struct AirKeys {
+    struct AirKeys with places {
         /// The code rate of assignment IEs.
         dlach_rate: bool = choice(&[("1/2", false), ("1/4", true)]).or("1/2"),
         /// The share of a cell that the BCH's repetitions are sized for.
@@ -81,6 +81,12 @@ section! {
         dl_mcs: Option<u8> = integer(0..=15).optional(),
         /// An MCS that replaces link adaptation for uplink user data.
         ul_mcs: Option<u8> = integer(0..=15).optional(),
+        /// Whether a burst may span every subframe of its direction.
+        long_tti: bool = boolean().or("false"),
+        /// Subframes from one USCCH to the next.
+        uscch_period: u8 = choice(&[("1", 1), ("2", 2)]).or("1"),
+        /// Whether a cell reaches 100 km, not 13 km, for a subframe of each direction. By default, planned.
+        long_range: Option<bool> = boolean().optional(),
     }
 }
 
@@ -100,7 +106,7 @@ section! {
 }
 
 section! {
-    struct ZoneKeys {
+    struct ZoneKeys with places {
         /// The shape of a slot, in bins by symbols.
         slots: bool = choice(&[("2x3", false), ("1x6", true)]).or("2x3"),
         /// Whether relays that the array can tell apart share partitions.

@@ -7,7 +7,9 @@ use dot16_core::world::{Fading, Position};
 use super::network::fading;
 use super::{AirKeys, HandoverKeys, ZoneKeys, frequency, period, power, time};
 use crate::limits::MOBILES;
-use crate::read::kind::{Kind, boolean, choice, integer, list, name, path, position, quantity, section, table};
+use crate::read::kind::{
+    Kind, boolean, choice, integer, list, name, path, position, quantity, section, table,
+};
 use crate::read::units::Dimension;
 
 /// The most mobiles that a cell admits.
@@ -44,7 +46,7 @@ fn capacity() -> Kind<Option<u16>> {
 }
 
 section! {
-    struct BsKeys {
+    struct BsKeys with places {
         /// Its name.
         name: String = name(),
         /// East and north, in metres.
@@ -83,7 +85,7 @@ section! {
 }
 
 section! {
-    struct RsKeys {
+    struct RsKeys with places {
         /// Its name.
         name: String = name(),
         /// The base station's cell that it relays; for a site with sectors, the one that faces it.
@@ -132,7 +134,7 @@ pub(crate) enum Arrival {
 }
 
 section! {
-    struct MsKeys {
+    struct MsKeys with places {
         /// Its name.
         name: String = name(),
         /// East and north, in metres. A `trace` replaces it.
@@ -177,7 +179,7 @@ section! {
 }
 
 section! {
-    struct LinkKeys {
+    struct LinkKeys with places {
         /// Two nodes. A group or a site stands for each of its members.
         between: Vec<String> = list(name()),
         /// The whole loss, antenna gains included.
@@ -206,7 +208,7 @@ pub(crate) enum Signal {
 }
 
 section! {
-    struct InterfererKeys {
+    struct InterfererKeys with places {
         /// Its name.
         name: String = name(),
         /// An unmodulated carrier, white noise over the whole sample rate, or a recording played in a loop.

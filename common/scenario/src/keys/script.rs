@@ -20,7 +20,7 @@ pub(crate) enum FlowKind {
 }
 
 section! {
-    struct FlowKeys {
+    struct FlowKeys with places {
         /// Its name.
         name: String = name(),
         /// Its mobile. A group gives one flow for each member: NAME-1, NAME-2, …
@@ -59,7 +59,7 @@ section! {
 }
 
 section! {
-    struct TunKeys {
+    struct TunKeys with places {
         /// Its name. Its flows are NAME-down and NAME-up.
         name: String = name(),
         /// Its mobile.
@@ -100,7 +100,7 @@ pub(crate) const VERBS: &[(&str, Verb)] = &[
 ];
 
 section! {
-    struct EventKeys {
+    struct EventKeys with places {
         /// When it happens.
         at: f64 = time(),
         /// What happens.

@@ -46,10 +46,13 @@ impl Item {
     pub fn typed(text: &str, origin: &Origin) -> Self {
         let text = text.trim();
         let is_list = text.starts_with('[') && text.ends_with(']');
-        let parsed = DeValue::parse(text).ok().and_then(|value| Self::from_toml(value, &|_| origin.clone(), 0).ok());
+        let parsed =
+            DeValue::parse(text).ok().and_then(|value| Self::from_toml(value, &|_| origin.clone(), 0).ok());
         parsed.unwrap_or_else(|| {
             let value = match is_list && !text[1..].contains('[') {
-                true => Value::List(text[1..text.len() - 1].split(',').map(|part| Self::typed(part, origin)).collect()),
+                true => Value::List(
+                    text[1..text.len() - 1].split(',').map(|part| Self::typed(part, origin)).collect(),
+                ),
                 false => Value::Text(text.to_owned()),
             };
             Self { value, origin: origin.clone() }
@@ -75,12 +78,18 @@ impl Item {
             DeValue::String(text) => Value::Text(text.into_owned()),
             DeValue::Datetime(time) => Value::Text(time.to_string()),
             DeValue::Boolean(value) => Value::Bool(value),
-            DeValue::Integer(n) => Value::Integer(i128::from_str_radix(n.as_str(), n.radix()).map_err(|_| too_large())?),
+            DeValue::Integer(n) => {
+                Value::Integer(i128::from_str_radix(n.as_str(), n.radix()).map_err(|_| too_large())?)
+            }
             DeValue::Float(x) => Value::Float(x.as_str().parse().map_err(|_| too_large())?),
             DeValue::Array(items) => Value::List(items.into_iter().map(nested).collect::<Result<_>>()?),
             DeValue::Table(table) => {
                 let entries = table.into_iter().map(|(key, value)| {
-                    Ok(Entry { origin: origin_of(key.span()), key: key.into_inner().into_owned(), item: nested(value)? })
+                    Ok(Entry {
+                        origin: origin_of(key.span()),
+                        key: key.into_inner().into_owned(),
+                        item: nested(value)?,
+                    })
                 });
                 Value::Table(entries.collect::<Result<_>>()?)
             }
@@ -92,8 +101,12 @@ impl Item {
     pub fn from_json(json: &serde_json::Value, depth: usize) -> Result<Self> {
         use serde_json::Value as Json;
         let value = match json {
-            _ if depth > NESTING => return Err(Error::new(format!("values are nested deeper than {NESTING} levels"))),
-            Json::Null | Json::Object(_) => return Err(Error::new("a value must be text, a number or a list")),
+            _ if depth > NESTING => {
+                return Err(Error::new(format!("values are nested deeper than {NESTING} levels")));
+            }
+            Json::Null | Json::Object(_) => {
+                return Err(Error::new("a value must be text, a number or a list"));
+            }
             Json::Bool(value) => Value::Bool(*value),
             Json::Number(number) => Value::Float(number.as_f64().unwrap_or(f64::NAN)),
             Json::String(text) => Value::Text(text.clone()),
@@ -111,9 +124,9 @@ impl Item {
             Value::Float(x) => (*x).into(),
             Value::Bool(value) => (*value).into(),
             Value::List(items) => toml::Value::Array(items.iter().map(Self::to_toml).collect()),
-            Value::Table(entries) => {
-                toml::Value::Table(entries.iter().map(|entry| (entry.key.clone(), entry.item.to_toml())).collect())
-            }
+            Value::Table(entries) => toml::Value::Table(
+                entries.iter().map(|entry| (entry.key.clone(), entry.item.to_toml())).collect(),
+            ),
         }
     }
 
@@ -170,17 +183,23 @@ fn syntax_error(text: &Arc<Text>, error: &toml::de::Error) -> Error {
     let span = error.span().unwrap_or_default();
     let before = text.content.get(..span.start).unwrap_or_default();
     let line = text.content[before.rfind('\n').map_or(0, |at| at + 1)..].lines().next().unwrap_or_default();
-    let value = line.split_once('=').and_then(|(_, value)| value.split('#').next()).unwrap_or_default().trim();
-    let refusal = Origin::File(text.clone(), span).error(format!("this is not TOML: {}", error.message().trim()));
+    let value =
+        line.split_once('=').and_then(|(_, value)| value.split('#').next()).unwrap_or_default().trim();
+    let refusal =
+        Origin::File(text.clone(), span).error(format!("this is not TOML: {}", error.message().trim()));
     if line.contains(['“', '”', '„', '‘', '’']) {
         refusal.help("replace the curly quotes with straight ones (\")")
     } else if line.contains('\u{a0}') {
         refusal.help("replace the no-break space on this line with an ordinary one")
     } else if error.message().contains("duplicate") && line.starts_with('[') && !line.starts_with("[[") {
-        refusal.help("a table stands once; the entries of a list each start with double brackets, as in [[ms]]")
+        refusal
+            .help("a table stands once; the entries of a list each start with double brackets, as in [[ms]]")
     } else if value.contains('\\') {
         refusal.help("put a path with backslashes in single quotes")
-    } else if (1..40).contains(&value.len()) && !value.contains(['"', '\'', '[', '{']) && DeValue::parse(value).is_err() {
+    } else if (1..40).contains(&value.len())
+        && !value.contains(['"', '\'', '[', '{'])
+        && DeValue::parse(value).is_err()
+    {
         refusal.help(format!("put the value in quotes: \"{value}\""))
     } else {
         refusal

@@ -84,7 +84,9 @@ impl<T: 'static> Kind<T> {
 
     /// Keeps the value's place, for later errors.
     pub fn placed(self) -> Kind<Placed<T>> {
-        Kind::new(self.shape, move |item| Ok(Placed { value: (self.read)(item)?, origin: item.origin.clone() }))
+        Kind::new(self.shape, move |item| {
+            Ok(Placed { value: (self.read)(item)?, origin: item.origin.clone() })
+        })
     }
 
     pub fn map<U: 'static>(self, convert: fn(T) -> U) -> Kind<U> {
@@ -134,7 +136,8 @@ pub(crate) fn quantity(dimension: Dimension, least: &'static str, most: &'static
         if (dimension.parse(least)?..=dimension.parse(most)?).contains(&value) {
             return Ok(value);
         }
-        Err(Error::new(format!("`{}` is out of range", excerpt(&text))).help(format!("use {least} to {most}")))
+        Err(Error::new(format!("`{}` is out of range", excerpt(&text)))
+            .help(format!("use {least} to {most}")))
     })
 }
 
@@ -143,11 +146,13 @@ pub(crate) fn choice<T: Copy + 'static>(options: &'static [(&'static str, T)]) -
     let names = || options.iter().map(|(name, _)| *name);
     Kind::new(Shape::Choice(names().collect()), move |item| {
         let text = item.text()?;
-        let plain = |text: &str| text.to_lowercase().replace(|c: char| c.is_whitespace() || "-_–".contains(c), "");
+        let plain =
+            |text: &str| text.to_lowercase().replace(|c: char| c.is_whitespace() || "-_–".contains(c), "");
         // `20MHz` is also `20.0 MHz` and `0.02GHz`.
         let hertz = Dimension::Frequency.parse(&text).ok();
         let is_meant = |name: &str| {
-            (plain(name) == plain(&text) && !text.starts_with('-')) || (hertz.is_some() && hertz == Dimension::Frequency.parse(name).ok())
+            (plain(name) == plain(&text) && !text.starts_with('-'))
+                || (hertz.is_some() && hertz == Dimension::Frequency.parse(name).ok())
         };
         options.iter().find(|(name, _)| is_meant(name)).map(|(_, value)| *value).ok_or_else(|| {
             let refusal = Error::new(format!("`{}` is not one of the choices", excerpt(&text)));
@@ -184,13 +189,17 @@ fn valid_name(text: &str) -> Result<String> {
 pub(crate) fn position() -> Kind<Position> {
     Kind::new(Shape::Position, |item| match &item.value {
         Value::List(items) if items.len() == 2 => Ok([coordinate(&items[0])?, coordinate(&items[1])?]),
-        _ => Err(Error::new("a position is two numbers").help("write east and north in metres, as in [300, 0]")),
+        _ => {
+            Err(Error::new("a position is two numbers")
+                .help("write east and north in metres, as in [300, 0]"))
+        }
     })
 }
 
 fn coordinate(item: &Item) -> Result<f64> {
     let text = item.text()?;
-    let metres = if text.ends_with(['m', 'M']) { Dimension::Distance.parse(&text) } else { number(&text, None) };
+    let metres =
+        if text.ends_with(['m', 'M']) { Dimension::Distance.parse(&text) } else { number(&text, None) };
     match metres.map_err(|error| error.at(&item.origin))? {
         metres if metres.abs() <= MAX_COORDINATE_M => Ok(metres),
         _ => Err(item.origin.error("a position lies within 10000km of [0, 0]")),
@@ -200,7 +209,9 @@ fn coordinate(item: &Item) -> Result<f64> {
 pub(crate) fn list<T: 'static>(each: Kind<T>) -> Kind<Vec<T>> {
     Kind::new(Shape::List(Box::new(each.shape)), move |item| match &item.value {
         Value::List(items) => items.iter().map(&each.read).collect(),
-        Value::Table(_) => Err(Error::new("expected a list, not one table").help("use double brackets, as in [[ms]]")),
+        Value::Table(_) => {
+            Err(Error::new("expected a list, not one table").help("use double brackets, as in [[ms]]"))
+        }
         _ => Err(Error::new("expected a list").help("put its values in brackets, as in [a, b]")),
     })
 }
@@ -210,7 +221,11 @@ pub(crate) fn texts() -> Kind<Vec<(String, Placed<String>)>> {
         let read = text().placed().read;
         expect_table(item)?;
         let entries = item.entries().iter();
-        entries.map(|entry| Ok((valid_name(&entry.key).map_err(|error| error.at(&entry.origin))?, read(&entry.item)?))).collect()
+        entries
+            .map(|entry| {
+                Ok((valid_name(&entry.key).map_err(|error| error.at(&entry.origin))?, read(&entry.item)?))
+            })
+            .collect()
     })
 }
 
@@ -221,7 +236,10 @@ pub(crate) fn table<T: Section + 'static>() -> Kind<T> {
 fn expect_table(item: &Item) -> Result<()> {
     match item.value {
         Value::Table(_) => Ok(()),
-        Value::List(_) => Err(item.origin.error("expected one table, not a list").help("use single brackets, as in [radio]")),
+        Value::List(_) => Err(item
+            .origin
+            .error("expected one table, not a list")
+            .help("use single brackets, as in [radio]")),
         _ => Err(item.origin.error("expected a table of keys")),
     }
 }
@@ -261,22 +279,24 @@ impl Places {
     /// Refuses the first of `keys` that was given, because it would have no effect `when`.
     pub fn refuse(&self, keys: &[&str], when: &str) -> Result<()> {
         match self.given.iter().find(|(key, _)| keys.contains(key)) {
-            Some((key, origin)) => Err(origin.error(format!("`{key}` has no effect {when}")).help("remove it")),
+            Some((key, origin)) => {
+                Err(origin.error(format!("`{key}` has no effect {when}")).help("remove it"))
+            }
             None => Ok(()),
         }
     }
 }
 
-/// Declares a table: a struct with a field for each key, and `places`.
+/// Declares a table: a struct with a field for each key and, `with places`, one for their [`Places`].
 macro_rules! section {
-    ($(#[$meta:meta])* struct $name:ident {
+    ($(#[$meta:meta])* struct $name:ident $(with $places:ident)? {
         $($(#[doc = $doc:literal])+ $key:ident: $type:ty = $kind:expr,)+
     }) => {
         $(#[$meta])*
         #[derive(Debug, Clone)]
         pub(crate) struct $name {
             $(pub $key: $type,)+
-            pub places: $crate::read::kind::Places,
+            $(pub $places: $crate::read::kind::Places,)?
         }
 
         impl $crate::read::kind::Section for $name {
@@ -293,8 +313,12 @@ macro_rules! section {
             }
 
             fn read(item: &$crate::read::document::Item) -> $crate::error::Result<Self> {
-                let places = $crate::read::kind::Places::of(item, &[$(stringify!($key).trim_start_matches("r#")),+])?;
-                Ok(Self { $($key: $kind.read_key(item, stringify!($key).trim_start_matches("r#"))?,)+ places })
+                let known = [$(stringify!($key).trim_start_matches("r#")),+];
+                let _places = $crate::read::kind::Places::of(item, &known)?;
+                Ok(Self {
+                    $($key: $kind.read_key(item, stringify!($key).trim_start_matches("r#"))?,)+
+                    $($places: _places)?
+                })
             }
         }
     };

@@ -32,14 +32,17 @@ struct Layout {
 pub(crate) fn parse(text: &Arc<Text>) -> Result<Vec<(f64, Position)>> {
     let layout = Layout::find(text)?;
     let rows = || rows(text, layout.start, layout.delimiter);
-    let shown = rows().find_map(|(row, _)| layout.columns.iter().find_map(|&(index, _)| decimal_mark(row.get(index)?)));
+    let shown = rows()
+        .find_map(|(row, _)| layout.columns.iter().find_map(|&(index, _)| decimal_mark(row.get(index)?)));
     let mut points: Vec<(f64, Position)> = Vec::new();
     for (row, origin) in rows() {
         let [time, east, north] = layout.values(&row, shown).map_err(|error| error.at(&origin))?;
         let fault = match points.last() {
             _ if points.len() == POINTS => format!("the trace has more than the limit of {POINTS} points"),
             _ if time < 0.0 => "a time cannot be negative".to_owned(),
-            _ if east.abs().max(north.abs()) > MAX_COORDINATE_M => "a position lies within 10000km of [0, 0]".to_owned(),
+            _ if east.abs().max(north.abs()) > MAX_COORDINATE_M => {
+                "a position lies within 10000km of [0, 0]".to_owned()
+            }
             Some(last) if *last == (time, [east, north]) => continue,
             Some((last, _)) if time <= *last => format!("times must rise, but {time}s follows {last}s"),
             _ => {
@@ -49,7 +52,11 @@ pub(crate) fn parse(text: &Arc<Text>) -> Result<Vec<(f64, Position)>> {
         };
         return Err(origin.error(fault));
     }
-    if points.is_empty() { Err(Error::new(format!("{} has no rows of numbers", text.name))) } else { Ok(points) }
+    if points.is_empty() {
+        Err(Error::new(format!("{} has no rows of numbers", text.name)))
+    } else {
+        Ok(points)
+    }
 }
 
 /// Each row from byte `start` that is neither empty nor a comment, with its place.
@@ -79,15 +86,21 @@ impl Layout {
             let origin = Origin::File(text.clone(), start..start + line.trim_end().len());
             let end = start + line.len();
             for delimiter in *b";\t|," {
-                let cells: Vec<_> = line.split(char::from(delimiter)).map(|cell| cell.trim().trim_matches('"').trim()).collect();
+                let cells: Vec<_> = line
+                    .split(char::from(delimiter))
+                    .map(|cell| cell.trim().trim_matches('"').trim())
+                    .collect();
                 let width = cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
                 if let Some(columns) = named_columns(&cells).map_err(|error| error.at(&origin))? {
                     return Ok(Self { delimiter, columns, width, start: end });
                 }
-                let is_number = |cell: &&str| number(cell, Some('.')).or_else(|_| number(cell, Some(','))).is_ok();
+                let is_number =
+                    |cell: &&str| number(cell, Some('.')).or_else(|_| number(cell, Some(','))).is_ok();
                 if width >= 3 && cells[..width].iter().all(is_number) {
                     return match (unknown_header, width) {
-                        (None, 3) => Ok(Self { delimiter, columns: [(0, 1.0), (1, 1.0), (2, 1.0)], width, start }),
+                        (None, 3) => {
+                            Ok(Self { delimiter, columns: [(0, 1.0), (1, 1.0), (2, 1.0)], width, start })
+                        }
                         (header, _) => Err(no_header(&header.unwrap_or(origin))),
                     };
                 }
@@ -117,17 +130,23 @@ impl Layout {
 }
 
 fn no_header(origin: &Origin) -> Error {
-    origin.error("cannot tell which columns hold the time and the position").help("start with the header t,x,y (seconds and metres)")
+    origin
+        .error("cannot tell which columns hold the time and the position")
+        .help("start with the header t,x,y (seconds and metres)")
 }
 
 /// The columns that a header names, with the units in forms such as `time_ms` and `X (km)`.
 fn named_columns(cells: &[&str]) -> Result<Option<[(usize, f64); 3]>> {
     let words = |cell: &&str| -> Vec<String> {
-        cell.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).map(str::to_lowercase).collect()
+        cell.split(|c: char| !c.is_alphanumeric())
+            .filter(|word| !word.is_empty())
+            .map(str::to_lowercase)
+            .collect()
     };
     let cells: Vec<_> = cells.iter().map(words).collect();
     let holders = COLUMNS.map(|(names, _)| {
-        let is_named = |&index: &usize| (1..=2).contains(&cells[index].len()) && names.contains(&&*cells[index][0]);
+        let is_named =
+            |&index: &usize| (1..=2).contains(&cells[index].len()) && names.contains(&&*cells[index][0]);
         (0..cells.len()).filter(is_named).collect::<Vec<_>>()
     });
     if holders.iter().any(Vec::is_empty) {
@@ -138,7 +157,10 @@ fn named_columns(cells: &[&str]) -> Result<Option<[(usize, f64); 3]>> {
         let &[index] = &holders[..] else {
             return Err(Error::new(format!("more than one column is named `{}`", names[0])));
         };
-        *column = (index, cells[index].get(1).map_or(Ok(1.0), |unit| dimension.unit(unit).map(|(_, scale)| scale))?);
+        *column = (
+            index,
+            cells[index].get(1).map_or(Ok(1.0), |unit| dimension.unit(unit).map(|(_, scale)| scale))?,
+        );
     }
     Ok(Some(columns))
 }

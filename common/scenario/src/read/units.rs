@@ -62,14 +62,16 @@ impl Dimension {
         self.refuse_bits_for_bytes(&unit)?;
         let (name, scale) = self.unit(&unit)?;
         // Dividing keeps 0.714us and 50ms as near to their decimal values as they can be.
-        let value = if (1e-6..=1e-2).contains(&scale) { number / scale.recip().round() } else { number * scale };
+        let value =
+            if (1e-6..=1e-2).contains(&scale) { number / scale.recip().round() } else { number * scale };
         let value = if name.ends_with('W') { 10.0 * value.log10() } else { value };
         if value.is_finite() { Ok(value) } else { Err(Error::new(format!("`{quoted}` is out of range"))) }
     }
 
     /// The usual spelling and the scale of a unit in any case or common spelling.
     pub fn unit(self, unit: &str) -> Result<(&'static str, f64)> {
-        let lower = unit.to_lowercase().replace(['µ', 'μ'], "u").replace("bit/s", "bps").replace("b/s", "bps");
+        let lower =
+            unit.to_lowercase().replace(['µ', 'μ'], "u").replace("bit/s", "bps").replace("b/s", "bps");
         let spelled = match lower.as_str() {
             "sec" | "secs" | "second" | "seconds" => "s",
             "msec" => "ms",
@@ -125,8 +127,11 @@ pub(crate) fn decimal_mark(text: &str) -> Option<char> {
         return Some(if mark == '.' { ',' } else { '.' });
     }
     let is_digits = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());
-    let may_be_thousands =
-        (1..=3).contains(&whole.len()) && !whole.starts_with('0') && fraction.len() == 3 && is_digits(whole) && is_digits(fraction);
+    let may_be_thousands = (1..=3).contains(&whole.len())
+        && !whole.starts_with('0')
+        && fraction.len() == 3
+        && is_digits(whole)
+        && is_digits(fraction);
     (!may_be_thousands).then_some(mark)
 }
 
@@ -159,11 +164,19 @@ mod tests {
     use proptest::prelude::*;
 
     use super::Dimension::*;
-    use super::*;
 
     #[test]
     fn spellings_of_one_value_agree() {
-        for text in ["2.5GHz", " 2.5 ghz", "2,5 GHz", "2500MHz", "2 500 MHz", "2.5e9Hz", "2,500,000kHz", "2.5\u{a0}GHz"] {
+        for text in [
+            "2.5GHz",
+            " 2.5 ghz",
+            "2,5 GHz",
+            "2500MHz",
+            "2 500 MHz",
+            "2.5e9Hz",
+            "2,500,000kHz",
+            "2.5\u{a0}GHz",
+        ] {
             assert_eq!(Frequency.parse(text), Ok(2.5e9), "{text}");
         }
         for text in ["2Mbps", "2 mbps", "2 Mbit/s", "2Mb/s", "2000kbps", "2 MBit/s"] {

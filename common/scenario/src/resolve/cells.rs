@@ -37,7 +37,13 @@ impl Builder<'_> {
         }
         for keys in &scenario.rs {
             self.add_relay(keys, &owners)?;
-            wishes.push(Wishes { cell_id: keys.cell_id, capacity: keys.capacity, sector: None, places: keys.places.clone() });
+            wishes.push(Wishes {
+                cell_id: keys.cell_id,
+                capacity: keys.capacity,
+                sector: None,
+                plan_range: false,
+                places: keys.places.clone(),
+            });
         }
         Ok(wishes)
     }
@@ -47,19 +53,27 @@ impl Builder<'_> {
         let carriers = self.carriers(keys)?;
         let cells = keys.sites.unwrap_or(1) * keys.sectors;
         if keys.cell_id.is_some_and(|first| usize::from(first) + cells > CELL_IDS.into()) {
-            return Err(keys.places.at("cell_id").error(format!("{cells} cells that count up from here pass {}", CELL_IDS - 1)));
+            return Err(keys
+                .places
+                .at("cell_id")
+                .error(format!("{cells} cells that count up from here pass {}", CELL_IDS - 1)));
         }
         match keys.sites {
             Some(_) => self.claim(&keys.name, origin)?,
             None => keys.places.refuse(&["spacing"], "without `sites`")?,
         }
         for (index, step) in hexagon().take(keys.sites.unwrap_or(1)).enumerate() {
-            let site = keys.sites.map_or_else(|| keys.name.clone(), |_| format!("{}-{}", keys.name, index + 1));
+            let site =
+                keys.sites.map_or_else(|| keys.name.clone(), |_| format!("{}-{}", keys.name, index + 1));
             let group = (keys.sectors > 1).then_some(site.as_str());
             group.iter().try_for_each(|site| self.claim(site, origin))?;
             for sector in 0..keys.sectors {
                 let nth = index * keys.sectors + sector;
-                let turn = if group.is_none() && carriers.len() == 3 { (step.0 - step.1).rem_euclid(3) as usize } else { nth };
+                let turn = if group.is_none() && carriers.len() == 3 {
+                    (step.0 - step.1).rem_euclid(3) as usize
+                } else {
+                    nth
+                };
                 let radio = Radio {
                     id: self.next_id(),
                     name: group.map_or_else(|| site.clone(), |site| format!("{site}-{}", sector + 1)),
@@ -79,12 +93,14 @@ impl Builder<'_> {
                     speed_mps: 0.0,
                     motion: Motion::Fixed,
                 };
-                let cell = self.cell_config(&radio, keys.air.as_ref(), keys.handover.as_ref(), &keys.places)?;
+                let cell =
+                    self.cell_config(&radio, keys.air.as_ref(), keys.handover.as_ref(), &keys.places)?;
                 self.add_node(radio, group, NodeConfig::Cell(cell), origin)?;
                 wishes.push(Wishes {
                     cell_id: keys.cell_id.map(|first| first + nth as u8),
                     capacity: keys.capacity,
                     sector: group.map(|_| sector as u8),
+                    plan_range: keys.air.as_ref().unwrap_or(&self.scenario.air).long_range.is_none(),
                     places: keys.places.clone(),
                 });
             }
@@ -99,8 +115,13 @@ impl Builder<'_> {
         keys.places.refuse(&["frequency"], "beside `frequencies`")?;
         let cells = keys.sites.unwrap_or(1) * keys.sectors;
         if !(1..=cells).contains(&carriers.len()) {
-            let refusal = keys.places.at("frequencies").error(format!("{} carriers cannot be shared among {cells} cells", carriers.len()));
-            return Err(refusal.help("a cell has one carrier; for two at one place, add a second [[bs]] there"));
+            let refusal = keys
+                .places
+                .at("frequencies")
+                .error(format!("{} carriers cannot be shared among {cells} cells", carriers.len()));
+            return Err(
+                refusal.help("a cell has one carrier; for two at one place, add a second [[bs]] there")
+            );
         }
         Ok(carriers.iter().map(|carrier| carrier.round()).collect())
     }
@@ -108,7 +129,8 @@ impl Builder<'_> {
     /// `owners` holds the `[[bs]]` of each base station's cell.
     fn add_relay(&mut self, keys: &RsKeys, owners: &[&BsKeys]) -> Result<()> {
         let RsKeys { position, speed, route, r#loop, roam, trace, places, .. } = keys;
-        let travel = Travel { position: *position, speed: *speed, route, r#loop: *r#loop, roam: *roam, trace, places };
+        let travel =
+            Travel { position: *position, speed: *speed, route, r#loop: *r#loop, roam: *roam, trace, places };
         let (position, motion) = self.motion(&travel, 1)?;
         let parent = self.parent(keys, position)?;
         let (parent, parent_frequency_hz) = (parent.id, parent.frequency_hz);
@@ -144,10 +166,13 @@ impl Builder<'_> {
         let cells = Wanted::BASE.all(&self.plan, &keys.parent, keys.places.at("parent"))?;
         let radio = |index: usize| &self.plan.world.radios[usize::from(cells[index].id.0) - 1];
         let nearer = |a: &Radio, b: &Radio| distance(centre(a), position) < distance(centre(b), position);
-        let parent = (1..cells.len()).map(radio).fold(radio(0), |best, next| if nearer(next, best) { next } else { best });
+        let parent = (1..cells.len())
+            .map(radio)
+            .fold(radio(0), |best, next| if nearer(next, best) { next } else { best });
         let metres = distance(parent.position, position);
         if metres > MAX_DISTANCE_M {
-            let refusal = keys.places.at("position").error(format!("the relay is {metres:.0}m from its parent"));
+            let refusal =
+                keys.places.at("position").error(format!("the relay is {metres:.0}m from its parent"));
             return Err(refusal.help(format!("the relay zone's timing allows {MAX_DISTANCE_M}m at most")));
         }
         Ok(parent)
@@ -210,8 +235,12 @@ impl Builder<'_> {
         let overlaps = |other: &&Radio| apart_mhz(other) > 0.0 && apart_mhz(other) < width_mhz;
         self.plan.world.radios.iter().find(overlaps).map_or(Ok(()), |other| {
             let (this, that) = (&radio.name, &other.name);
-            let fault = format!("the carrier of `{this}` overlaps that of `{that}`, {}MHz away", apart_mhz(other));
-            Err(places.at("frequency").error(fault).help(format!("make them equal, or {width_mhz}MHz or more apart")))
+            let fault =
+                format!("the carrier of `{this}` overlaps that of `{that}`, {}MHz away", apart_mhz(other));
+            Err(places
+                .at("frequency")
+                .error(fault)
+                .help(format!("make them equal, or {width_mhz}MHz or more apart")))
         })
     }
 
@@ -221,8 +250,11 @@ impl Builder<'_> {
             used.sort_unstable();
             used.dedup();
             let all = self.plan.numerology.bandwidth.prus();
-            if used.len() < MIN_UL_SUBCHANNELS || used.iter().any(|&subchannel| usize::from(subchannel) >= all) {
-                let fault = format!("a cell needs {MIN_UL_SUBCHANNELS} or more of the subchannels 0 to {}", all - 1);
+            if used.len() < MIN_UL_SUBCHANNELS
+                || used.iter().any(|&subchannel| usize::from(subchannel) >= all)
+            {
+                let fault =
+                    format!("a cell needs {MIN_UL_SUBCHANNELS} or more of the subchannels 0 to {}", all - 1);
                 return Err(keys.places.at("ul_subchannels").error(fault));
             }
         }
@@ -235,6 +267,9 @@ impl Builder<'_> {
             target_error_rate: keys.target_error_rate as f32,
             dl_mcs: keys.dl_mcs,
             ul_mcs: keys.ul_mcs,
+            long_tti: keys.long_tti,
+            uscch_period: keys.uscch_period,
+            long_range: keys.long_range.unwrap_or(false),
         })
     }
 }

@@ -39,7 +39,11 @@ impl LiveAction {
 
 impl Plan {
     /// Reads the keys of an event's `action`. Values may be JSON's own, or text as typed on a command line.
-    pub fn live_action(&self, action: &str, keys: &serde_json::Map<String, serde_json::Value>) -> Result<LiveAction, Error> {
+    pub fn live_action(
+        &self,
+        action: &str,
+        keys: &serde_json::Map<String, serde_json::Value>,
+    ) -> Result<LiveAction, Error> {
         let nowhere = &Origin::Nowhere;
         let mut table = Item::empty_table(nowhere);
         table.set("at", Item::typed("0s", nowhere));
@@ -49,9 +53,10 @@ impl Plan {
                 return Err(Error::new(format!("unknown key `{}`", excerpt(key))).suggest(key, ARGUMENTS));
             }
             let item = match value.as_str() {
-                Some(list) if key == "position" || key == "between" => {
-                    Item::typed(&format!("[{}]", list.trim().trim_start_matches('[').trim_end_matches(']')), nowhere)
-                }
+                Some(list) if key == "position" || key == "between" => Item::typed(
+                    &format!("[{}]", list.trim().trim_start_matches('[').trim_end_matches(']')),
+                    nowhere,
+                ),
                 _ => Item::from_json(value, 0)?,
             };
             table.set(key, item);
@@ -76,7 +81,12 @@ impl Builder<'_> {
             let (at, until) = self.span(keys.at, keys.until, keys.places.at("until"))?;
             let every = keys.every.map(|every| self.plan.samples(every));
             let actions = actions(&self.plan, keys)?;
-            self.plan.events.extend(actions.into_iter().map(|action| ScriptedEvent { at, every, until, action }));
+            self.plan.events.extend(actions.into_iter().map(|action| ScriptedEvent {
+                at,
+                every,
+                until,
+                action,
+            }));
             if self.plan.events.len() > EVENTS {
                 return Err(too_many(keys.places.at("at"), "events", EVENTS));
             }
@@ -96,14 +106,21 @@ fn actions(plan: &Plan, keys: &EventKeys) -> Result<Vec<Action>> {
     };
     let spare: Vec<_> = ARGUMENTS.into_iter().filter(|key| !taken.contains(key)).collect();
     places.refuse(&spare, "with this action")?;
-    let missing = |key: &str| places.at("do").error(format!("`{key}` is missing")).help(format!("this action takes {}", taken.join(", ")));
+    let missing = |key: &str| {
+        places
+            .at("do")
+            .error(format!("`{key}` is missing"))
+            .help(format!("this action takes {}", taken.join(", ")))
+    };
     let each = |wanted: Wanted, action: &dyn Fn(NodeId) -> Action| {
-        let nodes = wanted.all(plan, keys.node.as_ref().ok_or_else(|| missing("node"))?, places.at("node"))?;
+        let nodes =
+            wanted.all(plan, keys.node.as_ref().ok_or_else(|| missing("node"))?, places.at("node"))?;
         Ok(nodes.iter().map(|node| action(node.id)).collect())
     };
     match verb {
         Verb::Handover => {
-            let to = Wanted::CELL.one(plan, keys.to.as_ref().ok_or_else(|| missing("to"))?, places.at("to"))?.id;
+            let to =
+                Wanted::CELL.one(plan, keys.to.as_ref().ok_or_else(|| missing("to"))?, places.at("to"))?.id;
             each(Wanted::MOBILE, &|node| Action::Command(node, Command::Handover(to)))
         }
         Verb::Move => {
@@ -113,7 +130,10 @@ fn actions(plan: &Plan, keys: &EventKeys) -> Result<Vec<Action>> {
         Verb::SetLink => {
             let between = keys.between.clone().ok_or_else(|| missing("between"))?;
             let link = LinkKeys { between, loss: *loss, snr: *snr, fading: *fading, places: places.clone() };
-            Ok(links(plan, &link)?.into_iter().map(|link| Action::World(WorldChange::SetLink(link))).collect())
+            Ok(links(plan, &link)?
+                .into_iter()
+                .map(|link| Action::World(WorldChange::SetLink(link)))
+                .collect())
         }
         Verb::PowerOff => each(Wanted::NODE, &|node| Action::Command(node, Command::PowerOff)),
         Verb::PowerOn => each(Wanted::NODE, &|node| Action::Command(node, Command::PowerOn)),
@@ -126,7 +146,9 @@ fn actions(plan: &Plan, keys: &EventKeys) -> Result<Vec<Action>> {
 fn links(plan: &Plan, keys: &LinkKeys) -> Result<Vec<LinkOverride>> {
     let origin = keys.places.at("between");
     let [a, b] = &keys.between[..] else {
-        return Err(origin.error("a link is between two nodes").help("write them as in [\"tower\", \"car\"]"));
+        return Err(origin
+            .error("a link is between two nodes")
+            .help("write them as in [\"tower\", \"car\"]"));
     };
     let (these, those) = (Wanted::NODE.all(plan, a, origin)?, Wanted::NODE.all(plan, b, origin)?);
     if these.len() * those.len() > EVENTS {

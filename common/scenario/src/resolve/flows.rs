@@ -30,8 +30,14 @@ impl Builder<'_> {
             group.iter().try_for_each(|group| names.claim(group, origin))?;
             let mobiles: Vec<_> = members.iter().map(|node| node.id).collect();
             for (index, mobile) in mobiles.into_iter().enumerate() {
-                let name = group.as_ref().map_or_else(|| keys.name.clone(), |group| format!("{group}-{}", index + 1));
-                self.add_flow(Flow { name, group: group.clone(), mobile, ..template.clone() }, &mut names, origin)?;
+                let name = group
+                    .as_ref()
+                    .map_or_else(|| keys.name.clone(), |group| format!("{group}-{}", index + 1));
+                self.add_flow(
+                    Flow { name, group: group.clone(), mobile, ..template.clone() },
+                    &mut names,
+                    origin,
+                )?;
             }
         }
         for keys in &self.scenario.tun {
@@ -63,7 +69,11 @@ impl Builder<'_> {
     /// Gives the replies of pings the identities after those of all flows.
     fn number_replies(&mut self) {
         let first = self.plan.flows.len() as u32 + 1;
-        let pings = self.plan.flows.iter_mut().filter_map(|flow| Some((flow.mobile, flow.config.id, flow.reply.as_mut()?)));
+        let pings = self
+            .plan
+            .flows
+            .iter_mut()
+            .filter_map(|flow| Some((flow.mobile, flow.config.id, flow.reply.as_mut()?)));
         for (id, (mobile, ping, reply)) in (first..).zip(pings) {
             reply.id = FlowId(id);
             if let NodeConfig::Mobile(mobile) = &mut self.plan.nodes[usize::from(mobile.0) - 1].config
@@ -84,7 +94,8 @@ impl Builder<'_> {
         });
         let (traffic, rate_bps) = self.traffic(keys, 8.0 * packet_bytes)?;
         if rate_bps.is_none() && keys.allocation != Allocation::Dynamic {
-            let refusal = keys.places.at("allocation").error("a full-buffer flow has no steady rate to allocate for");
+            let refusal =
+                keys.places.at("allocation").error("a full-buffer flow has no steady rate to allocate for");
             return Err(refusal.help("use dynamic allocation"));
         }
         let config = FlowConfig {
@@ -92,14 +103,27 @@ impl Builder<'_> {
             direction: keys.direction,
             rate_bps: rate_bps.map(|rate| rate.ceil() as u32),
             arq: keys.arq.unwrap_or(!is_voip),
-            deadline: keys.deadline.or(is_voip.then_some(VOIP_DEADLINE_S)).map(|seconds| self.plan.samples(seconds)),
+            deadline: keys
+                .deadline
+                .or(is_voip.then_some(VOIP_DEADLINE_S))
+                .map(|seconds| self.plan.samples(seconds)),
             allocation: keys.allocation,
         };
         let direction = if keys.direction == Direction::Down { Direction::Up } else { Direction::Down };
         let reply = (keys.kind == FlowKind::Ping).then(|| FlowConfig { direction, ..config.clone() });
         let (start, stop) = self.span(keys.start, keys.stop, keys.places.at("stop"))?;
         let (name, mobile) = (String::new(), NodeId::ORCHESTRATOR);
-        Ok(Flow { name, group: None, mobile, config, reply, traffic, packet_bytes: packet_bytes as u32, start, stop })
+        Ok(Flow {
+            name,
+            group: None,
+            mobile,
+            config,
+            reply,
+            traffic,
+            packet_bytes: packet_bytes as u32,
+            start,
+            stop,
+        })
     }
 
     /// What a flow carries, and its rate while it is active.
@@ -108,7 +132,11 @@ impl Builder<'_> {
         if keys.kind != FlowKind::Ping {
             places.refuse(&["interval"], "unless `kind` is ping")?;
         }
-        let rate = || keys.rate.ok_or_else(|| places.at("rate").error("`rate` is missing").help("add it, as in rate = \"1Mbps\""));
+        let rate = || {
+            keys.rate.ok_or_else(|| {
+                places.at("rate").error("`rate` is missing").help("add it, as in rate = \"1Mbps\"")
+            })
+        };
         Ok(match keys.kind {
             FlowKind::Cbr => (Traffic::Cbr { rate_bps: rate()? }, keys.rate),
             FlowKind::Poisson => (Traffic::Poisson { rate_bps: rate()? }, keys.rate),
@@ -122,7 +150,8 @@ impl Builder<'_> {
             }
             FlowKind::Ping => {
                 keys.interval.iter().try_for_each(|_| places.refuse(&["rate"], "beside `interval`"))?;
-                let interval = keys.interval.or(keys.rate.map(|rate| packet_bits / rate)).unwrap_or(PING_INTERVAL_S);
+                let interval =
+                    keys.interval.or(keys.rate.map(|rate| packet_bits / rate)).unwrap_or(PING_INTERVAL_S);
                 (Traffic::Ping { interval: self.plan.samples(interval).max(1) }, Some(packet_bits / interval))
             }
         })
@@ -132,21 +161,42 @@ impl Builder<'_> {
         let places = &keys.places;
         let mobile = Wanted::MOBILE.one(&self.plan, &keys.ms, places.at("ms"))?.id;
         if keys.namespace == keys.gateway_namespace {
-            let refusal = places.at("namespace").error("within one namespace, packets would never cross the radio");
+            let refusal =
+                places.at("namespace").error("within one namespace, packets would never cross the radio");
             return Err(refusal.help("give the mobile and the gateway a namespace each"));
         }
         let mobile_end = tun_end(&keys.namespace, places.at("namespace"), &keys.address)?;
-        let gateway_end = tun_end(&keys.gateway_namespace, places.at("gateway_namespace"), &keys.gateway_address)?;
-        let mut others = self.plan.tuns.iter().flat_map(|tun| [&tun.mobile_end, &tun.gateway_end]).chain([&gateway_end]);
-        if others.any(|other| other.address == mobile_end.address) {
-            return Err(places.at("address").error(format!("the address {} is used twice", mobile_end.address)));
+        let gateway_end =
+            tun_end(&keys.gateway_namespace, places.at("gateway_namespace"), &keys.gateway_address)?;
+        let others =
+            self.plan.tuns.iter().flat_map(|tun| [&tun.mobile_end, &tun.gateway_end]).chain([&gateway_end]);
+        if others.map(|end| end.address).any(|address| address == mobile_end.address) {
+            return Err(places
+                .at("address")
+                .error(format!("the address {} is used twice", mobile_end.address)));
         }
         let mut add = |suffix, direction| {
-            let config =
-                FlowConfig { id: FlowId(0), direction, rate_bps: None, arq: true, deadline: None, allocation: Allocation::Dynamic };
+            let config = FlowConfig {
+                id: FlowId(0),
+                direction,
+                rate_bps: None,
+                arq: true,
+                deadline: None,
+                allocation: Allocation::Dynamic,
+            };
             let name = format!("{}-{suffix}", keys.name);
             let (traffic, packet_bytes) = (Traffic::Ip, TUN_MTU);
-            let flow = Flow { name, group: None, mobile, config, reply: None, traffic, packet_bytes, start: 0, stop: None };
+            let flow = Flow {
+                name,
+                group: None,
+                mobile,
+                config,
+                reply: None,
+                traffic,
+                packet_bytes,
+                start: 0,
+                stop: None,
+            };
             self.add_flow(flow, names, places.at("name"))
         };
         let (down, up) = (add("down", Direction::Down)?, add("up", Direction::Up)?);
@@ -160,7 +210,10 @@ fn tun_end(namespace: &str, origin: &Origin, address: &Placed<String>) -> Result
         return Err(origin.error("a namespace's name cannot hold `/`"));
     }
     let address: IpAddr = address.value.parse().map_err(|_| {
-        address.origin.error(format!("`{}` is not an IP address", excerpt(&address.value))).help("write one such as 10.16.0.2")
+        address
+            .origin
+            .error(format!("`{}` is not an IP address", excerpt(&address.value)))
+            .help("write one such as 10.16.0.2")
     })?;
     Ok(TunEnd { namespace: namespace.to_owned(), address })
 }

@@ -37,10 +37,15 @@ impl Builder<'_> {
         match (keys.kind, &keys.file) {
             (Signal::Tone, _) => generated(Emission::Tone),
             (Signal::Noise, _) => generated(Emission::Noise),
-            (Signal::Sigmf, None) => Err(origin.error("`file` is missing").help("name the recording's .sigmf-meta file")),
+            (Signal::Sigmf, None) => {
+                Err(origin.error("`file` is missing").help("name the recording's .sigmf-meta file"))
+            }
             (Signal::Sigmf, Some(path)) => {
-                path.metadata().map_err(|cause| origin.error(format!("cannot read {}: {cause}", path.display())))?;
-                self.plan.recordings.push(Recording { interferer: self.plan.world.interferers.len(), path: path.clone() });
+                path.metadata()
+                    .map_err(|cause| origin.error(format!("cannot read {}: {cause}", path.display())))?;
+                self.plan
+                    .recordings
+                    .push(Recording { interferer: self.plan.world.interferers.len(), path: path.clone() });
                 Ok(Emission::Samples(Vec::new()))
             }
         }

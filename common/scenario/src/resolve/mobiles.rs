@@ -34,7 +34,8 @@ impl Builder<'_> {
     fn add_group(&mut self, keys: &MsKeys, cells: &[Radio]) -> Result<()> {
         let MsKeys { position, speed, route, r#loop, roam, trace, places, .. } = keys;
         let count = keys.count.unwrap_or(1);
-        let travel = Travel { position: *position, speed: *speed, route, r#loop: *r#loop, roam: *roam, trace, places };
+        let travel =
+            Travel { position: *position, speed: *speed, route, r#loop: *r#loop, roam: *roam, trace, places };
         let (centre, motion) = self.motion(&travel, count)?;
         let frequencies_hz = carriers(keys, cells)?;
         let group = keys.count.map(|_| keys.name.as_str());
@@ -84,8 +85,9 @@ impl Builder<'_> {
         let Some(radius) = keys.radius.filter(|&radius| radius > 0.0) else { return Ok(centre) };
         let mut rng = stream(self.plan.seed, &["drop", name]);
         let draw = || towards(centre, rng.random_range(0.0..360.0), radius * rng.random::<f64>().sqrt());
-        let is_clear =
-            |point: &Position| cells.iter().all(|cell| cell.role != Role::Base || distance(cell.position, *point) >= KEEP_OUT_M);
+        let is_clear = |point: &Position| {
+            cells.iter().all(|cell| cell.role != Role::Base || distance(cell.position, *point) >= KEEP_OUT_M)
+        };
         std::iter::repeat_with(draw).take(DROP_ATTEMPTS).find(is_clear).ok_or_else(|| {
             let fault = format!("this disc has no room {KEEP_OUT_M}m or more from a base station");
             keys.places.at("radius").error(fault).help("widen it, or move its position")
@@ -95,18 +97,23 @@ impl Builder<'_> {
     /// When a member is powered on, in seconds.
     fn arrival(&self, keys: &MsKeys, name: &str, member: usize) -> Result<f64> {
         let share = match keys.arrival {
-            Arrival::AtOnce => return keys.places.refuse(&["over"], "when `arrival` is at-once").map(|()| keys.start),
+            Arrival::AtOnce => {
+                return keys.places.refuse(&["over"], "when `arrival` is at-once").map(|()| keys.start);
+            }
             Arrival::Ramp => member as f64 / keys.count.unwrap_or(1) as f64,
             Arrival::Random => stream(self.plan.seed, &["arrival", name]).random(),
         };
-        let over = keys.over.ok_or_else(|| keys.places.at("arrival").error("this arrival takes time").help("add it, as in over = \"2s\""))?;
+        let over = keys.over.ok_or_else(|| {
+            keys.places.at("arrival").error("this arrival takes time").help("add it, as in over = \"2s\"")
+        })?;
         Ok(keys.start + share * over)
     }
 }
 
 /// The carriers that a mobile searches; at least one.
 fn carriers(keys: &MsKeys, cells: &[Radio]) -> Result<Vec<f64>> {
-    let all = keys.frequencies.clone().unwrap_or_else(|| cells.iter().map(|cell| cell.frequency_hz).collect());
+    let all =
+        keys.frequencies.clone().unwrap_or_else(|| cells.iter().map(|cell| cell.frequency_hz).collect());
     if !(1..=CELLS).contains(&all.len()) {
         return Err(keys.places.at("frequencies").error(format!("a mobile searches 1 to {CELLS} carriers")));
     }

@@ -61,7 +61,8 @@ pub(crate) fn resolve(scenario: &Scenario) -> Result<Plan> {
 
 fn empty_plan(scenario: &Scenario) -> Result<Plan> {
     let Scenario { seed, radio, channel, tuning, .. } = scenario;
-    let numerology = Numerology { bandwidth: radio.bandwidth, cyclic_prefix: radio.cyclic_prefix, ratio: radio.dl_ul };
+    let numerology =
+        Numerology { bandwidth: radio.bandwidth, cyclic_prefix: radio.cyclic_prefix, ratio: radio.dl_ul };
     let period = radio.bandwidth.frame_len() as Sample;
     let split = (numerology.rtg() / 2 + numerology.dl_len() + numerology.ttg() / 2) as Sample;
     let mut plan = Plan {
@@ -98,9 +99,13 @@ fn empty_plan(scenario: &Scenario) -> Result<Plan> {
     plan.world.backhaul_latency = plan.samples(scenario.backhaul.latency);
     let duration = &scenario.duration;
     if !duration.value.eq_ignore_ascii_case("forever") {
-        let samples = plan.samples(parse_duration(&duration.value).map_err(|error| error.at(&duration.origin))?);
+        let samples =
+            plan.samples(parse_duration(&duration.value).map_err(|error| error.at(&duration.origin))?);
         if samples == 0 {
-            return Err(duration.origin.error("a run cannot be empty").help("use 5ms or more, or \"forever\""));
+            return Err(duration
+                .origin
+                .error("a run cannot be empty")
+                .help("use 5ms or more, or \"forever\""));
         }
         plan.duration = Some((samples + period - 1) / period * period);
     }
@@ -116,15 +121,28 @@ impl Builder<'_> {
     fn claim(&mut self, name: &str, origin: &Origin) -> Result<()> {
         let is_mixer = name.strip_prefix("mixer-").is_some_and(|number| number.parse::<u32>().is_ok());
         if is_mixer || ["channel", "orchestrator"].contains(&name) {
-            return Err(origin.error(format!("`{name}` is the name of a part of the emulator")).help("choose another"));
+            return Err(origin
+                .error(format!("`{name}` is the name of a part of the emulator"))
+                .help("choose another"));
         }
         self.names.claim(name, origin)
     }
 
     /// Adds a node whose name stands at `origin`.
-    fn add_node(&mut self, radio: Radio, group: Option<&str>, config: NodeConfig, origin: &Origin) -> Result<()> {
+    fn add_node(
+        &mut self,
+        radio: Radio,
+        group: Option<&str>,
+        config: NodeConfig,
+        origin: &Origin,
+    ) -> Result<()> {
         self.claim(&radio.name, origin)?;
-        self.plan.nodes.push(Node { id: radio.id, name: radio.name.clone(), group: group.map(str::to_owned), config });
+        self.plan.nodes.push(Node {
+            id: radio.id,
+            name: radio.name.clone(),
+            group: group.map(str::to_owned),
+            config,
+        });
         self.plan.world.radios.push(radio);
         Ok(())
     }

@@ -52,7 +52,8 @@ impl Builder<'_> {
             }
             (_, roam) => {
                 places.refuse(&["loop"], "without a `route`")?;
-                roam.filter(|&radius| radius > 0.0).map_or(Motion::Fixed, |radius_m| Motion::Waypoints { centre: position, radius_m })
+                roam.filter(|&radius| radius > 0.0)
+                    .map_or(Motion::Fixed, |radius_m| Motion::Waypoints { centre: position, radius_m })
             }
         };
         Ok((position, if travel.speed > 0.0 { motion } else { Motion::Fixed }))
@@ -60,13 +61,18 @@ impl Builder<'_> {
 
     fn count_points(&mut self, points: usize, places: &Places, key: &str) -> Result<()> {
         self.points += points;
-        if self.points > POINTS { Err(too_many(places.at(key), "points in routes and traces", POINTS)) } else { Ok(()) }
+        if self.points > POINTS {
+            Err(too_many(places.at(key), "points in routes and traces", POINTS))
+        } else {
+            Ok(())
+        }
     }
 
     /// A node's own seed, its oscillator's error unless that is `given`, and its clock's offset.
     pub(super) fn draw_clock(&self, name: &str, given: Option<f64>) -> (u64, f64, Sample) {
         let mut rng = stream(self.plan.seed, &["clock", name]);
-        let (seed, error_ppm) = (rng.random(), rng.random_range(-DRAWN_CLOCK_ERROR_PPM..=DRAWN_CLOCK_ERROR_PPM));
+        let (seed, error_ppm) =
+            (rng.random(), rng.random_range(-DRAWN_CLOCK_ERROR_PPM..=DRAWN_CLOCK_ERROR_PPM));
         let superframe = self.plan.world.rounds.period * Sample::from(SUPERFRAME);
         (seed, given.unwrap_or(error_ppm), rng.random_range(0..superframe))
     }
@@ -74,10 +80,18 @@ impl Builder<'_> {
     /// Scripts a node's late start and its departure, and returns whether it starts off.
     pub(super) fn power_on(&mut self, node: NodeId, start: f64, stay: Option<f64>) -> bool {
         let starts_off = self.plan.samples(start) > 0;
-        let commands = [starts_off.then_some((start, Command::PowerOn)), stay.map(|stay| (start + stay, Command::PowerOff))];
+        let commands = [
+            starts_off.then_some((start, Command::PowerOn)),
+            stay.map(|stay| (start + stay, Command::PowerOff)),
+        ];
         for (seconds, command) in commands.into_iter().flatten() {
             let at = self.plan.samples(seconds);
-            self.plan.events.push(ScriptedEvent { at, every: None, until: None, action: Action::Command(node, command) });
+            self.plan.events.push(ScriptedEvent {
+                at,
+                every: None,
+                until: None,
+                action: Action::Command(node, command),
+            });
         }
         starts_off
     }
@@ -87,8 +101,12 @@ impl Builder<'_> {
 pub(super) fn shifted(motion: &Motion, by: Position) -> Motion {
     let shift = |point: &Position| [point[0] + by[0], point[1] + by[1]];
     match motion {
-        Motion::Route { points, looping } => Motion::Route { points: points.iter().map(shift).collect(), looping: *looping },
-        Motion::Trace(points) => Motion::Trace(points.iter().map(|(time, point)| (*time, shift(point))).collect()),
+        Motion::Route { points, looping } => {
+            Motion::Route { points: points.iter().map(shift).collect(), looping: *looping }
+        }
+        Motion::Trace(points) => {
+            Motion::Trace(points.iter().map(|(time, point)| (*time, shift(point))).collect())
+        }
         Motion::Fixed | Motion::Waypoints { .. } => motion.clone(),
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use dot16_core::config::Neighbour;
-use dot16_core::world::{Motion, Position, Radio, Role, WorldChange};
+use dot16_core::world::{Motion, PathLoss, Position, Radio, Role, World, WorldChange};
 use dot16_core::{Command, NodeId};
 
 use super::{distance, towards};
@@ -14,6 +14,8 @@ use crate::read::kind::Places;
 
 /// Any cell has room for this many mobiles, if the scenario has them.
 const LEAST_CAPACITY: usize = 16;
+/// How far a cell reaches without `long_range`.
+const SHORT_RANGE_M: f64 = 13_000.0;
 
 /// What the scenario asks of one cell.
 pub(super) struct Wishes {
@@ -21,6 +23,8 @@ pub(super) struct Wishes {
     pub capacity: Option<u16>,
     /// Which sector of its site it is, from 0.
     pub sector: Option<u8>,
+    /// Whether `long_range` is left to be planned.
+    pub plan_range: bool,
     pub places: Places,
 }
 
@@ -29,6 +33,7 @@ pub(super) fn plan_cells(plan: &mut Plan, wishes: &[Wishes]) -> Result<()> {
     let cells = &plan.world.radios[..wishes.len()];
     let ids = cell_ids(cells, wishes)?;
     let capacities = capacities(plan, cells);
+    let distant = cells_with_distant_mobiles(&plan.world, cells);
     for (index, (node, radio)) in plan.nodes.iter_mut().zip(cells).enumerate() {
         if let (NodeConfig::Relay(relay), Some(parent)) = (&mut node.config, radio.parent) {
             relay.parent_cell_id = ids[usize::from(parent.0) - 1];
@@ -36,9 +41,12 @@ pub(super) fn plan_cells(plan: &mut Plan, wishes: &[Wishes]) -> Result<()> {
         let Some(cell) = node.cell_mut() else { continue };
         let mut others: Vec<_> = cells.iter().zip(&ids).filter(|(other, _)| other.id != radio.id).collect();
         others.sort_by_key(|(other, _)| distance(centre(other), centre(radio)).round() as u64);
-        cell.neighbours =
-            others.iter().map(|&(other, &cell_id)| Neighbour { id: other.id, cell_id, frequency_hz: other.frequency_hz }).collect();
+        cell.neighbours = others
+            .iter()
+            .map(|&(other, &cell_id)| Neighbour { id: other.id, cell_id, frequency_hz: other.frequency_hz })
+            .collect();
         cell.cell_id = ids[index];
+        cell.air.long_range |= wishes[index].plan_range && distant.contains(&radio.id);
         cell.capacity = wishes[index].capacity.unwrap_or(capacities[index]);
     }
     Ok(())
@@ -67,18 +75,26 @@ fn cell_ids(cells: &[Radio], wishes: &[Wishes]) -> Result<Vec<u8>> {
         };
         let (cell, wish) = (&cells[index], &wishes[index]);
         let is_co_channel = |other: &Radio| other.frequency_hz == cell.frequency_hz;
-        let holder = |id: u8| cells.iter().zip(&ids).find(|&(other, held)| *held == Some(id) && is_co_channel(other));
+        let holder =
+            |id: u8| cells.iter().zip(&ids).find(|&(other, held)| *held == Some(id) && is_co_channel(other));
         let rank = |&id: &u8| {
             let is_off_sector = wish.sector.is_some_and(|sector| id % 3 != sector);
             (is_off_sector, order(crowding[index][usize::from(id % 3)]), ids.contains(&Some(id)))
         };
-        let id = wish.cell_id.or_else(|| (0..CELL_IDS).filter(|&id| holder(id).is_none()).min_by_key(rank)).ok_or_else(|| {
+        let id = wish
+            .cell_id
+            .or_else(|| (0..CELL_IDS).filter(|&id| holder(id).is_none()).min_by_key(rank))
+            .ok_or_else(|| {
             let fault = format!("all {CELL_IDS} cell IDs of the carrier of `{}` are taken", cell.name);
             wish.places.at("name").error(fault).help("move some cells to another frequency")
         })?;
         if let Some((other, _)) = holder(id) {
             let fault = format!("`{}` and `{}` have cell ID {id} on the same carrier", other.name, cell.name);
-            return Err(wish.places.at("cell_id").error(fault).help("change one, or leave `cell_id` out to have it planned"));
+            return Err(wish
+                .places
+                .at("cell_id")
+                .error(fault)
+                .help("change one, or leave `cell_id` out to have it planned"));
         }
         ids[index] = Some(id);
         for (other, crowding) in cells.iter().zip(&mut crowding).filter(|(other, _)| is_co_channel(other)) {
@@ -87,18 +103,39 @@ fn cell_ids(cells: &[Radio], wishes: &[Wishes]) -> Result<Vec<u8>> {
     }
 }
 
+/// The cells that are nearest to a mobile beyond the short range, where only free space or a `[[link]]` carries.
+fn cells_with_distant_mobiles(world: &World, cells: &[Radio]) -> BTreeSet<NodeId> {
+    let linked: BTreeSet<_> = world.links.iter().flat_map(|link| link.between).collect();
+    let mobiles = world.radios[cells.len()..]
+        .iter()
+        .filter(|mobile| world.path_loss == PathLoss::FreeSpace || linked.contains(&mobile.id));
+    let nearest = mobiles.filter_map(|mobile| {
+        cells
+            .iter()
+            .map(|cell| (distance(centre(cell), mobile.position), cell.id))
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+    });
+    nearest.filter(|(metres, _)| *metres > SHORT_RANGE_M).map(|(_, cell)| cell).collect()
+}
+
 /// Feedback channels cost uplink capacity, so a cell is sized for twice the mobiles that are nearest to it,
 /// and for every mobile that may turn up from elsewhere.
 fn capacities(plan: &Plan, cells: &[Radio]) -> Vec<u16> {
     let mobiles = &plan.world.radios[cells.len()..];
     let mut unsettled: BTreeSet<NodeId> = plan.world.links.iter().flat_map(|link| link.between).collect();
-    let mut cells_change = cells.iter().any(|cell| cell.role == Role::Relay || cell.frequency_hz != cells[0].frequency_hz);
+    let mut cells_change =
+        cells.iter().any(|cell| cell.role == Role::Relay || cell.frequency_hz != cells[0].frequency_hz);
     for event in &plan.events {
         match &event.action {
             Action::Command(node, Command::Handover(_)) => unsettled.extend([*node]),
             Action::World(WorldChange::SetLink(link)) => unsettled.extend(link.between),
-            Action::World(WorldChange::Move { node, .. }) if usize::from(node.0) > cells.len() => unsettled.extend([*node]),
-            Action::Command(node, _) | Action::Kill(node) | Action::Restart(node) | Action::World(WorldChange::Move { node, .. }) => {
+            Action::World(WorldChange::Move { node, .. }) if usize::from(node.0) > cells.len() => {
+                unsettled.extend([*node])
+            }
+            Action::Command(node, _)
+            | Action::Kill(node)
+            | Action::Restart(node)
+            | Action::World(WorldChange::Move { node, .. }) => {
                 cells_change |= usize::from(node.0) <= cells.len();
             }
         }
@@ -112,5 +149,8 @@ fn capacities(plan: &Plan, cells: &[Radio]) -> Vec<u16> {
             *need += if reach(cell) == nearest { 2 } else { usize::from(roams) };
         }
     }
-    needs.iter().map(|&need| need.max(LEAST_CAPACITY).min(mobiles.len()).clamp(1, MAX_CAPACITY.into()) as u16).collect()
+    needs
+        .iter()
+        .map(|&need| need.max(LEAST_CAPACITY).min(mobiles.len()).clamp(1, MAX_CAPACITY.into()) as u16)
+        .collect()
 }
