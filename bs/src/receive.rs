@@ -108,6 +108,14 @@ impl Service {
             if let (Some(outcome), Some(station)) = (first, self.owner_of(process)) {
                 station.observe_persistent(outcome, log);
             }
+            if let Some(station) = self.owner_of(process).filter(|_| process.outcome != Some(Outcome::Absent))
+            {
+                station.rouse();
+            }
+            let held = self.owner_of(process).and_then(|station| station.ul.membership.as_mut());
+            if let Some(held) = held.filter(|_| process.is_grouped && process.transmissions == 1) {
+                held.confirmed = process.outcome != Some(Outcome::Absent);
+            }
         }
         self.ul_processes = processes;
         self.read_reports();
@@ -147,7 +155,7 @@ impl Service {
         let (Listener { grids, noise, .. }, frame) = (&self.listener, self.number());
         let is_own = self.air.dl.info().partitioning != Partitioning::One
             && self.air.feedback.reports_own_partition(frame);
-        for station in self.roster.stations.values_mut().filter(|station| station.is_present(frame)) {
+        for station in self.roster.stations.values_mut().filter(|station| !station.is_away(frame)) {
             let Some((subframe, channel)) = self.air.feedback.channel(station.slot, frame) else { continue };
             let Some(feedback) = self.air.ul.read_feedback(&grids[subframe], channel, noise[subframe]) else {
                 continue;
@@ -158,6 +166,7 @@ impl Service {
                 station.ul.link.target.report(report.sinr_db);
             }
             if report.request {
+                station.rouse();
                 station.ul.wanted = station.ul.wanted.max(FIRST_GRANT_BYTES);
             }
         }
@@ -196,6 +205,7 @@ impl Service {
         };
         let Some(station) = mobile.and_then(|mobile| self.roster.stations.get_mut(&mobile)) else { return };
         station.last_heard = Some(self.frame);
+        station.rouse();
         let pdus = station.take_burst(&payload, granted, (lrus, level_db));
         station.deliver(self.frame, log);
         if let Some(held) = station.ul.persistent.as_mut().filter(|_| process.ie.persistent && pdus == 0) {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use dot16_access::{Air, BROADCAST, frame_number};
+use dot16_access::{Air, BROADCAST, Codebooks, frame_number};
 use dot16_core::config::CellConfig;
 use dot16_core::{Body, Burst, DropReason, Event, NodeId, Packet, Window};
 use dot16_dsp::{IqBlock, Sample};
@@ -50,6 +50,7 @@ pub(crate) struct Service {
     pub holds_uplink: bool,
     pub listener: Listener,
     transmitter: Transmitter,
+    codebooks: Codebooks,
     /// The latest frame's uplink, until it has been heard.
     uplink: Option<Range<Sample>>,
     heard: Vec<IqBlock>,
@@ -68,6 +69,7 @@ impl Service {
             holds_uplink: false,
             listener: Listener::new(&air),
             transmitter: Transmitter::new(air.dl.clone(), config.power_dbm, config.air.short_bch),
+            codebooks: Codebooks::default(),
             uplink: None,
             heard: Vec::new(),
             config,
@@ -120,6 +122,7 @@ impl Service {
         for station in self.roster.stations.values_mut() {
             scheduler.change_persistent(station, &mut self.ul_processes);
         }
+        scheduler.serve_groups(&mut self.roster.stations, &mut self.ul_processes, &mut self.codebooks);
         if self.holds_uplink {
             let held = self.roster.stations.values_mut().filter(|station| !station.ul.polled);
             let trickle = if self.frame.is_multiple_of(HELD_PERIOD) { MESSAGE_BYTES } else { 0 };
@@ -147,6 +150,7 @@ impl Service {
         self.time_handovers(log);
         self.supervise(log);
         for station in self.roster.stations.values_mut() {
+            station.count_sleep(&self.air, frame_number(self.frame));
             station.expire_processes(self.frame, log);
             station.context.ingress.tick();
             station.context.connections.tick();

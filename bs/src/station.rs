@@ -1,6 +1,6 @@
 //! What a cell holds for each mobile that has a basic CID.
 
-use dot16_access::{Periodic, Placement, Receipts, ScanGaps};
+use dot16_access::{Air, Periodic, Placement, Receipts, ScanGaps};
 use dot16_core::config::{Allocation, Direction};
 use dot16_core::{Body, DropReason, NodeId, Packet};
 use dot16_fec::{EncodedBurst, Mcs};
@@ -11,13 +11,13 @@ use dot16_phy::uplink::Ack;
 use crate::adaptation::{DlLink, UlLink};
 use crate::backhaul::Context;
 use crate::log::Log;
-use crate::schedule::{Persistent, PersistentState};
+use crate::schedule::{Membership, Persistent, PersistentState};
 use crate::spurt::Spurt;
 
 /// Downlink HARQ channels.
 pub(crate) const ACIDS: usize = dot16_access::ACIDS as usize;
 /// Frames that a retransmission may wait for room.
-const STALLED_FRAMES: u32 = 4;
+const STALLED_FRAMES: u32 = 5;
 
 pub(crate) struct Station {
     pub mobile: NodeId,
@@ -32,6 +32,9 @@ pub(crate) struct Station {
     /// The last frame in which one of its bursts was decoded.
     pub last_heard: Option<u32>,
     pub gaps: Option<ScanGaps>,
+    /// Frames for which it listens, if it is one that sleeps; and whether it sleeps through this one.
+    pub awake_for: u32,
+    pub is_asleep: bool,
     /// The cell that has been asked to take it.
     pub preparing: Option<Preparation>,
     /// The frame in which it was told to go idle.
@@ -62,6 +65,7 @@ pub(crate) struct Downlink {
     pub link: DlLink,
     pub processes: [Option<DlProcess>; ACIDS],
     pub ai_sn: [bool; ACIDS],
+    pub membership: Option<Membership>,
     pub spurt: Spurt,
     pub persistent: Option<Persistent>,
     /// Bytes a frame, for proportional fairness.
@@ -102,6 +106,7 @@ pub(crate) struct Uplink {
     pub reported_at: u64,
     /// For each uplink subframe.
     pub ai_sn: [bool; 4],
+    pub membership: Option<Membership>,
     pub spurt: Spurt,
     pub persistent: Option<Persistent>,
     /// Bytes a frame, for proportional fairness.
@@ -119,6 +124,7 @@ impl Station {
                 link: links.0,
                 processes: Default::default(),
                 ai_sn: [false; ACIDS],
+                membership: None,
                 spurt: Spurt::default(),
                 persistent: None,
                 average: 1.0,
@@ -131,6 +137,7 @@ impl Station {
                 granted: 0,
                 reported_at: 0,
                 ai_sn: [false; 4],
+                membership: None,
                 spurt: Spurt::default(),
                 persistent: None,
                 average: 1.0,
@@ -138,6 +145,8 @@ impl Station {
             admitted: frame,
             last_heard: None,
             gaps: None,
+            awake_for: 0,
+            is_asleep: false,
             preparing: None,
             going_idle: None,
         }
@@ -147,9 +156,27 @@ impl Station {
         self.context.connections.basic_cid()
     }
 
-    /// Whether it listens to this cell in the frame with that number on the air.
+    /// Whether it measures another carrier in the frame with that number on the air.
+    pub fn is_away(&self, frame: u32) -> bool {
+        self.gaps.is_some_and(|gaps| gaps.contains(frame))
+    }
+
+    /// Whether it listens to this cell in the frame being built.
     pub fn is_present(&self, frame: u32) -> bool {
-        !self.gaps.is_some_and(|gaps| gaps.contains(frame))
+        !self.is_away(frame) && !self.is_asleep
+    }
+
+    /// It has been addressed or has asked for bandwidth, and so listens to the next frame.
+    pub fn rouse(&mut self) {
+        self.awake_for = 1;
+    }
+
+    /// Works out whether it sleeps through the frame that begins.
+    pub fn count_sleep(&mut self, air: &Air, frame: u32) {
+        let cycle = self.context.connections.sleep_cycle().filter(|_| self.context.is_attached);
+        self.is_asleep =
+            self.awake_for == 0 && cycle.is_some_and(|cycle| !air.is_group_frame(self.mobile, cycle, frame));
+        self.awake_for = self.awake_for.saturating_sub(1);
     }
 
     pub fn periodic(&self, direction: Direction, kind: Allocation) -> Option<Periodic> {
@@ -220,6 +247,10 @@ impl Station {
             self.dl.link.outer.observe(answer == Ack::Ack, at_limit);
         }
         process.awaits = None;
+        self.awake_for = u32::from(answer != Ack::Null);
+        if let Some(held) = self.dl.membership.as_mut().filter(|_| is_first && process.is_periodic) {
+            held.confirmed = answer != Ack::Null;
+        }
         if let Some(held) =
             self.dl.persistent.as_mut().filter(|held| is_first && process.is_periodic && !held.is_ending())
         {

@@ -5,6 +5,7 @@ use dot16_core::{Body, Trace};
 use dot16_fec::{BurstSize, Mcs, SoftBurst, SubPacket};
 use dot16_phy::downlink::{DlIe, Ie};
 
+use crate::group::AWAKE_FRAMES;
 use crate::link::{Access, Link};
 use crate::log::Log;
 use crate::terminal::{Departure, Terminal};
@@ -40,7 +41,7 @@ pub(crate) struct Answer {
 }
 
 impl DlHarq {
-    fn tick(&mut self) {
+    pub fn tick(&mut self) {
         self.answers.clear();
         self.since_snapshot += 1;
         for process in &mut self.processes {
@@ -98,6 +99,7 @@ impl Terminal {
                 let is_own = Some(mask) == own;
                 if let Some(served) = link.served().filter(|_| is_own) {
                     served.unaddressed = 0;
+                    link.groups.awake_for = AWAKE_FRAMES;
                 }
                 match ie {
                     Ie::Dl(ie) if is_own => {
@@ -125,6 +127,7 @@ impl Terminal {
             }
             link.take_grant(subframe, mask, &ie, &mut self.session);
         }
+        self.read_groups(link, log);
         self.receive_persistent(link, log);
         self.use_persistent(link, log);
         Ok(())

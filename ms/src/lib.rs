@@ -7,6 +7,7 @@ mod contention;
 mod downlink;
 mod entry;
 mod finder;
+mod group;
 mod handover;
 mod idle;
 mod link;

@@ -9,6 +9,7 @@ use dot16_phy::uplink::ranging::Group;
 
 use crate::contention::Contention;
 use crate::downlink::DlHarq;
+use crate::group::Groups;
 use crate::idle::Sleep;
 use crate::neighbours::Neighbours;
 use crate::persistent::Persistent;
@@ -26,6 +27,9 @@ pub(crate) struct Link {
     pub dl: DlHarq,
     pub ul: UlHarq,
     pub persistent: Persistent,
+    pub groups: Groups,
+    /// Whether it sleeps through the awaited frame.
+    pub is_asleep: bool,
     pub power: Power,
     pub modulator: Modulator,
     pub neighbours: Neighbours,
@@ -63,6 +67,8 @@ impl Link {
             dl: DlHarq::default(),
             ul: UlHarq::default(),
             persistent: Persistent::default(),
+            groups: Groups::default(),
+            is_asleep: false,
             power: Power::new(max_power_dbm),
             modulator: Modulator::new(tracker.numerology()),
             neighbours: Neighbours::new(tracker.numerology()),
@@ -86,7 +92,7 @@ impl Link {
 
     /// Whether its periodic uplink flow is granted without asking.
     pub fn is_covered(&self) -> bool {
-        self.persistent.ul.is_some()
+        self.persistent.ul.is_some() || self.groups.is_covered()
     }
 
     /// Samples by which it sends ahead of the frame as it hears it.

@@ -93,8 +93,10 @@ impl Terminal {
             },
             Mode::Linked(link) => self.follow(link, heard, &span, log),
         };
+        let sleeps = matches!(&self.mode, Mode::Linked(link) if span.contains(&link.tracker.start) && self.may_sleep(link));
         match &mut self.mode {
             Mode::Finding(finder) => finder.plan(span, log),
+            Mode::Linked(link) if sleeps => link.is_asleep = true,
             Mode::Linked(link) => log.listen(link.window(), &span),
         }
     }
@@ -122,6 +124,7 @@ impl Terminal {
         let departure = self.frame(&mut link, span, log).err();
         if departure.is_some() || link.served().is_none() {
             link.persistent.release(log);
+            link.groups.release(log);
         }
         link.heard.clear();
         link.tracker.advance(1);
@@ -155,6 +158,14 @@ impl Terminal {
     /// Reads the frame that has just passed, and sends that frame's uplink.
     fn frame(&mut self, link: &mut Link, span: &Range<Sample>, log: &mut Log) -> Result<(), Departure> {
         link.persistent.tick();
+        link.groups.tick(log);
+        if std::mem::take(&mut link.is_asleep) {
+            log.status.frames_asleep += 1;
+            link.dl.tick();
+            self.keep_access(link, log)?;
+            self.transmit(link, span, log);
+            return Ok(());
+        }
         if link.is_away() {
             link.measure_other_carrier();
             self.session.end_frame(log);

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use dot16_access::{CodeUse, Report, purpose_of};
+use dot16_core::config::{Allocation, Direction};
 use dot16_core::{Burst, Event};
 use dot16_dsp::{Iq, IqBlock, Sample, to_db};
 use dot16_fec::EncodedBurst;
@@ -13,6 +14,7 @@ use dot16_phy::uplink::LRU_DATA_TONES;
 use dot16_phy::uplink::ranging::{Group, Opportunity, TONES};
 
 use crate::contention::{Contention, Sent};
+use crate::group::AWAKE_FRAMES;
 use crate::link::{Access, Link};
 use crate::log::Log;
 use crate::terminal::Terminal;
@@ -111,6 +113,7 @@ impl Terminal {
         for process in link.ul.processes.iter_mut().flatten() {
             if process.due.take().is_some() {
                 (process.awaits_answer, process.age) = (true, 0);
+                link.groups.awake_for = AWAKE_FRAMES;
             }
         }
     }
@@ -207,7 +210,13 @@ impl Terminal {
             + usize::from(reports && backlog > REPORT_REQUEST_BYTES);
         let room = room.checked_sub(headers * HEADER_BYTES);
         let mut pdus = Vec::new();
+        let periodic_backlog = connections.periodic_backlog();
         let receipts = connections.fill(room.unwrap_or(0), &mut pdus);
+        if connections.periodic_backlog() < periodic_backlog
+            && connections.periodic(Direction::Up, Allocation::Group).is_some()
+        {
+            link.groups.cover();
+        }
 
         let (mut payload, mut bytes) = (Vec::new(), connections.backlog() as u32);
         if room.is_some() && headers > usize::from(reports) {

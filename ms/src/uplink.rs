@@ -11,7 +11,7 @@ use crate::session::Session;
 /// An ACK IE counts only if it stands so many standard deviations clear of the noise.
 const CERTAIN: f32 = 2.5;
 /// Frames after which a cell that has said nothing about a burst has given up on it.
-const STALE_FRAMES: u32 = 4;
+const STALE_FRAMES: u32 = 3;
 /// Frames that a mobile waits for its CID once the cell has its RNG-REQ: the cell may be fetching its context.
 const ADMISSION_FRAMES: u32 = 22;
 

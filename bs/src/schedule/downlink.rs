@@ -41,7 +41,7 @@ impl Scheduler<'_> {
             station.dl.average *= 1.0 - FAIRNESS_WEIGHT;
             if station.is_present(self.frame) {
                 (0..ACIDS).for_each(|acid| self.retransmit(station, acid));
-                let reserved = station.dl.persistent.as_ref().map_or(0, |held| held.dl_bytes(&self.air.dl));
+                let reserved = self.reserved_bytes(station);
                 candidates.push(Candidate::of(station, reserved));
             }
         }
@@ -58,6 +58,15 @@ impl Scheduler<'_> {
                     }
                 }
             }
+        }
+    }
+
+    /// What a mobile's next persistent or group burst will carry. What its group has just left over cannot wait.
+    fn reserved_bytes(&self, station: &Station) -> usize {
+        match station.periodic(Direction::Down, Allocation::Group) {
+            Some(periodic) if self.air.is_group_frame(station.mobile, periodic, self.frame) => 0,
+            Some(_) => station.dl.spurt.bytes,
+            None => station.dl.persistent.as_ref().map_or(0, |held| held.dl_bytes(&self.air.dl)),
         }
     }
 

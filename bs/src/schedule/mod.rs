@@ -5,6 +5,7 @@
 
 mod announce;
 mod downlink;
+mod group;
 mod persistent;
 mod resources;
 mod uplink;
@@ -18,6 +19,7 @@ use dot16_phy::downlink::{Ie, Transmitter};
 use dot16_phy::numerology::SUPERFRAME;
 
 pub(crate) use announce::Announcement;
+pub(crate) use group::Membership;
 pub(crate) use persistent::{Persistent, State as PersistentState};
 pub(crate) use uplink::{Contender, Outcome, Owner, UlProcess};
 

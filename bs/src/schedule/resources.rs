@@ -100,6 +100,45 @@ impl<'a> Resources<'a> {
         sheet.power -= power;
     }
 
+    /// The first `count` free neighbouring positions of which the first is a common one.
+    pub fn common_run(&self, subframe: usize, count: usize, boost_db: f32) -> Option<Vec<Position>> {
+        let sheet = &self.dl[subframe];
+        let is_free = |&first: &usize| {
+            sheet.positions.get(first..first + count).is_some_and(|run| !run.contains(&true))
+        };
+        let first = self.layout.common_positions(self.frame, subframe).find(is_free)?;
+        let last = Position { subframe, index: first + count - 1, boost_db };
+        let fits = !sheet.taken[sheet.control_end..self.control_end_with(last)].contains(&true);
+        (fits && count as f32 * self.power_of(last) <= sheet.power)
+            .then(|| (first..first + count).map(|index| Position { index, ..last }).collect())
+    }
+
+    /// Room for a downlink group beside its IE: the offset of `count` LRUs within `lrus`, in steps of `unit`
+    /// from the top, and the first of `acks` neighbouring ACK channels.
+    pub fn dl_run(
+        &self,
+        ie: &[Position],
+        lrus: Range<usize>,
+        count: usize,
+        unit: usize,
+        acks: usize,
+    ) -> Option<(usize, u8)> {
+        let (last, top) = (*ie.last()?, self.layout.lrus());
+        let sheet = &self.dl[last.subframe];
+        let usable = lrus.start.max(self.control_end_with(last))..lrus.end;
+        let from_top: Vec<_> = (0..top).rev().map(|lru| sheet.taken[lru] || !usable.contains(&lru)).collect();
+        let channels = &self.ul[self.timing.answer(last.subframe)].ack_channels;
+        let has_power = count as f32 + ie.len() as f32 * self.power_of(last) <= sheet.power;
+        has_power.then_some((first_run(&from_top, count, unit)? / unit, first_run(channels, acks, 1)? as u8))
+    }
+
+    /// The same for an uplink group whose IE is in `subframe`, from LRU 0, and with DLACKCH indices.
+    pub fn ul_run(&self, subframe: usize, count: usize, unit: usize, acks: usize) -> Option<(usize, u8)> {
+        let indices: Vec<_> = self.dl[subframe].ack_indices.iter().map(Option::is_some).collect();
+        let first = first_run(&self.ul[self.timing.answer(subframe)].taken, count, unit)?;
+        Some((first / unit, first_run(&indices, acks, 1)? as u8))
+    }
+
     /// Charges a subframe for the ACK and power control IEs that answer one uplink burst.
     pub fn take_feedback_power(&mut self, subframe: usize, boost_db: f32) {
         let uscch = self.layout.info().uscch;
@@ -196,6 +235,13 @@ impl<'a> Resources<'a> {
     pub fn take_ack_index(&mut self, subframe: usize, index: u8, boost_db: f32) {
         self.dl[subframe].ack_indices[usize::from(index)] = Some(boost_db);
     }
+}
+
+/// The first multiple of `step` from which `count` in a row are not taken.
+fn first_run(taken: &[bool], count: usize, step: usize) -> Option<usize> {
+    (0..=taken.len().checked_sub(count)?)
+        .step_by(step)
+        .find(|&first| !taken[first..first + count].contains(&true))
 }
 
 fn free_runs(lrus: Range<usize>, is_free: impl Fn(usize) -> bool) -> Vec<Range<usize>> {

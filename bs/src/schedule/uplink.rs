@@ -68,6 +68,8 @@ pub(crate) struct UlProcess {
     pub granted: u64,
     /// Whether it only checks that a persistent allocation has ended.
     pub is_probe: bool,
+    /// Whether a GRA IE granted it.
+    pub is_grouped: bool,
     pub transmissions: u8,
     /// Transmissions since its size was last given, less one.
     pub round: u8,
@@ -126,7 +128,7 @@ impl Scheduler<'_> {
                 (_, Some(station)) => Addressee::station(station),
                 (_, None) => continue,
             };
-            let is_away = station.as_ref().is_some_and(|station| !station.is_present(self.frame));
+            let is_away = station.as_ref().is_some_and(|station| station.is_away(self.frame));
             if is_away || !self.air.dl.has_uscch(self.frame, process.control) {
                 processes.push(process);
                 continue;
@@ -138,7 +140,7 @@ impl Scheduler<'_> {
             }
             match outcome {
                 Outcome::Decoded => self.acknowledge(&process, true, to),
-                Outcome::Absent if to.is_common => {}
+                Outcome::Absent if to.is_common || station.is_some_and(|station| station.is_asleep) => {}
                 _ if process.is_probe => {}
                 _ if spent => self.log.status.ul_harq.dropped += 1,
                 Outcome::Failed if self.stays(&process) => {
@@ -396,6 +398,7 @@ impl UlProcess {
             at_limit: None,
             granted: 0,
             is_probe: false,
+            is_grouped: false,
             transmissions: 0,
             round: 0,
             outcome: None,

@@ -14,6 +14,9 @@ const THERMAL_DBM_PER_HZ: f32 = -174.0;
 /// ACK and feedback channels in each uplink subframe, and the most mobiles that they suit.
 const CONTROL_SIZES: [(u8, u8, u16); 3] = [(4, 2, 4), (8, 4, 24), (16, 4, u16::MAX)];
 
+/// The mobiles whose groups one frame has the ACK channels for.
+const GROUPED_IN_A_FRAME: u16 = 24;
+
 /// The number on the air of the frame that a node counts as `count`.
 pub fn frame_number(count: u32) -> u32 {
     count % FRAME_NUMBERS
@@ -131,6 +134,8 @@ fn profile(config: &CellConfig, (ack_channels, feedback_channels, _): (u8, u8, u
         feedback_period: usize::from(config.capacity).div_ceil(reports).next_power_of_two().clamp(2, 128)
             as u8,
         max_retransmissions: air.max_retransmissions,
+        group_sets: Default::default(),
+        group_phases: config.capacity.div_ceil(GROUPED_IN_A_FRAME).next_power_of_two().min(4) as u8,
         codes: Profile::code_groups(),
         // A crowd that powers on together needs a first window of about its own size in frames, halved.
         ranging_backoff: Backoff { start: config.capacity.max(2).ilog2().clamp(2, 6) as u8 - 1, end: 7 },

@@ -179,6 +179,12 @@ impl Connections {
         flows.filter_map(Periodic::of).find(|periodic| periodic.kind == kind)
     }
 
+    /// The allocation of its flows if all have group allocation, which lets the mobile sleep between their IEs.
+    pub fn sleep_cycle(&self) -> Option<Periodic> {
+        let grouped = |flow| Periodic::of(flow).filter(|periodic| periodic.kind == Allocation::Group);
+        self.flows.iter().map(grouped).reduce(|first, other| other.and(first))?
+    }
+
     /// Whether a flow has a persistent or group allocation.
     pub fn is_periodic(&self, flow: FlowId) -> bool {
         self.flows.iter().any(|service| service.sfid == flow.0 && Periodic::of(service).is_some())

@@ -9,6 +9,7 @@ use dot16_phy::numerology::Bandwidth;
 use dot16_phy::uplink::UplinkConfig;
 use dot16_phy::uplink::ranging::Group;
 
+use crate::GroupSets;
 use crate::power::RANGING_SNR_DB;
 
 /// Frames between an idle mobile's paging frames.
@@ -43,6 +44,10 @@ pub struct Profile {
     pub feedback_period: u8,
     /// HARQ retransmissions after the first transmission.
     pub max_retransmissions: u8,
+    /// What groups' codebooks are made from: in the downlink, and in the uplink.
+    pub group_sets: [GroupSets; 2],
+    /// Over how many frames of a period its mobiles' groups are spread.
+    pub group_phases: u8,
     /// How its CDMA codes are shared out.
     pub codes: CodeGroups,
     /// For ranging codes.
@@ -103,6 +108,7 @@ impl Profile {
         let mut profile = self.uplink.to_bytes();
         profile.truncate(UPLINK_BYTES);
         profile.extend([self.feedback_period, self.max_retransmissions]);
+        profile.extend(self.group_sets[1].to_bytes());
         Ucd {
             change_count,
             ranging_backoff: self.ranging_backoff,
@@ -126,17 +132,19 @@ impl Profile {
             hysteresis_db: self.handover.hysteresis_db,
             time_to_trigger_ms: self.handover.time_to_trigger_ms,
             paging_group: 0,
-            profile: vec![initiator.unwrap_or(0) as u8],
+            profile: [vec![initiator.unwrap_or(0) as u8, self.group_phases], self.group_sets[0].to_bytes()]
+                .concat(),
         }
     }
 
     /// Reads the descriptors of a cell of that bandwidth, unless a field is out of range.
     pub fn read(ucd: &Ucd, dcd: &Dcd, bandwidth: Bandwidth) -> Option<Self> {
-        let (uplink, &[feedback_period, max_retransmissions, ..]) =
+        let (uplink, &[feedback_period, max_retransmissions, ref ul_sets @ ..]) =
             ucd.profile.split_at_checked(UPLINK_BYTES)?
         else {
             return None;
         };
+        let (&[initiator, group_phases], dl_sets) = dcd.profile.split_first_chunk()?;
         let all = || (0..bandwidth.prus() as u8).collect();
         let used = ucd.subchannels.clone().unwrap_or_else(all).into_iter().map(usize::from);
         feedback_period.is_power_of_two().then_some(Self {
@@ -145,7 +153,7 @@ impl Profile {
             power_dbm: dcd.eirp_dbm,
             noise_dbm: dcd.target_level_dbm.saturating_sub(RANGING_SNR_DB as i16),
             handover: HandoverOptions {
-                initiator: *INITIATORS.get(usize::from(*dcd.profile.first()?))?,
+                initiator: *INITIATORS.get(usize::from(initiator))?,
                 hysteresis_db: dcd.hysteresis_db,
                 time_to_trigger_ms: dcd.time_to_trigger_ms,
             },
@@ -155,6 +163,8 @@ impl Profile {
             },
             feedback_period,
             max_retransmissions,
+            group_sets: [GroupSets::from_bytes(dl_sets)?, GroupSets::from_bytes(ul_sets)?],
+            group_phases,
             codes: ucd.codes,
             ranging_backoff: ucd.ranging_backoff,
             request_backoff: ucd.request_backoff,

@@ -128,6 +128,8 @@ pub struct MobileStatus {
     pub ranging_codes: u64,
     /// Bandwidth-request codes sent.
     pub request_codes: u64,
+    /// Frames that it slept through between its groups' IEs.
+    pub frames_asleep: u64,
     /// Times that it lost its cell.
     pub link_losses: u64,
 }
