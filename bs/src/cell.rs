@@ -1,11 +1,14 @@
 //! A cell as its shell sees it: power, and the rounds of virtual time.
 
 use dot16_access::Air;
-use dot16_core::config::CellConfig;
+use dot16_core::config::{CellConfig, Change};
 use dot16_core::{Body, CellStatus, Command, Core, DropReason, Event, Input, Mail, Output, Status};
 
 use crate::log::Log;
 use crate::service::Service;
+
+/// The change count has 5 bits.
+const CHANGE_COUNTS: u8 = 32;
 
 /// One cell.
 pub struct Cell {
@@ -36,6 +39,20 @@ impl Cell {
         Some(Box::new(Service::new(config.clone(), Air::for_cell(config, 0).ok()?)))
     }
 
+    /// A change that leaves the uplink no room is refused.
+    fn configure(&mut self, change: Change) {
+        let mut config = self.config.clone();
+        change.apply(&mut config);
+        let change_count = self.service.as_ref().map_or(0, |service| service.air.dl.info().change_count);
+        match Air::for_cell(&config, (change_count + 1) % CHANGE_COUNTS) {
+            Ok(air) => {
+                self.service.iter_mut().for_each(|service| service.change = Some((config.clone(), air.clone())));
+                self.config = config;
+            }
+            Err(error) => self.log.event(Event::Configured { change_count, refusal: Some(error.to_string()) }),
+        }
+    }
+
     fn take_mail(&mut self, Mail { peer, body, .. }: Mail) {
         match (body, &mut self.service) {
             (Body::Command(Command::PowerOn), None) => {
@@ -48,6 +65,7 @@ impl Cell {
                     self.log.event(Event::PowerOff);
                 }
             }
+            (Body::Command(Command::Configure(change)), _) => self.configure(change),
             (Body::Packet(packet), Some(service)) => service.take_packet(packet, &mut self.log),
             (Body::Packet(packet), None) => {
                 let reason = DropReason::PoweredOff;

@@ -7,7 +7,8 @@ use dot16_core::config::CellConfig;
 use dot16_core::{Body, Burst, DropReason, Event, NodeId, Packet, Window};
 use dot16_dsp::{IqBlock, Sample};
 use dot16_mac::{Cid, Message};
-use dot16_phy::downlink::Transmitter;
+use dot16_phy::downlink::{SBCH_PERIOD, Transmitter};
+use dot16_phy::numerology::SUPERFRAME;
 
 use crate::entry::{Applicant, MESSAGE_BYTES};
 use crate::handover::Expected;
@@ -48,6 +49,8 @@ pub(crate) struct Service {
     /// Idle mobiles to page, and until which frame.
     pub pages: Vec<(NodeId, u32)>,
     pub holds_uplink: bool,
+    /// A configuration that waits for the SBCH's next period.
+    pub change: Option<(CellConfig, Air)>,
     pub listener: Listener,
     transmitter: Transmitter,
     codebooks: Codebooks,
@@ -66,7 +69,7 @@ impl Service {
             applicants: Vec::new(),
             expected: Vec::new(),
             pages: Vec::new(),
-            holds_uplink: false,
+            holds_uplink: false, change: None,
             listener: Listener::new(&air),
             transmitter: Transmitter::new(air.dl.clone(), config.power_dbm, config.air.short_bch),
             codebooks: Codebooks::default(),
@@ -98,6 +101,9 @@ impl Service {
         let start = frame * frame_len;
         if span.contains(&start) {
             (self.frame, log.now) = (frame as u32, start);
+            if let Some((config, air)) = self.change.take_if(|_| self.frame.is_multiple_of(SBCH_PERIOD * SUPERFRAME)) {
+                self.reconfigure(config, air, log);
+            }
             self.keep_house(log);
             self.schedule(log);
             let samples = self.transmitter.finish(start);
@@ -108,6 +114,18 @@ impl Service {
         if let Some(uplink) = self.uplink.clone().filter(|uplink| uplink.start < span.end) {
             log.out.windows.push(Window { frequency_hz: self.config.frequency_hz, span: uplink });
         }
+    }
+
+    /// Starts afresh but for the mobiles' contexts. The mobiles see the change count, read everything again, and come back for them.
+    fn reconfigure(&mut self, config: CellConfig, air: Air, log: &mut Log) {
+        log.event(Event::Configured { change_count: air.dl.info().change_count, refusal: None });
+        let mut roster = std::mem::take(&mut self.roster);
+        for (mobile, station) in std::mem::take(&mut roster.stations) {
+            if station.context.is_attached {
+                roster.park(mobile, station.context, Some(self.frame + PARKED_FRAMES));
+            }
+        }
+        *self = Self { roster, frame: self.frame, ..Self::new(config, air) };
     }
 
     fn schedule(&mut self, log: &mut Log) {

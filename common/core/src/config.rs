@@ -85,6 +85,30 @@ impl Default for AirOptions {
     }
 }
 
+/// What a running cell changes in its configuration. `None` leaves a setting as it is.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Change {
+    /// [`AirOptions::dlach_quarter_rate`].
+    pub dlach_quarter_rate: Option<bool>,
+    /// [`AirOptions::small_tiles`].
+    pub small_tiles: Option<bool>,
+    /// [`AirOptions::uscch_period`].
+    pub uscch_period: Option<u8>,
+    /// [`CellConfig::reuse`].
+    pub reuse: Option<Reuse>,
+}
+
+impl Change {
+    /// Carries it out.
+    pub fn apply(self, config: &mut CellConfig) {
+        let air = &mut config.air;
+        air.dlach_quarter_rate = self.dlach_quarter_rate.unwrap_or(air.dlach_quarter_rate);
+        air.small_tiles = self.small_tiles.unwrap_or(air.small_tiles);
+        air.uscch_period = self.uscch_period.unwrap_or(air.uscch_period);
+        config.reuse = self.reuse.unwrap_or(config.reuse);
+    }
+}
+
 /// Frequency reuse in the downlink. A cell's own reuse-3 partition is its cell ID modulo 3.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Reuse {

@@ -14,6 +14,8 @@ pub enum Event {
     PowerOn,
     /// The node was powered off.
     PowerOff,
+    /// A cell began to broadcast a new configuration, or kept its old one for the reason given.
+    Configured { change_count: u8, refusal: Option<String> },
     /// A mobile found a cell's timing, frequency and ID on the SCH.
     Synced { cell_id: u8, frequency_hz: f64, frequency_error_hz: f32 },
     /// A mobile read the PBCH and the SBCH, the latter combined over so many superframes.

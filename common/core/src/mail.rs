@@ -5,6 +5,7 @@ use bytes::Bytes;
 use dot16_dsp::Sample;
 use serde::{Deserialize, Serialize};
 
+use crate::config::Change;
 use crate::world::WorldChange;
 use crate::{Event, Status, Trace};
 
@@ -144,4 +145,6 @@ pub enum Command {
     Idle,
     /// To a mobile: hand over to this cell.
     Handover(NodeId),
+    /// To a cell: change the configuration that it broadcasts.
+    Configure(Change),
 }
