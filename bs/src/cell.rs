@@ -46,10 +46,14 @@ impl Cell {
         let change_count = self.service.as_ref().map_or(0, |service| service.air.dl.info().change_count);
         match Air::for_cell(&config, (change_count + 1) % CHANGE_COUNTS) {
             Ok(air) => {
-                self.service.iter_mut().for_each(|service| service.change = Some((config.clone(), air.clone())));
+                self.service
+                    .iter_mut()
+                    .for_each(|service| service.change = Some((config.clone(), air.clone())));
                 self.config = config;
             }
-            Err(error) => self.log.event(Event::Configured { change_count, refusal: Some(error.to_string()) }),
+            Err(error) => {
+                self.log.event(Event::Configured { change_count, refusal: Some(error.to_string()) })
+            }
         }
     }
 

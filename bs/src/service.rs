@@ -69,7 +69,8 @@ impl Service {
             applicants: Vec::new(),
             expected: Vec::new(),
             pages: Vec::new(),
-            holds_uplink: false, change: None,
+            holds_uplink: false,
+            change: None,
             listener: Listener::new(&air),
             transmitter: Transmitter::new(air.dl.clone(), config.power_dbm, config.air.short_bch),
             codebooks: Codebooks::default(),
@@ -101,7 +102,9 @@ impl Service {
         let start = frame * frame_len;
         if span.contains(&start) {
             (self.frame, log.now) = (frame as u32, start);
-            if let Some((config, air)) = self.change.take_if(|_| self.frame.is_multiple_of(SBCH_PERIOD * SUPERFRAME)) {
+            if let Some((config, air)) =
+                self.change.take_if(|_| self.frame.is_multiple_of(SBCH_PERIOD * SUPERFRAME))
+            {
                 self.reconfigure(config, air, log);
             }
             self.keep_house(log);

@@ -72,9 +72,10 @@ impl Scheduler<'_> {
         codebooks: &mut Codebooks,
     ) {
         for direction in [Direction::Up, Direction::Down] {
+            let (air, frame) = (self.air, self.frame);
             let is_due = |station: &Station| {
                 let periodic = station.periodic(direction, Allocation::Group)?;
-                (self.air.is_group_frame(station.mobile, periodic, self.frame) && station.context.is_attached)
+                (air.is_group_frame(station.mobile, periodic, frame) && station.context.is_attached)
                     .then_some(periodic)
             };
             let mut due: Vec<_> =
@@ -82,7 +83,7 @@ impl Scheduler<'_> {
             let mut taken: Vec<_> =
                 due.iter_mut().filter_map(|(_, station)| *station.membership(direction)).collect();
             let mut messages = BTreeMap::new();
-            for (periodic, station) in due.into_iter().filter(|(_, station)| !station.is_away(self.frame)) {
+            for (periodic, station) in due.into_iter().filter(|(_, station)| !station.is_away(frame)) {
                 self.enrol(station, direction, periodic, &mut taken, &mut messages);
             }
             for (group, message) in messages {
@@ -178,7 +179,7 @@ impl Scheduler<'_> {
                 || (self.air.timing.ul_control(ul) == Some((subframe, false))
                     && message.active.iter().all(is_free))
         };
-        let (subframe, ie, width, bursts, positions) =
+        let (subframe, fragments, bursts, positions) =
             (0..self.air.dl.subframes()).rev().filter(is_clear).find_map(|subframe| {
                 let codebook = codebooks.get(self.air, subframe, &blank)?;
                 let mut ie =
@@ -204,15 +205,13 @@ impl Scheduler<'_> {
                 (ie.offset, ie.ack_offset) =
                     (u8::try_from(offset).ok().filter(|&offset| offset < 64)?, ack_offset);
                 let bursts = self.air.group_bursts(subframe, &ie, codebook)?;
-                Some((subframe, ie, codebook.width(), bursts, positions))
+                Some((subframe, ie.to_bytes(GROUP_MASK, codebook.width())?, bursts, positions))
             })?;
 
         positions.iter().for_each(|&position| self.free.take_position(position));
-        self.transmitter.group(subframe, positions[0].index, GROUP_MASK, &ie, width, boost_db);
+        self.transmitter.group(subframe, positions[0].index, &fragments, boost_db);
         self.log.status.assignment_ies += 1;
-        self.log.capture(|| {
-            signal(Signal::Assignment, GROUP_MASK, &ie.to_bytes(GROUP_MASK, width).unwrap_or_default())
-        });
+        self.log.capture(|| signal(Signal::Assignment, GROUP_MASK, &fragments));
         for burst in bursts {
             let active = message.active.iter().find(|active| active.place == burst.place)?;
             let station = stations.get_mut(&active.mobile)?;

@@ -50,6 +50,18 @@ pub(crate) fn action_line(plan: &Plan, at: Sample, action: &Action, live: bool) 
         Action::Command(node, Command::PowerOn) => (node, json!({ "do": "power-on" })),
         Action::Command(node, Command::PowerOff) => (node, json!({ "do": "power-off" })),
         Action::Command(node, Command::Idle) => (node, json!({ "do": "idle" })),
+        Action::Command(node, Command::Configure(change)) => {
+            let reuse = |reuse| ["1", "3", "fractional"][reuse as usize];
+            let mut keys = json!({
+                "do": "configure",
+                "dlach_rate": change.dlach_quarter_rate.map(|quarter| if quarter { "1/4" } else { "1/2" }),
+                "ul_tiles": change.small_tiles.map(|small| if small { "3x3" } else { "4x3" }),
+                "uscch_period": change.uscch_period,
+                "reuse": change.reuse.map(reuse),
+            });
+            keys.as_object_mut().into_iter().for_each(|keys| keys.retain(|_, value| !value.is_null()));
+            (node, keys)
+        }
         Action::Command(node, Command::Handover(to)) => {
             (node, json!({ "do": "handover", "to": name(plan, to) }))
         }
