@@ -1,5 +1,8 @@
 //! A relay station: the relay zone's client, joined to a cell of its own.
 
+mod cell;
 mod client;
+mod relay;
 
 pub use client::{Client, Found, Lost};
+pub use relay::Relay;

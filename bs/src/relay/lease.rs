@@ -35,6 +35,8 @@ pub(super) struct Lease {
     pub sinr_db: f32,
     /// The beam's power over the nominal power of a tone.
     pub dl_power_db: f32,
+    /// Frames in a row in which the relay has asked for much more than the beam's full power.
+    pub starved: u8,
     /// The last frame in which a control named it.
     pub named: u32,
     doubt: u8,

@@ -15,6 +15,8 @@ use super::tunnel::{Arrival, Tunnel};
 
 /// The weight of a frame in the averages of the load and of the errors that are reported.
 const SMOOTHING: f32 = 0.1;
+/// After so many corrections, ranging goes by the averages: in fast fading no single frame is on target.
+const MAX_CONTINUED: u8 = 3;
 
 #[derive(Default)]
 pub(super) struct Burst {
@@ -60,6 +62,8 @@ pub(super) struct Link {
     pub opens_at: u32,
     pub latest: Offsets,
     recent: Offsets,
+    /// RNG_REQs in a row that were answered with "continue".
+    continued: u8,
     pub down: Load,
     pub up: Load,
     /// Whether it needs more partitions than it has.
@@ -81,6 +85,7 @@ impl Link {
             opens_at: 0,
             latest: Offsets::default(),
             recent: Offsets::default(),
+            continued: 0,
             down: Load::default(),
             up: Load::default(),
             cramped: false,
@@ -165,7 +170,8 @@ impl Link {
     /// Answers RNG_REQ with RNG_RSP2.
     fn range(&mut self, request: &RngReq, config: &ZoneConfig, zone: &Zone, journal: &mut Journal) {
         let (Some(address), Some(adaptation)) = (request.mac_address, self.adaptation()) else { return };
-        let Offsets { time_us, frequency_hz } = self.latest;
+        let Offsets { time_us, frequency_hz } =
+            if self.continued < MAX_CONTINUED { self.latest } else { self.recent };
         let excess_db = adaptation.ul_sinr_db - adaptation.ul_target_db();
         let powered = excess_db < 6.0 && (excess_db > -6.0 || !adaptation.has_headroom());
         let mut response = RngRsp::default();
@@ -184,6 +190,7 @@ impl Link {
             response.frequency_adjust = -frequency_hz.round() as i32;
             response.power_adjust = if powered { 0 } else { (-4.0 * excess_db) as i8 };
         }
+        self.continued = if response.basic_cid.is_some() { 0 } else { self.continued.saturating_add(1) };
         let (peer, cid) = (Some(peer), cid.0);
         journal.output.log(journal.now, Event::MessageReceived { message: "RNG-REQ".into(), cid, peer });
         journal.output.log(journal.now, Event::MessageSent { message: "RNG-RSP".into(), cid, peer });

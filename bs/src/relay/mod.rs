@@ -9,6 +9,7 @@ mod journal;
 mod lease;
 mod link;
 mod master;
+mod parent;
 mod tunnel;
 mod uplink;
 
@@ -16,4 +17,5 @@ pub use downlink::ACCESS_POWER_DB;
 pub use harq::{HarqReceiver, HarqSender, Reception, Target, Transmission};
 pub use journal::{FRAME_NUMBERS, Journal, Settings, partitions};
 pub use master::Master;
+pub use parent::Parent;
 pub use tunnel::{Arrival, End, Tunnel, discarded};

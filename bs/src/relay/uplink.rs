@@ -1,7 +1,7 @@
 //! The traffic partitions as a parent hears them: who is there, what they report and what they send.
 
 use dot16_core::Signal;
-use dot16_core::relay::RelayEvent;
+use dot16_core::relay::{RelayEvent, ZoneConfig, ZoneStatus};
 use dot16_dsp::to_db;
 use dot16_fec::BurstDecoder;
 use dot16_phy::aas::cqich::{self, Headroom, PowerCommand};
@@ -11,18 +11,20 @@ use dot16_phy::aas::{
 use dot16_phy::ofdm::Grid;
 
 use super::adapt::dl_step_db;
+use super::downlink::TRAFFIC_POWER_DB;
 use super::grants;
 use super::journal::{Journal, partitions};
 use super::lease::State;
 use super::link::{Link, Offsets};
 use super::master::{Group, Station};
-use dot16_core::relay::{ZoneConfig, ZoneStatus};
 
 /// The most that nulling the others may cost any relay in a partition, for one more to be let in.
 const MAX_SHARING_LOSS_DB: f32 = 5.0;
 /// Relays that have moved until it costs this much for so many frames are parted.
 const PARTING_LOSS_DB: f32 = 9.0;
 const PARTING_FRAMES: u8 = 4;
+/// A relay leaves a shared partition in which its beam has been far too weak for so many frames.
+const STARVED_FRAMES: u8 = 12;
 /// Frames before a refused probe is tried again.
 const REFUSAL_FRAMES: u32 = 400;
 /// The first power of a beam over the nominal power of a tone, before its loop has said anything.
@@ -85,7 +87,7 @@ pub(super) fn listen(group: &mut Group, station: &mut Station, grids: &[Grid], j
 /// The most power that each beam in a partition may have, over the nominal power of a tone.
 pub(super) fn ceiling_db(group: &Group, partition: usize) -> f32 {
     let beams = group.links.iter().filter(|link| link.leases[partition].state == State::Open).count();
-    super::downlink::TRAFFIC_POWER_DB - to_db(beams.max(1) as f32)
+    TRAFFIC_POWER_DB - to_db(beams.max(1) as f32)
 }
 
 /// Finds the relays in one partition, and separates those that may have it open. A probe needs no null.
@@ -265,7 +267,7 @@ fn read_cqich(
         journal.signal(Signal::Cqich, link.tunnel.basic_cid().0, &heard);
     }
 
-    let (mut spare_db, mut starved) = (0.0, 0.0);
+    let (mut spare_db, mut starved, mut useless) = (0.0, 0.0, None);
     for (&partition, command) in open.iter().zip(&feedback.power) {
         let (power_db, ceiling_db) = (&mut link.leases[partition].dl_power_db, ceilings[partition]);
         if *power_db >= ceiling_db {
@@ -277,6 +279,12 @@ fn read_cqich(
         }
         *power_db = (*power_db + command.map_or(0.0, dl_step_db)).clamp(MIN_DL_POWER_DB, ceiling_db);
         spare_db += ceiling_db - *power_db;
+        let lease = &mut link.leases[partition];
+        let starving = lease.dl_power_db >= ceiling_db && *command == Some(PowerCommand::UpALot);
+        lease.starved = if starving { lease.starved + 1 } else { 0 };
+        if lease.starved >= STARVED_FRAMES {
+            (lease.starved, useless) = (0, Some(partition));
+        }
     }
     let adaptation = &mut burst.adaptation;
     adaptation.headroom = feedback.headroom.unwrap_or(adaptation.headroom);
@@ -287,6 +295,9 @@ fn read_cqich(
     let rise_db =
         adaptation.downlink(frame, spare_db / open.len() as f32, starved / open.len() as f32, highest);
     open.iter().for_each(|&partition| link.leases[partition].dl_power_db += rise_db);
+    if let Some(partition) = useless.filter(|&partition| ceilings[partition] < TRAFFIC_POWER_DB) {
+        grants::shed(link, &station.zone, partition, frame + REFUSAL_FRAMES / 4);
+    }
     if let (true, Some(Headroom::MostExpensive(position))) = (exhausted, feedback.headroom) {
         grants::shed(link, &station.zone, open[usize::from(position)], frame + REFUSAL_FRAMES);
     }

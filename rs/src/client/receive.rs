@@ -1,7 +1,7 @@
 //! The downlink zone at a relay.
 
 use dot16_bs::relay::{Journal, partitions};
-use dot16_core::relay::RelayStatus;
+use dot16_core::relay::{RelayEvent, RelayStatus};
 use dot16_dsp::IqBlock;
 use dot16_phy::aas::cqich::PowerCommand;
 use dot16_phy::aas::{
@@ -62,20 +62,17 @@ impl Client {
         }
         let radians = drift.radians(pattern);
         self.radio.track(TIMING_GAIN * delay / power, FREQUENCY_GAIN * pattern.frequency_hz(radians));
-        access
-            .iter_mut()
-            .chain(bursts.iter_mut().flatten().flatten())
-            .for_each(|stream| stream.tile.derotate(radians));
+        for stream in access.iter_mut().chain(bursts.iter_mut().flatten().flatten()) {
+            stream.tile.derotate(radians);
+            stream.tile.follow_pilots(&mut stream.combiner);
+        }
 
         for (index, streams) in bursts.iter().enumerate() {
             self.receive_burst(index, streams, journal, status);
         }
         let probes = self.grants.obey(self.radio.tone_dbm);
         if !probes.is_empty() {
-            journal.event(dot16_core::relay::RelayEvent::Probe {
-                frame: journal.air_frame(),
-                partitions: probes,
-            });
+            journal.event(RelayEvent::Probe { frame: journal.air_frame(), partitions: probes });
         }
         // Every burst's PMAP has the same adjustments, which are made once.
         if let Some(pmap) = self.grants.bursts.iter().flatten().find_map(|burst| burst.pmap) {

@@ -15,6 +15,8 @@ pub const PREAMBLES: usize = 8;
 /// Each preamble's cyclic shift. The first four lie furthest apart.
 pub(super) const SHIFTS: [usize; PREAMBLES] = [0, 9, 4, 13, 2, 11, 6, 15];
 const CELLS: usize = MAX_SYMBOLS * MAX_WIDTH;
+/// How far chance alone takes the pilots' errors above those that a combiner expects.
+const PILOT_TOLERANCE: f32 = 1.4;
 const COVER_PERIOD: usize = (1 << 15) - 1;
 
 /// The signs of the sequence x^15 + x^14 + 1 from all ones, continued for one more tile.
@@ -140,6 +142,33 @@ impl<'a> Tile<'a> {
         for (symbol, cells) in self.cells.chunks_exact_mut(pattern.width).take(pattern.symbols).enumerate() {
             let turn = Iq::cis(-radians * symbols_since_preamble(pattern, symbol));
             cells.iter_mut().for_each(|cell| *cell *= turn);
+        }
+    }
+
+    /// Undoes the steady change of gain that the pilots show since the preamble, and lowers `combiner`'s SINR
+    /// to what they then bear out. A moving relay's channel does not hold for a whole downlink zone.
+    pub fn follow_pilots(&mut self, combiner: &mut Weights) {
+        let (pattern, cover) = (self.pattern, cover(self.place, self.index));
+        let pilots = pattern.pilots.iter().map(|&cell| {
+            let distance = symbols_since_preamble(pattern, cell / pattern.width);
+            (self.cells[cell] * cover[cell] - 1.0, distance, combiner.sinr[cell % pattern.width])
+        });
+        let inertia: f32 = pilots.clone().map(|(_, distance, sinr)| sinr * distance * distance).sum();
+        let slope =
+            pilots.clone().map(|(error, distance, sinr)| error * (sinr * distance)).sum::<Iq>() / inertia;
+        // A slope that noise could have made is mostly ignored.
+        let slope = slope * (1.0 - 1.0 / (slope.norm_sqr() * inertia)).max(0.0);
+        let left: f32 =
+            pilots.map(|(error, distance, sinr)| (error - slope * distance).norm_sqr() * sinr).sum();
+        let excess = left / (pattern.pilots.len() as f32 * PILOT_TOLERANCE);
+        if !excess.is_finite() {
+            return;
+        }
+        combiner.sinr.iter_mut().for_each(|sinr| *sinr /= excess.max(1.0));
+        for (symbol, cells) in self.cells.chunks_exact_mut(pattern.width).take(pattern.symbols).enumerate() {
+            let gain = 1.0 + slope * symbols_since_preamble(pattern, symbol);
+            let inverse = gain.conj() / gain.norm_sqr().max(0.1);
+            cells.iter_mut().for_each(|cell| *cell *= inverse);
         }
     }
 

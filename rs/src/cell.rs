@@ -1,0 +1,125 @@
+//! A relay's own cell: a base station's, moved onto the parent's frames and carrier.
+
+use std::ops::Range;
+
+use dot16_bs::Cell;
+use dot16_core::config::CellConfig;
+use dot16_core::relay::ZoneConfig;
+use dot16_core::{Body, CellStatus, Command, Core, Event, Input, Mail, NodeId, Output, Status};
+use dot16_dsp::Sample;
+
+use crate::client::Client;
+
+/// While more than this waits in the tunnel, mobiles are granted no room for user data.
+const BACK_PRESSURE_BYTES: usize = 24 << 10;
+
+pub(crate) struct OwnCell {
+    config: CellConfig,
+    /// Made when it first goes on the air, as only then is the shape of the zone known.
+    cell: Option<Cell>,
+    on_air: bool,
+    /// Whether the last round's windows were the cell's.
+    listened: bool,
+    /// What the relay's clock reads when the cell's reads 0.
+    epoch: Sample,
+    /// Mail that came while it waited for its first frame.
+    early: Vec<Mail>,
+}
+
+impl OwnCell {
+    pub fn new(config: CellConfig) -> Self {
+        Self { config, cell: None, on_air: false, listened: false, epoch: 0, early: Vec::new() }
+    }
+
+    pub fn status(&self) -> CellStatus {
+        match self.cell.as_ref().map(Core::status) {
+            Some(Status::Cell(status)) => status,
+            _ => CellStatus::default(),
+        }
+    }
+
+    /// Takes it off the air.
+    pub fn stop(&mut self, span: Range<Sample>, output: &mut Output) {
+        self.early.clear();
+        if std::mem::take(&mut self.on_air) {
+            let mail = vec![command(Command::PowerOff, span.start)];
+            let unsent = self.run(Input { span, heard: Vec::new(), mail }, 0.0, output);
+            for Mail { at, body, .. } in unsent {
+                if let Some(notice) = dot16_bs::relay::discarded(body, dot16_core::DropReason::LinkLost) {
+                    output.send(NodeId::ORCHESTRATOR, at, notice);
+                }
+            }
+        }
+    }
+
+    /// Runs a round, and returns the mail for the tunnel. A cell that is off the air starts with the next frame.
+    pub fn step(
+        &mut self,
+        mut input: Input,
+        client: &Client,
+        narrow_slots: bool,
+        output: &mut Output,
+    ) -> Vec<Mail> {
+        let bandwidth = self.config.numerology.bandwidth;
+        let next_frame = input.span.start
+            + (client.epoch() - input.span.start).rem_euclid(bandwidth.frame_len() as Sample);
+        let starts_frame = input.span.contains(&next_frame);
+        if !self.listened {
+            input.heard.clear();
+        }
+        input.heard.iter_mut().for_each(|block| block.start -= self.epoch);
+        if !self.on_air {
+            self.early.append(&mut input.mail);
+            if !starts_frame {
+                return Vec::new();
+            }
+            input.mail.extend(self.cell.is_some().then(|| command(Command::PowerOn, input.span.start)));
+            input.mail.append(&mut self.early);
+            let relay_zone = Some(ZoneConfig { narrow_slots, ..ZoneConfig::default() });
+            self.cell.get_or_insert_with(|| Cell::new(CellConfig { relay_zone, ..self.config.clone() }));
+            (self.on_air, self.epoch) = (true, client.epoch());
+        }
+        // The frames slip a sample at a time, and not for the jitter of the timing loops.
+        let error = client.epoch() - self.epoch;
+        if starts_frame && error.abs() > 2 * bandwidth.scale() as Sample {
+            self.epoch += error.signum();
+        }
+        if let Some(cell) = &mut self.cell {
+            cell.hold_uplink(client.queued_bytes() > BACK_PRESSURE_BYTES);
+        }
+        self.run(input, client.clock_error(), output)
+    }
+
+    /// Steps the cell, whose `heard` is already on its own clock.
+    fn run(&mut self, mut input: Input, clock_error: f64, output: &mut Output) -> Vec<Mail> {
+        let (Some(cell), epoch) = (&mut self.cell, self.epoch) else { return Vec::new() };
+        input.span = input.span.start - epoch..input.span.end - epoch;
+        input.mail.iter_mut().for_each(|mail| mail.at -= epoch);
+        let Output { bursts, windows, mail, .. } = cell.step(input);
+        self.listened = !windows.is_empty();
+        for mut burst in bursts {
+            burst.samples.start += epoch;
+            burst.frequency_hz *= 1.0 - clock_error;
+            output.bursts.push(burst);
+        }
+        for mut window in windows {
+            window.span = window.span.start + epoch..window.span.end + epoch;
+            window.frequency_hz *= 1.0 - clock_error;
+            output.windows.push(window);
+        }
+        let mut tunnelled = Vec::new();
+        for mail in mail.into_iter().map(|mail| Mail { at: mail.at + epoch, ..mail }) {
+            match mail.body {
+                Body::Packet(_) | Body::Backhaul(_) => tunnelled.push(mail),
+                // The relay's own power is another matter.
+                Body::Event(Event::PowerOn | Event::PowerOff) => {}
+                _ => output.mail.push(mail),
+            }
+        }
+        tunnelled
+    }
+}
+
+fn command(command: Command, at: Sample) -> Mail {
+    Mail { peer: NodeId::ORCHESTRATOR, at, body: Body::Command(command) }
+}
