@@ -118,11 +118,12 @@ impl Curve {
                 || point.total(),
                 |mut rng| (0..count).map(|_| point.batches[rng.random_range(0..count)]).sum(),
             );
-            (point.mean_snr_db(tally), (tally.rate() / rate).ln())
+            // A point without errors counts as half of one, which has a logarithm.
+            let errors = (tally.errors as f64).max(0.5);
+            (point.mean_snr_db(tally), (errors / tally.blocks as f64 / rate).ln())
         };
         let places: Vec<_> = self.points.iter().map(place).collect();
-        let across =
-            places.windows(2).find(|pair| pair[0].1 >= 0.0 && pair[1].1 < 0.0 && pair[1].1.is_finite());
+        let across = places.windows(2).find(|pair| pair[0].1 >= 0.0 && pair[1].1 < 0.0);
         across.map_or(f64::NAN, |pair| {
             pair[0].0 + (pair[1].0 - pair[0].0) * pair[0].1 / (pair[0].1 - pair[1].1)
         })
