@@ -99,7 +99,9 @@ impl Plot {
 
     fn draw(&self, svg: &mut String) -> Result<(), Box<dyn std::error::Error>> {
         let lines: Vec<_> = self.series.iter().map(|series| self.visible(series)).collect();
-        let ends = lines.iter().flatten().filter_map(|point| point.interval).flat_map(<[f64; 2]>::from);
+        // An interval that reaches almost to 0 must not stretch a logarithmic axis.
+        let intervals = lines.iter().flatten().filter_map(|point| point.interval);
+        let ends = intervals.flat_map(|(low, high)| [if self.log_y { high } else { low }, high]);
         let xs = span(lines.iter().flatten().map(|point| point.x), false);
         let ys = span(lines.iter().flatten().map(|point| point.y).chain(ends), self.log_y);
         let area = SVGBackend::with_string(svg, SIZE).into_drawing_area();

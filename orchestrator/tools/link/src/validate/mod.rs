@@ -121,18 +121,18 @@ impl Bench<'_> {
 
     fn bch(&mut self) -> Result<Plot> {
         let (pbch, sbch) = (Setup::new(Experiment::Pbch), Setup::new(Experiment::Sbch));
-        self.measure("rate 1/48", pbch, &snrs(-13.0, 1.0, 6), 4000, 0.01)?;
-        self.measure("rate 1/32", pbch.with(Variant::Short), &snrs(-12.0, 1.0, 6), 4000, 0.01)?;
-        self.measure("rate 1/16", sbch, &snrs(-9.0, 1.0, 6), 4000, 0.01)?;
+        self.measure("rate 1/48", pbch, &snrs(-12.0, 1.0, 5), 4000, 0.01)?;
+        self.measure("rate 1/32", pbch.with(Variant::Short), &snrs(-11.0, 1.0, 5), 4000, 0.01)?;
+        self.measure("rate 1/16", sbch, &snrs(-9.0, 1.0, 5), 4000, 0.01)?;
         self.measure(
             "rate 1/16, one stream",
             sbch.with(Variant::OneStream),
-            &snrs(-8.0, 1.0, 6),
+            &snrs(-7.0, 1.0, 5),
             4000,
             0.01,
         )?;
         self.compare(1, 0.01)?;
-        self.measure("rate 1/12", sbch.with(Variant::Short), &snrs(-8.0, 1.0, 6), 4000, 0.01)?;
+        self.measure("rate 1/12", sbch.with(Variant::Short), &snrs(-8.0, 1.0, 5), 4000, 0.01)?;
         Ok(self.plot("BCH: 5 MHz, Ped-B at 3 km/h"))
     }
 
@@ -143,7 +143,7 @@ impl Bench<'_> {
                 self.measure(
                     &format!("{code}, {bits} bits"),
                     setup.with(variant),
-                    &snrs(-9.0, 1.0, 5),
+                    &snrs(-8.0, 1.0, 4),
                     4000,
                     0.01,
                 )?;
@@ -177,8 +177,8 @@ impl Bench<'_> {
 
     fn cdm(&mut self) -> Result<Plot> {
         for (channel, experiment, snrs, rate) in [
-            ("DLACKCH", Experiment::Dlackch, snrs(-9.0, 1.5, 6), 0.01),
-            ("DLPCCH", Experiment::Dlpcch, snrs(-5.0, 1.5, 6), 0.1),
+            ("DLACKCH", Experiment::Dlackch, snrs(-7.5, 1.5, 4), 0.01),
+            ("DLPCCH", Experiment::Dlpcch, snrs(-1.5, 1.5, 4), 0.1),
         ] {
             let setup = Setup { packed: true, ..Setup::new(experiment) };
             self.measure(&format!("{channel} alone"), setup.with(Variant::Alone), &snrs, 80_000, rate)?;
@@ -202,14 +202,14 @@ impl Bench<'_> {
             self.measure(
                 &format!("fast, {kmh} km/h"),
                 setup.with(Variant::FastPower),
-                &snrs(-3.0, 2.0, 6),
+                &snrs(0.0, 2.0, 4),
                 16_000,
                 0.1,
             )?;
             self.measure(
                 &format!("slow, {kmh} km/h"),
                 setup.with(Variant::SlowPower),
-                &snrs(-1.0, 2.0, 6),
+                &snrs(1.0, 2.0, 4),
                 16_000,
                 0.1,
             )?;
@@ -222,14 +222,14 @@ impl Bench<'_> {
     }
 
     fn ul_ack(&mut self) -> Result<Plot> {
-        for (channel, fading, first) in [("AWGN", Fading::None, -12.0), ("Ped-B", Fading::PedB, -10.0)] {
+        for (channel, fading, first) in [("AWGN", Fading::None, -9.0), ("Ped-B", Fading::PedB, -7.0)] {
             let setup =
                 Setup { fading, packed: true, bandwidth: Bandwidth::Mhz10, ..Setup::new(Experiment::UlAck) };
             for (scheme, variant) in [("9-ary", Variant::NineAry), ("8-ary", Variant::EightAry)] {
                 self.measure(
                     &format!("{scheme}, {channel}"),
                     setup.with(variant),
-                    &snrs(first, 1.5, 6),
+                    &snrs(first, 1.5, 4),
                     120_000,
                     0.01,
                 )?;
@@ -240,11 +240,13 @@ impl Bench<'_> {
     }
 
     fn speed(&mut self) -> Result<Plot> {
-        for (direction, variant) in [("downlink", None), ("uplink", Some(Variant::Uplink))] {
+        for (direction, variant, first, step) in
+            [("downlink", None, 5.0, 1.0), ("uplink", Some(Variant::Uplink), 6.0, 2.0)]
+        {
             for kmh in [3.0, 120.0, 350.0] {
                 let (fading, bandwidth, mcs) = (Fading::VehA, Bandwidth::Mhz10, Mcs::ALL[8]);
                 let setup = Setup { variant, kmh, fading, bandwidth, mcs, ..Setup::new(Experiment::Data) };
-                self.measure(&format!("{direction}, {kmh} km/h"), setup, &snrs(2.0, 2.0, 7), 1000, 0.1)?;
+                self.measure(&format!("{direction}, {kmh} km/h"), setup, &snrs(first, step, 5), 1000, 0.1)?;
             }
             self.compare(2, 0.1)?;
         }
@@ -255,7 +257,7 @@ impl Bench<'_> {
         use Experiment::*;
         for experiment in [Ranging, UlAck, Feedback, Cqich, Dlach, Pmap] {
             let setup = Setup { bandwidth: Bandwidth::Mhz10, ..Setup::new(experiment) };
-            self.measure(&name(experiment), setup, &setup.usual_snrs(), 1500, 0.1)?;
+            self.measure(&name(experiment), setup, &setup.usual_snrs(), 1000, 0.1)?;
         }
         Ok(self.plot("Control channels: 10 MHz, Ped-B at 3 km/h"))
     }
