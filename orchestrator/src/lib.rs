@@ -1,1 +1,16 @@
-//! An emulator of IEEE 802.16m/j networks on IQ samples.
+//! The `dot16` program: its command line, the processes of a run, and their results.
+
+mod channel;
+mod cli;
+mod cores;
+mod failure;
+mod folder;
+mod local;
+mod metrics;
+mod run;
+mod setup;
+mod terminal;
+mod token;
+
+pub use cli::main;
+pub use local::{Outcome, run_in_process};

@@ -193,14 +193,21 @@ pub enum Down {
         positions: Vec<(NodeId, Position)>,
     },
     /// To a mixer: it is in the run.
-    World(Box<World>),
+    World {
+        /// The radios, and what lies between them.
+        world: Box<World>,
+        /// Its share of the receivers.
+        share: usize,
+        /// How many shares there are.
+        shares: usize,
+    },
     /// To a mixer: close a round, and mix it for some receivers.
     Mix {
         /// The round.
         span: Range<Sample>,
         /// What changes as it begins.
         changes: Vec<WorldChange>,
-        /// What each radio sent. Only the mixer's own receivers have windows, or ask for their gaps.
+        /// What each radio sent and listened to, and whether its gaps are wanted.
         radios: Vec<(NodeId, PackedOutput, bool)>,
     },
     /// To every process, once a second: the channel is alive, and for how long it has waited for whom.

@@ -1,0 +1,236 @@
+//! Who is in a run: admission, seats, deadlines and departures.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::net::SocketAddr;
+
+use bytes::Bytes;
+use dot16_core::NodeId;
+use dot16_core::world::Role;
+use dot16_node::host::Usage;
+use dot16_node::log;
+use dot16_node::transport::{Peer, PeerId};
+use dot16_node::wire::{self, Claim, Down, Health, Hello, Process, Samples, Seat, Setup};
+
+use crate::cores::subcommand;
+use crate::token::Token;
+
+/// One connected process.
+pub struct Member {
+    peer: Peer,
+    pub claim: Claim,
+    pub process: Process,
+    /// Ticks since it last spoke.
+    pub silent_s: u32,
+}
+
+impl Member {
+    pub fn send(&self, message: &Down, samples: Samples) {
+        self.peer.send(wire::encode(message, samples));
+    }
+}
+
+/// The processes of a run.
+pub struct Roster {
+    token: Token,
+    own: Process,
+    pub members: BTreeMap<PeerId, Member>,
+    pub orchestrator: Option<PeerId>,
+    /// The mixers, in the order of their shares.
+    pub mixers: Vec<PeerId>,
+    pub setup: Option<Setup>,
+    pub owners: BTreeMap<NodeId, PeerId>,
+    /// The seats that have been taken or left since the last round began.
+    pub changed: BTreeSet<NodeId>,
+    pub digest: u64,
+    departed_cpu_s: f64,
+}
+
+impl Roster {
+    pub fn new(token: Token, metrics: Option<SocketAddr>) -> Self {
+        let (name, pid) = ("channel".to_owned(), std::process::id());
+        Self {
+            token,
+            own: Process { role: name.clone(), name, pid, metrics, ..Process::default() },
+            members: BTreeMap::new(),
+            orchestrator: None,
+            mixers: Vec::new(),
+            setup: None,
+            owners: BTreeMap::new(),
+            changed: BTreeSet::new(),
+            digest: 0,
+            departed_cpu_s: 0.0,
+        }
+    }
+
+    /// Admits or refuses a new connection. Before the set-up has come, a process waits without a seat.
+    pub fn knock(&mut self, peer: Peer, frames: Vec<Bytes>) {
+        let hello = match wire::decode(frames) {
+            Ok((hello, _)) => hello,
+            Err(error) => return refuse(peer, "a process", error.to_string()),
+        };
+        let Hello { token, claim, pid, mut metrics } = hello;
+        let (name, role) = match &claim {
+            Claim::Orchestrator => ("orchestrator".into(), "orchestrator"),
+            Claim::Mixer => ("mixer".into(), "mixer"),
+            Claim::Nodes { role, names, .. } => (process_name(names), subcommand(*role)),
+        };
+        if !self.token.matches(&token) {
+            let reason = "its run token is not the channel's; give both the same --token-file or DOT16_TOKEN";
+            return refuse(peer, &name, reason.into());
+        }
+        if claim == Claim::Orchestrator && self.orchestrator.is_some() {
+            return refuse(peer, &name, "the run has an orchestrator already".into());
+        }
+        if let (Some(address), Some(ip)) = (metrics.as_mut().filter(|at| at.ip().is_unspecified()), peer.ip())
+        {
+            address.set_ip(ip);
+        }
+        let id = peer.id();
+        if claim == Claim::Orchestrator {
+            self.orchestrator = Some(id);
+        }
+        peer.admit();
+        let process = Process { name, role: role.into(), pid, metrics, ..Process::default() };
+        self.members.insert(id, Member { peer, claim, process, silent_s: 0 });
+        self.place(id);
+    }
+
+    /// Takes the run's description, and seats those who wait.
+    pub fn set_up(&mut self, setup: Setup) {
+        self.setup = Some(setup);
+        for id in self.members.keys().copied().collect::<Vec<_>>() {
+            self.place(id);
+        }
+    }
+
+    fn place(&mut self, id: PeerId) {
+        let (Some(setup), Some(member)) = (&self.setup, self.members.get_mut(&id)) else { return };
+        let placed = match &member.claim {
+            Claim::Orchestrator => return,
+            Claim::Mixer if self.mixers.len() < setup.mixers => {
+                self.mixers.push(id);
+                member.process.name = format!("mixer-{}", self.mixers.len());
+                Ok(Down::World {
+                    world: setup.world.clone().into(),
+                    share: self.mixers.len(),
+                    shares: setup.mixers + 1,
+                })
+            }
+            Claim::Mixer => Err(format!("the run has all of its {} mixers; see --mixers", setup.mixers)),
+            Claim::Nodes { bandwidth_mhz: Some(mhz), .. } if *mhz != setup.bandwidth_mhz => {
+                Err(format!("its bandwidth is {mhz} MHz, and the run's is {} MHz", setup.bandwidth_mhz))
+            }
+            Claim::Nodes { role, names, .. } => free_seats(setup, &self.owners, *role, names).map(|seats| {
+                member.process.nodes = seats.iter().map(|seat| seat.id).collect();
+                self.owners.extend(seats.iter().map(|seat| (seat.id, id)));
+                self.changed.extend(&member.process.nodes);
+                let cells = setup.seats.iter().filter(|seat| seat.role != Role::Mobile);
+                let cells = cells.map(|seat| (seat.id, seat.name.clone())).collect();
+                Down::Welcome { seats, sample_rate: setup.world.sample_rate, cells }
+            }),
+        };
+        match placed {
+            Ok(welcome) => {
+                log::line(format!("{} has joined", member.process.name));
+                member.send(&welcome, Samples::default());
+                let joined = Down::Joined(member.process.nodes.clone());
+                self.tell_orchestrator(&Down::Health(self.health()), Samples::default());
+                self.tell_orchestrator(&joined, Samples::default());
+            }
+            Err(reason) => {
+                if let Some(member) = self.members.remove(&id) {
+                    refuse(member.peer, &member.process.name, reason);
+                }
+            }
+        }
+    }
+
+    /// Closes a process's connection and frees its seats. Returns why the run cannot go on, if it cannot.
+    pub fn remove(&mut self, id: PeerId, cause: &str) -> Result<(), String> {
+        let Some(Member { process, .. }) = self.members.remove(&id) else { return Ok(()) };
+        let news = format!("lost {}: {cause}", process.name);
+        log::line(&news);
+        self.departed_cpu_s += process.usage.cpu_s;
+        self.owners.retain(|_, owner| *owner != id);
+        self.changed.extend(&process.nodes);
+        self.tell_orchestrator(&Down::Left(process.name, process.nodes, cause.into()), Samples::default());
+        if self.orchestrator == Some(id) || self.mixers.contains(&id) { Err(news) } else { Ok(()) }
+    }
+
+    /// Who must still arrive before the first round.
+    pub fn missing(&self) -> Vec<String> {
+        let Some(setup) = &self.setup else { return vec!["the orchestrator".into()] };
+        let empty = setup.seats.iter().filter(|seat| !self.owners.contains_key(&seat.id));
+        let mixers = (self.mixers.len()..setup.mixers).map(|index| format!("mixer-{}", index + 1));
+        empty.map(|seat| seat.name.clone()).chain(mixers).collect()
+    }
+
+    pub fn tell_orchestrator(&self, message: &Down, samples: Samples) {
+        if let Some(member) = self.orchestrator.and_then(|id| self.members.get(&id)) {
+            member.send(message, samples);
+        }
+    }
+
+    pub fn tell_all(&self, message: &Down) {
+        self.members.values().for_each(|member| member.send(message, Samples::default()));
+    }
+
+    pub fn health(&self) -> Health {
+        let own = Process { usage: Usage::now(), ..self.own.clone() };
+        let others = self.members.values().filter(|member| member.claim != Claim::Orchestrator);
+        Health {
+            digest: self.digest,
+            processes: [own].into_iter().chain(others.map(|member| member.process.clone())).collect(),
+            departed_cpu_s: self.departed_cpu_s,
+        }
+    }
+
+    /// Counts wall time for which the run waited for the channel's own work.
+    pub fn add_own_delay(&mut self, seconds: f64) {
+        self.own.delay_s += seconds;
+    }
+}
+
+/// What to call a process that was given these names.
+pub fn process_name(names: &[String]) -> String {
+    match names {
+        [first, .., last] => format!("{first}..{last}"),
+        _ => names.concat(),
+    }
+}
+
+/// The seats that `names` stand for, if all are free.
+fn free_seats(
+    setup: &Setup,
+    owners: &BTreeMap<NodeId, PeerId>,
+    role: Role,
+    names: &[String],
+) -> Result<Vec<Seat>, String> {
+    let mut seats = BTreeMap::new();
+    for name in names {
+        let mut named =
+            setup.seats.iter().filter(|seat| seat.name == *name || seat.group == *name).peekable();
+        if named.peek().is_none() {
+            let known = setup.seats.iter().filter(|seat| seat.role == role).map(|seat| &seat.name);
+            let (kind, known) = (subcommand(role), log::list(&known.collect::<Vec<_>>()));
+            let known = if known.is_empty() { "none" } else { &known };
+            return Err(format!("the scenario has no {kind} named \"{name}\"; it has {known}"));
+        }
+        for seat in named {
+            if seat.role != role {
+                return Err(format!("start \"{name}\" with `dot16 {}`", subcommand(seat.role)));
+            }
+            if owners.contains_key(&seat.id) {
+                return Err(format!("the name \"{}\" is in use by another process", seat.name));
+            }
+            seats.insert(seat.id, seat.clone());
+        }
+    }
+    Ok(seats.into_values().collect())
+}
+
+fn refuse(peer: Peer, name: &str, reason: String) {
+    let origin = peer.ip().map(|ip| format!(" from {ip}")).unwrap_or_default();
+    log::line(format!("refused {name}{origin}: {reason}"));
+    peer.send(wire::refusal(reason));
+}

@@ -1,0 +1,116 @@
+//! The command line. A tool is a variant of [`Command`] and an arm of [`dispatch`].
+
+mod ctl;
+mod inspect;
+mod node;
+pub mod values;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+use dot16_core::world::Role;
+pub use inspect::ScenarioArgs;
+pub use node::listen;
+
+use crate::failure::Failure;
+use crate::{run, terminal};
+
+/// An emulator of IEEE 802.16m/j networks: base stations, relays and mobiles that exchange IQ samples
+#[derive(Parser)]
+#[command(
+    name = "dot16",
+    version,
+    arg_required_else_help = true,
+    after_help = "\
+Examples:
+  dot16 example                       List the built-in scenarios
+  dot16 run single-cell               Run one
+  dot16 example handover > my.toml    Start a scenario of your own
+
+Exit status: 0 all checks hold; 1 a check failed; 2 bad input; 3 the run broke"
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run a scenario, print a summary and write the results
+    #[command(after_help = "\
+Examples:
+  dot16 run single-cell --seed 7 --out results/seven
+  dot16 run handover --set ms.car.speed=120km/h
+  dot16 run demo --duration forever --realtime --listen 127.0.0.1:8016")]
+    Run(Box<run::RunArgs>),
+    /// Validate a scenario, and print its nodes with their link budgets
+    #[command(after_help = "Example:\n  dot16 check single-cell --set radio.bandwidth=20MHz")]
+    Check(ScenarioArgs),
+    /// List the built-in scenarios, or print one
+    #[command(after_help = "Example:\n  dot16 example relay > my.toml")]
+    Example {
+        /// The one to print
+        name: Option<String>,
+    },
+    /// Print the JSON Schema of scenarios, for editors
+    #[command(after_help = "Example:\n  dot16 schema > dot16.schema.json")]
+    Schema,
+    /// Steer a run that was started with --listen
+    #[command(after_help = "\
+Examples:
+  dot16 ctl status
+  dot16 ctl step frames=20
+  dot16 ctl handover node=car to=east")]
+    Ctl(ctl::CtlArgs),
+    /// Be the channel emulator of a run that is started by hand
+    #[command(after_help = "\
+Example, in any order:
+  dot16 channel &
+  dot16 bs west east &
+  dot16 ms car &
+  dot16 run handover --channel tcp://127.0.0.1:5816")]
+    Channel(node::ChannelArgs),
+    /// Be one or more base stations of a run
+    #[command(after_help = "Example:\n  dot16 bs west --channel tcp://127.0.0.1:5816")]
+    Bs(node::NodeArgs),
+    /// Be one or more relays of a run
+    #[command(after_help = "Example:\n  dot16 rs hill --channel tcp://127.0.0.1:5816")]
+    Rs(node::NodeArgs),
+    /// Be one or more mobiles of a run
+    #[command(after_help = "Example:\n  dot16 ms car --channel tcp://127.0.0.1:5816")]
+    Ms(node::NodeArgs),
+    /// Ask a process whether it is alive, as a container's health check does
+    #[command(after_help = "Example:\n  dot16 health 127.0.0.1:8016")]
+    Health(ctl::HealthArgs),
+    /// Print a shell's completion script
+    #[command(after_help = "Example:\n  source <(dot16 completions bash)")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+/// Carries out this process's command line.
+pub fn main() -> ExitCode {
+    dispatch(Cli::parse().command).map_or_else(|failure| failure.report(), |()| ExitCode::SUCCESS)
+}
+
+fn dispatch(command: Command) -> Result<(), Failure> {
+    match command {
+        Command::Run(args) => run::run(*args),
+        Command::Check(args) => inspect::check(&args),
+        Command::Example { name } => inspect::example(name.as_deref()),
+        Command::Schema => terminal::print(&format!("{:#}", dot16_scenario::schema())),
+        Command::Ctl(args) => ctl::ctl(args),
+        Command::Channel(args) => node::channel(args),
+        Command::Bs(args) => node::nodes(Role::Base, args),
+        Command::Rs(args) => node::nodes(Role::Relay, args),
+        Command::Ms(args) => node::nodes(Role::Mobile, args),
+        Command::Health(args) => ctl::health(args),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "dot16", &mut script);
+            terminal::print_exactly(&script)
+        }
+    }
+}

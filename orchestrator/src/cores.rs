@@ -1,0 +1,25 @@
+//! Which core each kind of node runs.
+
+use dot16_core::Core;
+use dot16_core::codec::{self, DecodeError};
+use dot16_core::world::Role;
+use dot16_scenario::NodeConfig;
+
+/// Makes the core that an encoded [`NodeConfig`] describes.
+pub fn build(config: &[u8]) -> Result<Box<dyn Core>, DecodeError> {
+    Ok(match codec::decode(config)? {
+        NodeConfig::Cell(cell) if cell.relay_zone.is_some() => Box::new(dot16_bs::relay::Parent::new(cell)),
+        NodeConfig::Cell(cell) => Box::new(dot16_bs::Cell::new(cell)),
+        NodeConfig::Relay(relay) => Box::new(dot16_rs::Relay::new(relay)),
+        NodeConfig::Mobile(mobile) => Box::new(dot16_ms::Mobile::new(mobile)),
+    })
+}
+
+/// The subcommand that runs nodes of `role`.
+pub fn subcommand(role: Role) -> &'static str {
+    match role {
+        Role::Base => "bs",
+        Role::Relay => "rs",
+        Role::Mobile => "ms",
+    }
+}

@@ -1,0 +1,161 @@
+//! The folder of a run's results. It replaces what an earlier run wrote there, and nothing else.
+
+use std::collections::BTreeSet;
+use std::fs::{self, File, OpenOptions, TryLockError};
+use std::io::{self, ErrorKind, Read, Write};
+use std::path::{Component, Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+
+/// Lists the files that are ours, one a line. A run holds a lock on it.
+const MANIFEST: &str = ".dot16";
+/// A file is written under this name, and then renamed.
+const DRAFT: &str = ".dot16-draft";
+/// The longest stem of a file's name. File systems take 255 bytes in all.
+const LONGEST_STEM: usize = 200;
+
+/// A folder in which one run has claimed its files.
+pub struct Folder {
+    path: PathBuf,
+    _manifest: File,
+}
+
+impl Folder {
+    /// Makes the first of `results/NAME-1`, `results/NAME-2`… that is free.
+    pub fn make_next(name: &str) -> Result<PathBuf> {
+        fs::create_dir_all("results").context("cannot make the folder \"results\"; choose one with --out")?;
+        for number in 1u64.. {
+            let path = Path::new("results").join(format!("{}-{number}", file_stem(name)));
+            match fs::create_dir(&path) {
+                Err(error) if error.kind() == ErrorKind::AlreadyExists => {}
+                made => {
+                    return made.with_context(|| format!("cannot make {}", path.display())).map(|()| path);
+                }
+            }
+        }
+        bail!("\"results\" has no free name")
+    }
+
+    /// Claims the files `names` in the folder `path`, and removes an earlier run's.
+    pub fn claim(path: &Path, names: &[String]) -> Result<Self> {
+        let shown = path.display();
+        let unwritable = || format!("cannot write results in {shown}");
+        fs::create_dir_all(path).with_context(unwritable)?;
+        let manifest = OpenOptions::new().read(true).append(true).create(true).open(path.join(MANIFEST));
+        let mut manifest = manifest.with_context(unwritable)?;
+        // Some network file systems have no locks, which is no reason to refuse them.
+        ensure!(
+            !matches!(manifest.try_lock(), Err(TryLockError::WouldBlock)),
+            "another run is writing in {shown}"
+        );
+
+        let mut listed = String::new();
+        manifest.read_to_string(&mut listed).with_context(unwritable)?;
+        let inside =
+            |name: &&str| Path::new(name).components().all(|part| matches!(part, Component::Normal(_)));
+        let ours: BTreeSet<&str> = listed.lines().filter(inside).collect();
+        for name in names.iter().filter(|name| !ours.contains(name.as_str())) {
+            let file = path.join(name);
+            ensure!(
+                file.symlink_metadata().is_err(),
+                "{} is not from an earlier run, and would be overwritten; move it, or choose another --out",
+                file.display()
+            );
+        }
+
+        let mut replace = || {
+            for name in ours.iter().filter(|name| path.join(name).is_file()) {
+                fs::remove_file(path.join(name))?;
+            }
+            manifest.set_len(0)?;
+            manifest.write_all((names.join("\n") + "\n").as_bytes())?;
+            names.iter().try_for_each(|name| path.join(name).parent().map_or(Ok(()), fs::create_dir_all))
+        };
+        replace().with_context(unwritable)?;
+        Ok(Self { path: path.into(), _manifest: manifest })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Opens a claimed file that grows during the run.
+    pub fn append(&self, name: &str) -> Result<File> {
+        OpenOptions::new()
+            .append(true)
+            .create(true)
+            .open(self.path.join(name))
+            .with_context(|| self.failure(name))
+    }
+
+    /// Writes a claimed file, which appears whole or not at all.
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) -> Result<()> {
+        let draft = self.path.join(DRAFT);
+        let written: io::Result<()> =
+            fs::write(&draft, content).and_then(|()| fs::rename(&draft, self.path.join(name)));
+        if written.is_err() {
+            let _ = fs::remove_file(draft);
+        }
+        written.with_context(|| self.failure(name))
+    }
+
+    /// What to say when the file `name` cannot be written.
+    pub fn failure(&self, name: &str) -> String {
+        format!("cannot write {}", self.path.join(name).display())
+    }
+}
+
+/// A user's name as part of a file's. Whatever could lead elsewhere or hide is written as `%XX`, so different
+/// names give different files.
+pub fn file_stem(name: &str) -> String {
+    let mut stem = String::new();
+    for c in name.chars() {
+        if c.is_alphanumeric() || matches!(c, '-' | '_' | ' ') || c == '.' && !stem.is_empty() {
+            stem.push(c);
+        } else {
+            stem.extend(c.to_string().bytes().map(|byte| format!("%{byte:02X}")));
+        }
+    }
+    if stem.len() <= LONGEST_STEM {
+        return stem;
+    }
+    let kept = stem.char_indices().take_while(|(at, _)| *at < LONGEST_STEM - 20).map(|(_, c)| c);
+    format!("{}%{:016x}", kept.collect::<String>(), xxhash_rust::xxh3::xxh3_64(name.as_bytes()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn names(names: &[&str]) -> Vec<String> {
+        names.iter().map(|name| name.to_string()).collect()
+    }
+
+    #[test]
+    fn a_second_run_replaces_the_first_runs_files_and_keeps_the_users() {
+        let dir = tempfile::tempdir().unwrap();
+        fs::write(dir.path().join("notes.txt"), "mine").unwrap();
+        let first = Folder::claim(dir.path(), &names(&["report.json", "logs/a.log"])).unwrap();
+        first.write("logs/a.log", "old").unwrap();
+        first.write("report.json", "old").unwrap();
+        let busy = Folder::claim(dir.path(), &names(&["report.json"])).err().unwrap();
+        assert!(busy.to_string().contains("another run"), "{busy}");
+        drop(first);
+
+        let foreign = Folder::claim(dir.path(), &names(&["notes.txt"])).err().unwrap();
+        assert!(foreign.to_string().contains("notes.txt is not from an earlier run"), "{foreign}");
+        assert!(dir.path().join("report.json").exists());
+
+        Folder::claim(dir.path(), &names(&["report.json"])).unwrap();
+        assert!(!dir.path().join("logs/a.log").exists() && !dir.path().join("report.json").exists());
+        assert_eq!(fs::read_to_string(dir.path().join("notes.txt")).unwrap(), "mine");
+    }
+
+    #[test]
+    fn names_stay_inside_the_folder_and_apart() {
+        assert_eq!(file_stem("Zoë 2"), "Zoë 2");
+        assert_eq!(file_stem("../a\n%"), "%2E.%2Fa%0A%25");
+        let long = |last| file_stem(&format!("{}{last}", "é".repeat(200)));
+        assert!(long('a') != long('b') && long('a').len() <= LONGEST_STEM);
+    }
+}

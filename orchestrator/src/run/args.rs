@@ -1,0 +1,67 @@
+//! The flags of `dot16 run`.
+
+use std::path::PathBuf;
+
+use clap::{Args, value_parser};
+use dot16_node::transport::Endpoint;
+
+use crate::cli::ScenarioArgs;
+use crate::cli::values::{self, DEFAULT_API};
+
+const LIVE: &str = "Live control";
+const PROCESSES: &str = "Processes";
+
+#[derive(Args)]
+pub struct RunArgs {
+    #[command(flatten)]
+    pub scenario: ScenarioArgs,
+    /// The folder for the results [default: a new one under results/]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// Pace the run to the wall clock [default: as fast as possible]
+    #[arg(long)]
+    pub realtime: bool,
+    /// Capture the MAC's traffic in mac.pcapng, for Wireshark
+    #[arg(long)]
+    pub pcap: bool,
+    /// Print neither progress nor a summary
+    #[arg(long, short)]
+    pub quiet: bool,
+
+    /// Serve the page, the metrics and the API at HOST:PORT, or at a PORT on loopback
+    #[arg(long, value_name = "ADDR", help_heading = LIVE, value_parser = values::address)]
+    #[arg(num_args = 0..=1, default_missing_value = DEFAULT_API)]
+    pub listen: Option<String>,
+    /// Pause after the first frame
+    #[arg(long, help_heading = LIVE, requires = "listen")]
+    pub paused: bool,
+    /// The file with the token for actions, made if it is missing [default: the token in DOT16_API_TOKEN, or
+    /// none]
+    #[arg(long, value_name = "FILE", help_heading = LIVE, env = "DOT16_API_TOKEN_FILE")]
+    pub api_token_file: Option<PathBuf>,
+
+    /// The most processes for each kind of node [default: one a node up to 8 nodes, then two a core]
+    #[arg(long, value_name = "N", help_heading = PROCESSES, value_parser = value_parser!(u16).range(1..))]
+    pub processes: Option<u16>,
+    /// Further channel processes, which share the receivers
+    #[arg(long, value_name = "N", help_heading = PROCESSES, default_value_t = 0)]
+    pub mixers: u8,
+    /// Run the channel and every node inside this process
+    #[arg(long, help_heading = PROCESSES, conflicts_with_all = ["processes", "mixers", "channel"])]
+    pub in_process: bool,
+    /// Start no process, and use the channel at this endpoint with the nodes that join it
+    #[arg(long, value_name = "ENDPOINT", help_heading = PROCESSES, conflicts_with = "processes")]
+    pub channel: Option<Endpoint>,
+    /// With --channel: the file with the run's token, made if it is missing [default: the token in DOT16_TOKEN,
+    /// or none]
+    #[arg(long, value_name = "FILE", help_heading = PROCESSES, env = "DOT16_TOKEN_FILE")]
+    pub token_file: Option<PathBuf>,
+    /// How long the channel has to arrive, and then the nodes
+    #[arg(long, value_name = "T", help_heading = PROCESSES, default_value = "60s")]
+    #[arg(value_parser = values::whole_seconds)]
+    pub wait: u32,
+    /// How long a process may be silent before it counts as hung
+    #[arg(long, value_name = "T", help_heading = PROCESSES, default_value = "15s")]
+    #[arg(value_parser = values::whole_seconds)]
+    pub patience: u32,
+}

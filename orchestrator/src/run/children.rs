@@ -1,0 +1,187 @@
+//! The processes that `dot16 run` starts, and how nodes are shared among them.
+
+use std::io::{Read, Seek, SeekFrom};
+use std::os::unix::process::CommandExt;
+use std::path::PathBuf;
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+use dot16_core::NodeId;
+use dot16_core::world::Role;
+use dot16_node::log;
+use dot16_node::transport::Endpoint;
+use dot16_node::wire::Seat;
+
+use crate::channel::process_name;
+use crate::cores::subcommand;
+use crate::folder::{Folder, file_stem};
+use crate::token::{RUN_VARIABLE, Token};
+
+/// Up to this many nodes of a role get a process each.
+const OWN_PROCESS_LIMIT: usize = 8;
+/// The lines of a failed process's log that are quoted.
+const LOG_LINES: usize = 8;
+/// They are sought in this much of its end.
+const LOG_TAIL_BYTES: i64 = 8 << 10;
+/// How long processes have to end by themselves after the run.
+const GRACE: Duration = Duration::from_secs(1);
+
+/// One process to start.
+pub struct Job {
+    pub name: String,
+    nodes: Vec<NodeId>,
+    arguments: Vec<String>,
+}
+
+impl Job {
+    /// The channel, its mixers and the processes of nodes. `processes` limits those of each role.
+    pub fn all(seats: &[Seat], endpoint: &Endpoint, mixers: usize, processes: Option<usize>) -> Vec<Self> {
+        let channel = |name, flag| Self { name, nodes: Vec::new(), arguments: vec!["channel".into(), flag] };
+        let mut jobs = vec![channel("channel".into(), format!("--bind={endpoint}"))];
+        jobs.extend(
+            (1..=mixers).map(|number| channel(format!("mixer-{number}"), format!("--join={endpoint}"))),
+        );
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        for role in [Role::Base, Role::Relay, Role::Mobile] {
+            let seats: Vec<_> = seats.iter().filter(|seat| seat.role == role).collect();
+            // Two for each core even out the load when some of their nodes sleep.
+            let usual = if seats.len() <= OWN_PROCESS_LIMIT { seats.len() } else { 2 * cores };
+            for share in seats.chunks(seats.len().div_ceil(processes.unwrap_or(usual).max(1)).max(1)) {
+                let names: Vec<_> = share.iter().map(|seat| seat.name.clone()).collect();
+                let name = process_name(&names);
+                let arguments = [subcommand(role).into(), format!("--channel={endpoint}"), "--".into()];
+                let nodes = share.iter().map(|seat| seat.id).collect();
+                jobs.push(Self { name, nodes, arguments: arguments.into_iter().chain(names).collect() });
+            }
+        }
+        jobs
+    }
+}
+
+/// The file, among the results, that holds the log of the process `name`.
+pub fn log_file(name: &str) -> String {
+    format!("logs/{}.log", file_stem(name))
+}
+
+struct Slot {
+    job: Job,
+    log: std::fs::File,
+    log_path: PathBuf,
+    /// `None` while a script has it killed.
+    child: Option<Child>,
+}
+
+/// The running processes. They end with this value, or with this process however it ends.
+pub struct Children {
+    slots: Vec<Slot>,
+    token: Token,
+    shared_flags: Vec<String>,
+}
+
+impl Children {
+    /// Starts `jobs`, each with `shared_flags`.
+    pub fn start(jobs: Vec<Job>, folder: &Folder, token: Token, shared_flags: Vec<String>) -> Result<Self> {
+        let mut children = Self { slots: Vec::new(), token, shared_flags };
+        for job in jobs {
+            let file = log_file(&job.name);
+            let (log, log_path) = (folder.append(&file)?, folder.path().join(file));
+            children.slots.push(Slot { job, log, log_path, child: None });
+            children.spawn(children.slots.len() - 1)?;
+        }
+        Ok(children)
+    }
+
+    /// Starts the process at `index`, if it is not running. Returns its ID.
+    pub fn spawn(&mut self, index: usize) -> Result<u32> {
+        let Slot { job, log, child, .. } = &mut self.slots[index];
+        let mut command = Command::new(std::env::current_exe().context("cannot find this program's file")?);
+        // What the user has set for nodes started by hand does not apply to these.
+        for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("DOT16_"))
+        {
+            command.env_remove(name);
+        }
+        let (subcommand, arguments) = job.arguments.split_at(1);
+        command
+            .args(subcommand)
+            .arg(format!("--parent={}", std::process::id()))
+            .args(&self.shared_flags)
+            .args(arguments)
+            .env(RUN_VARIABLE, self.token.secret())
+            // Ctrl-C must reach the orchestrator alone, which then ends the run in good order.
+            .process_group(0)
+            .stdin(Stdio::null())
+            .stdout(Stdio::null())
+            .stderr(log.try_clone()?);
+        Ok(child.insert(command.spawn().with_context(|| format!("cannot start {}", job.name))?).id())
+    }
+
+    /// The index of the process that holds `node` and no other.
+    pub fn sole_holder(&self, node: NodeId) -> Option<usize> {
+        self.slots.iter().position(|slot| slot.job.nodes == [node])
+    }
+
+    /// Kills the process at `index`. Returns whether it was running.
+    pub fn kill(&mut self, index: usize) -> bool {
+        self.slots[index].child.take().map(|mut child| child.kill().and_then(|()| child.wait())).is_some()
+    }
+
+    /// What to say about the first process that has ended, if one has. Those that a signal ended come first,
+    /// since the others may only have followed them.
+    pub fn casualty(&mut self) -> Option<String> {
+        let ended = self.slots.iter_mut().filter_map(|slot| Some((slot.status()?, &*slot)));
+        let (status, slot) = ended.min_by_key(|(status, _)| status.code().is_some())?;
+        Some(slot.obituary(&format!("has ended ({status})")))
+    }
+
+    /// What to say about the process `name`, which the channel has lost.
+    pub fn explain_loss(&mut self, name: &str, cause: &str) -> String {
+        // Its socket closes a moment before its status can be read.
+        self.wait_until(GRACE / 4, |slots| slots.iter_mut().any(|slot| slot.status().is_some()));
+        self.casualty().unwrap_or_else(|| match self.slots.iter().find(|slot| slot.job.name == name) {
+            Some(slot) => slot.obituary(&format!("hangs: {cause}")),
+            None => format!("lost {name}: {cause}"),
+        })
+    }
+
+    fn wait_until(&mut self, limit: Duration, done: impl Fn(&mut [Slot]) -> bool) {
+        let deadline = Instant::now() + limit;
+        while !done(&mut self.slots) && Instant::now() < deadline {
+            std::thread::sleep(Duration::from_millis(1));
+        }
+    }
+
+    /// Gives the processes a moment to end by themselves, as they do when the run ends in good order.
+    pub fn await_exit(&mut self) {
+        self.wait_until(GRACE, |slots| {
+            slots.iter_mut().all(|slot| slot.child.is_none() || slot.status().is_some())
+        });
+    }
+}
+
+impl Drop for Children {
+    fn drop(&mut self) {
+        for index in (0..self.slots.len()).rev() {
+            self.kill(index);
+        }
+    }
+}
+
+impl Slot {
+    fn status(&mut self) -> Option<ExitStatus> {
+        self.child.as_mut()?.try_wait().ok()?
+    }
+
+    fn obituary(&self, what: &str) -> String {
+        let mut tail = Vec::new();
+        if let Ok(mut file) = std::fs::File::open(&self.log_path) {
+            // A shorter log refuses the seek, and is read from its start.
+            let _ = file.seek(SeekFrom::End(-LOG_TAIL_BYTES));
+            let _ = file.read_to_end(&mut tail);
+        }
+        let tail = String::from_utf8_lossy(&tail);
+        let lines = tail.lines().skip(tail.lines().count().saturating_sub(LOG_LINES));
+        let quoted: String = lines.map(|line| format!("\n    {}", log::printable(line))).collect();
+        format!("the process of {} {what}\n  the end of {}:{quoted}", self.job.name, self.log_path.display())
+    }
+}

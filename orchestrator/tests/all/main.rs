@@ -1,0 +1,4 @@
+//! Tests of whole networks and of the `dot16` program. They share one binary, which is linked once.
+
+mod runtime;
+mod support;

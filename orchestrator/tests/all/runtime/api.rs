@@ -1,0 +1,122 @@
+//! Live control and metrics.
+
+use std::collections::BTreeSet;
+
+use super::{SMALL, paused_run};
+use crate::support::process::{Api, Sandbox};
+
+#[test]
+fn live_actions_replay_as_a_scenario() {
+    let sandbox = Sandbox::new(SMALL);
+    let (mut run, api) = paused_run(&sandbox, "");
+    let ctl = |status, action: &str| sandbox.expect(status, &format!("ctl {action} --api {}", api.0));
+    assert!(ctl(0, "step frames=9").stdout().contains("\"emulated_s\": 0.05,"));
+    for action in ["move node=car position=[400,0]", "step", "restart node=car", "step frames=7"] {
+        ctl(0, action);
+    }
+    ctl(2, "power-off node=bus").says("bus");
+    api.act("resume", "");
+    api.act("set-link", r#"{"between": ["tower", "car"], "loss": "100dB"}"#);
+    api.act("step", r#"{"frames": 4}"#);
+    assert!(ctl(0, "status").stdout().contains("\"paused\""));
+    ctl(0, "stop");
+    run.expect(0);
+    ctl(3, "status").says("no run answers");
+
+    sandbox.expect(0, "run out/replay.toml --out replayed");
+    let ((live, _), (replayed, _)) = (sandbox.results("out"), sandbox.results("replayed"));
+    assert_eq!(live.report, replayed.report);
+    let duration = format!("duration={}s", live.number("emulated_s"));
+    assert_ne!(live.value("digest"), crate::support::run(SMALL, &[&duration]).value("digest"));
+}
+
+#[test]
+fn a_bad_request_gets_its_reason_and_the_run_goes_on() {
+    let sandbox = Sandbox::new(SMALL);
+    let (_run, api) = paused_run(&sandbox, "");
+    for (line, header, body, status, reason) in [
+        ("POST /api/step", "A: b", "{", 400, "JSON object"),
+        ("POST /api/step", "A: b", "[1]", 400, "JSON object"),
+        ("POST /api/step", "A: b", r#"{"frames": -1}"#, 400, "whole number"),
+        ("POST /api/stop", "A: b", r#"{"now": true}"#, 400, "no keys"),
+        ("POST /api/dance", "A: b", "", 400, "dance"),
+        ("POST /api/handover", "A: b", r#"{"node": "car"}"#, 400, "to"),
+        ("GET /api/stop", "A: b", "", 405, "POST"),
+        ("DELETE /api/stop", "A: b", "", 405, "DELETE"),
+        ("GET /nothing", "A: b", "", 404, "/metrics"),
+        ("POST /api/stop", "Origin: http://elsewhere.example", "", 403, "origin"),
+        ("POST /api/stop", "Origin: null", "", 403, "origin"),
+        ("GET /api/report", "Host: elsewhere.example:80", "", 403, "localhost"),
+    ] {
+        let answer = api.request(line, &[header], body);
+        assert!(answer.0 == status && answer.1.contains(reason), "{line} {header} {body}: {answer:?}");
+    }
+    assert_eq!(api.request("POST /api/step", &[&format!("Origin: http://{}", api.0)], "").0, 200);
+    assert_eq!(api.json("/api/status")["emulated_s"], 0.01);
+}
+
+#[test]
+fn only_actions_need_the_token() {
+    let sandbox = Sandbox::new(SMALL);
+    let (_run, api) = paused_run(&sandbox, "--api-token-file token");
+    for path in ["/", "/metrics", "/targets", "/healthz", "/api/report"] {
+        api.get(path);
+    }
+    assert_eq!(api.request("POST /api/stop", &[], "").0, 401);
+    assert_eq!(api.request("POST /api/stop", &["Authorization: Bearer guess"], "").0, 401);
+    sandbox.expect(2, &format!("ctl step --api {}", api.0)).says("--api-token-file");
+    sandbox.expect(0, &format!("ctl step --api {} --api-token-file token", api.0));
+    sandbox.expect(0, &format!("health {}", api.0));
+}
+
+/// The series that describe the network, and not the process that serves them.
+fn network_series(metrics: &str) -> Vec<String> {
+    let of_network = |line: &&str| {
+        ["cell", "mobile", "flow"].iter().any(|kind| line.starts_with(&format!("dot16_{kind}_")))
+    };
+    metrics.lines().filter(of_network).map(String::from).collect()
+}
+
+#[test]
+fn the_targets_together_serve_the_whole_runs_metrics_which_equal_the_report() {
+    let sandbox = Sandbox::new(SMALL);
+    let (_run, api) = paused_run(&sandbox, "");
+    api.step_until("/flow/video/delivered", |delivered| delivered.as_u64() > Some(0));
+
+    let (mut roles, mut served) = (BTreeSet::new(), Vec::new());
+    for group in api.json("/targets").as_array().unwrap() {
+        let path = group["labels"]["__metrics_path__"].as_str().unwrap_or("/metrics");
+        served.extend(network_series(&Api(group["targets"][0].as_str().unwrap().into()).get(path)));
+        roles.insert(group["labels"]["role"].as_str().unwrap().to_owned());
+    }
+    assert_eq!(Vec::from_iter(roles), ["bs", "channel", "ms", "orchestrator"]);
+    let (metrics, report) = (api.get("/metrics"), api.json("/api/report"));
+    let mut whole = network_series(&metrics);
+    whole.sort();
+    served.sort();
+    assert_eq!(served, whole);
+    for (series, value) in [
+        ("dot16_flow_delivered_packets_total{flow=\"video\"}", &report["flow"]["video"]["delivered"]),
+        ("dot16_cell_assignments_total{node=\"tower\"}", &report["bs"]["tower"]["assignment_ies"]),
+        ("dot16_entry_seconds_count{stage=\"registered\"}", &report["ms"]["car"]["entries"]),
+    ] {
+        assert!(metrics.contains(&format!("\n{series} {value}\n")), "{series} is not {value}");
+    }
+}
+
+#[test]
+fn labels_stay_bounded_and_names_stay_text() {
+    let series = |count: usize| {
+        let crowd = SMALL.replace(
+            "name = \"car\"",
+            &format!("name = \"car\"\ncount = {count}\nradius = \"100m\"\nstart = \"9s\""),
+        );
+        let sandbox = Sandbox::new(&crowd.replace("\"tower\"", r#"'a/"b" \ <é>'"#));
+        let (_run, api) = paused_run(&sandbox, "");
+        let metrics = api.get("/metrics");
+        assert!(metrics.contains(r#"dot16_cell_connected{node="a/\"b\" \\ <é>"} 0"#), "{metrics}");
+        assert!(sandbox.read("out/logs/a%2F%22b%22 %5C %3Cé%3E.log").contains("joined"));
+        metrics.lines().filter(|line| !line.contains("peer=")).count()
+    };
+    assert_eq!(series(70), series(140));
+}
