@@ -8,6 +8,8 @@ mod history;
 mod journal;
 mod report;
 mod script;
+#[cfg(test)]
+mod tests;
 mod traffic;
 
 pub use conductor::{Conductor, Fate};

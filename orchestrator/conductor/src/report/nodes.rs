@@ -96,6 +96,8 @@ fn cell(run: &Conductor, id: NodeId, status: &CellStatus) -> Value {
         let links = tidy(links.collect(), 3);
         let derived = json!({ "dl_harq": harq(zone.dl_harq), "ul_harq": harq(zone.ul_harq), "links": links });
         fields["relay_zone"] = merge(json!(zone), derived);
+    } else if let Some(fields) = fields.as_object_mut() {
+        fields.shift_remove("relay_zone");
     }
     fields
 }
