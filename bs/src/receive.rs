@@ -88,10 +88,10 @@ impl Listener {
             mean.present |= part.present;
             (mean.signal, mean.sinr) = (mean.signal + part.signal * share, mean.sinr + part.sinr * share);
         }
-        mean.present.then(|| {
-            process.soft.combine(process.sub_packet, symbols, snr);
-            (mean, self.decoder.decode(&mut process.soft))
-        })
+        // A few weak pilots can pass for silence where combining is needed most, and silence adds next to nothing.
+        process.soft.combine(process.sub_packet, symbols, snr);
+        let payload = self.decoder.decode(&mut process.soft);
+        (mean.present || payload.is_some()).then_some((mean, payload))
     }
 }
 
