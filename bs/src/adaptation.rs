@@ -5,6 +5,8 @@ use dot16_dsp::{from_db, to_db};
 use dot16_fec::Mcs;
 use dot16_phy::numerology::PRU_TONES;
 
+use crate::shaping::Details;
+
 /// What a failed first transmission takes from the outer loop's offset.
 const STEP_DOWN_DB: f32 = 0.5;
 const OFFSET_DB: std::ops::RangeInclusive<f32> = -12.0..=6.0;
@@ -33,6 +35,10 @@ impl OuterLoop {
         Self { offset_db: -1.0, step_up_db: STEP_DOWN_DB * target_error_rate / (1.0 - target_error_rate) }
     }
 
+    pub fn offset_db(&self) -> f32 {
+        self.offset_db
+    }
+
     /// Success says nothing about the limit unless the burst was `at_limit`: sent as fast as the link allowed.
     pub fn observe(&mut self, decoded: bool, at_limit: bool) {
         let step = match (decoded, at_limit) {
@@ -57,13 +63,19 @@ pub(crate) struct DlLink {
     /// For each partition.
     reported_db: [Option<f32>; 2],
     pub outer: OuterLoop,
+    pub details: Details,
     /// Grows when IEs are missed.
     control_margin_db: f32,
 }
 
 impl DlLink {
     pub fn new(target_error_rate: f32) -> Self {
-        Self { reported_db: [None; 2], outer: OuterLoop::new(target_error_rate), control_margin_db: 0.0 }
+        Self {
+            reported_db: [None; 2],
+            details: Details::new(target_error_rate),
+            outer: OuterLoop::new(target_error_rate),
+            control_margin_db: 0.0,
+        }
     }
 
     pub fn report(&mut self, partition: Partition, sinr_db: f32) {
@@ -71,7 +83,7 @@ impl DlLink {
         *known = Some(known.map_or(sinr_db, |known| (known + sinr_db) / 2.0));
     }
 
-    fn reported_db(&self, partition: Partition) -> f32 {
+    pub fn reported_db(&self, partition: Partition) -> f32 {
         self.reported_db[partition as usize].or(self.reported_db[0]).unwrap_or(UNKNOWN_SINR_DB)
     }
 

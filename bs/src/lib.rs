@@ -17,6 +17,7 @@ pub mod relay;
 mod roster;
 mod schedule;
 mod service;
+mod shaping;
 mod spurt;
 mod station;
 

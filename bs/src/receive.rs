@@ -1,6 +1,6 @@
 //! Reads a frame's uplink: acknowledgements, bursts, reports and codes.
 
-use dot16_access::{Air, Report};
+use dot16_access::{Air, Detail, Report};
 use dot16_core::config::Direction;
 use dot16_core::{NodeId, Trace};
 use dot16_dsp::{Iq, IqBlock, Sample, to_db};
@@ -156,6 +156,15 @@ impl Service {
         let is_own = self.air.dl.info().partitioning != Partitioning::One
             && self.air.feedback.reports_own_partition(frame);
         for station in self.roster.stations.values_mut().filter(|station| !station.is_away(frame)) {
+            let info = self.air.dl.info();
+            for (word, (subframe, channel)) in
+                self.air.feedback.detail_channels(station.slot, frame).enumerate()
+            {
+                if let Some(feedback) = self.air.ul.read_feedback(&grids[subframe], channel, noise[subframe])
+                {
+                    station.dl.link.details.report(info.mimo, Detail::from_bits(info, word, feedback.value));
+                }
+            }
             let Some((subframe, channel)) = self.air.feedback.channel(station.slot, frame) else { continue };
             let Some(feedback) = self.air.ul.read_feedback(&grids[subframe], channel, noise[subframe]) else {
                 continue;

@@ -12,6 +12,7 @@ use crate::adaptation::{DlLink, UlLink};
 use crate::backhaul::Context;
 use crate::log::Log;
 use crate::schedule::{Membership, Persistent, PersistentState};
+use crate::shaping::Shaping;
 use crate::spurt::Spurt;
 
 /// Downlink HARQ channels.
@@ -82,6 +83,8 @@ pub(crate) struct DlProcess {
     pub first: Placement,
     /// Whether link adaptation allowed no faster MCS; `None` if it had no say.
     pub at_limit: Option<bool>,
+    /// `None` unless it was fitted to reports on bands or beams.
+    pub shaping: Option<Shaping>,
     /// Whether it is of a persistent or group allocation.
     pub is_periodic: bool,
     pub transmissions: u8,
@@ -244,7 +247,9 @@ impl Station {
         self.dl.link.observe_assignment(answer != Ack::Null);
         let is_first = process.transmissions == 1;
         if let Some(at_limit) = process.at_limit.filter(|_| is_first && answer != Ack::Null) {
-            self.dl.link.outer.observe(answer == Ack::Ack, at_limit);
+            let DlLink { outer, details, .. } = &mut self.dl.link;
+            let outer = process.shaping.as_ref().map_or(outer, |shaping| details.outer(shaping.basis));
+            outer.observe(answer == Ack::Ack, at_limit);
         }
         process.awaits = None;
         self.awake_for = u32::from(answer != Ack::Null);

@@ -3,7 +3,7 @@
 use dot16_access::Placement;
 use dot16_core::{Body, Trace};
 use dot16_fec::{BurstSize, Mcs, SoftBurst, SubPacket};
-use dot16_phy::downlink::{DlIe, Ie};
+use dot16_phy::downlink::{DlIe, Ie, MimoIe};
 
 use crate::group::AWAKE_FRAMES;
 use crate::link::{Access, Link};
@@ -116,7 +116,13 @@ impl Terminal {
                         }
                     }
                     Ie::Ul(ie) => grants.push((subframe, mask, ie)),
-                    Ie::Mimo(_) => {}
+                    Ie::Mimo(MimoIe { assignment: ie, mode }) => {
+                        if let Some(placement) =
+                            Placement::downlink(&link.air.dl, subframe, &ie).filter(|_| is_own)
+                        {
+                            self.receive(link, &ie, &Placement { mimo: Some(mode), ..placement }, log);
+                        }
+                    }
                 }
             }
         }

@@ -158,10 +158,14 @@ impl Tracker {
         soft: &mut SoftBurst,
     ) -> Option<Vec<u8>> {
         let mut subframes = placement.subframes.clone();
-        self.receiver.equalise(subframes.next()?, placement.node, &mut self.symbols, &mut self.snr);
+        let equalise = |subframe, symbols: &mut _, snr: &mut _| match placement.mimo {
+            Some(mode) => self.receiver.equalise_mimo(subframe, placement.node, mode, symbols, snr),
+            None => self.receiver.equalise(subframe, placement.node, symbols, snr),
+        };
+        equalise(subframes.next()?, &mut self.symbols, &mut self.snr);
         let (mut symbols, mut snr) = (Vec::new(), Vec::new());
         for subframe in subframes {
-            self.receiver.equalise(subframe, placement.node, &mut symbols, &mut snr);
+            equalise(subframe, &mut symbols, &mut snr);
             self.symbols.append(&mut symbols);
             self.snr.append(&mut snr);
         }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use dot16_access::{CodeUse, Report, purpose_of};
+use dot16_access::{CodeUse, Detail, Report, purpose_of};
 use dot16_core::config::{Allocation, Direction};
 use dot16_core::{Burst, Event};
 use dot16_dsp::{Iq, IqBlock, Sample, to_db};
@@ -56,12 +56,13 @@ impl Modulator {
 
 impl Terminal {
     pub fn transmit(&mut self, link: &mut Link, span: &Range<Sample>, log: &mut Log) {
-        let code = self.choose_code(link);
+        let (code, details) = (self.choose_code(link), link.details());
         for subframe in 0..link.air.ul.subframes().end {
             let report = link.report_channel(subframe);
             let answers = link.dl.answers.iter().filter(|answer| answer.subframe == subframe).count();
-            let control_cells =
-                answers * link.air.ul.ack_tones() + report.map_or(0, |_| link.air.ul.feedback_tones());
+            let details = details.iter().filter(|((due_in, _), _)| *due_in == subframe);
+            let words = usize::from(report.is_some()) + details.clone().count();
+            let control_cells = answers * link.air.ul.ack_tones() + words * link.air.ul.feedback_tones();
             let control_tones = control_cells as f32 / UL_SYMBOLS as f32;
             let mut due = link.ul.processes.iter().flatten().filter(|process| process.due.is_some());
             let burst = due
@@ -98,6 +99,14 @@ impl Terminal {
                 (None, None) => continue,
             };
             self.write_control(link, subframe, report, shares.control.sqrt());
+            for &((_, channel), detail) in details {
+                link.air.ul.write_feedback(
+                    &mut link.modulator.grid,
+                    channel,
+                    detail.to_bits(),
+                    shares.control.sqrt(),
+                );
+            }
             log.status.tx_power_dbm = Some(to_db(shares.control * control_tones + shares.main * tones));
 
             let numerology = link.tracker.numerology();
@@ -255,6 +264,18 @@ impl Terminal {
 }
 
 impl Link {
+    /// The details that go with this frame's report, each with its subframe and channel.
+    fn details(&self) -> Vec<((usize, usize), Detail)> {
+        let (Access::Served(served), plan, frame) = (&self.access, &self.air.feedback, self.tracker.frame)
+        else {
+            return Vec::new();
+        };
+        let mut channels = plan.detail_channels(served.slot, frame).peekable();
+        let measure = |_| Detail::measure(&self.tracker.receiver, self.quality_db[0], frame / plan.period);
+        let details = channels.peek().map(measure).unwrap_or_default();
+        channels.zip(details).collect()
+    }
+
     /// Its fast-feedback channel, if it reports in this subframe.
     fn report_channel(&self, subframe: usize) -> Option<usize> {
         let Access::Served(served) = &self.access else { return None };

@@ -56,7 +56,7 @@ impl Scheduler<'_> {
             ..DlIe::default()
         };
         self.send_ie(position, mask, Ie::Dl(ie));
-        self.send_burst(&placement, &EncodedBurst::new(size, pdus), SubPacket::first(mcs));
+        self.send_burst(&placement, &EncodedBurst::new(size, pdus), SubPacket::first(mcs), &[]);
         self.mark_burst(0, &placement, RegionKind::Broadcast, None);
         self.log.capture(|| Trace::Pdus { uplink: false, bytes: pdus.to_vec().into() });
         Some(())

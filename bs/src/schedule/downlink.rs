@@ -6,7 +6,7 @@ use dot16_access::{Placement, retransmission_row};
 use dot16_core::config::{Allocation, Direction};
 use dot16_core::{RegionKind, Trace};
 use dot16_fec::{BurstSize, EncodedBurst, Mcs, SubPacket};
-use dot16_phy::downlink::{DlIe, Ie};
+use dot16_phy::downlink::{DlIe, Ie, MimoIe, MimoMode};
 
 use super::resources::Position;
 use super::{FAIRNESS_WEIGHT, Scheduler, mcs_carrying, payload_bytes};
@@ -27,10 +27,10 @@ pub(super) struct Room {
 }
 
 /// A mobile with something to send.
-struct Candidate<'s> {
-    station: &'s mut Station,
+pub(super) struct Candidate<'s> {
+    pub station: &'s mut Station,
     reserved: usize,
-    backlog: usize,
+    pub backlog: usize,
     urgent: bool,
 }
 
@@ -45,6 +45,7 @@ impl Scheduler<'_> {
                 candidates.push(Candidate::of(station, reserved));
             }
         }
+        self.fill_bands(&mut candidates);
         for subframe in 0..self.air.dl.subframes() {
             for partition in [Partition::Own, Partition::Shared] {
                 candidates.retain(|candidate| candidate.backlog > 0);
@@ -52,8 +53,15 @@ impl Scheduler<'_> {
                     continue;
                 }
                 candidates.sort_by_cached_key(|candidate| candidate.rank(partition));
-                for candidate in &mut candidates {
-                    if self.transmit(candidate, subframe, partition).is_some() {
+                for index in 0..candidates.len() {
+                    let is_served = self.transmit_spatially(&mut candidates[index..], subframe).is_some();
+                    let candidate = &mut candidates[index];
+                    // What a MIMO burst leaves over must not take the HARQ channel of a later subframe.
+                    let spare =
+                        candidate.station.dl.processes.iter().filter(|process| process.is_none()).count();
+                    let may_send =
+                        candidate.backlog > 0 && (!is_served || subframe + spare >= self.air.dl.subframes());
+                    if may_send && self.transmit(candidate, subframe, partition).is_some() {
                         candidate.refresh();
                     }
                 }
@@ -73,6 +81,7 @@ impl Scheduler<'_> {
     pub(super) fn partition_lrus(&self, partition: Partition) -> Range<usize> {
         let lrus = self.air.dl.data_lrus();
         match partition {
+            Partition::Shared if lrus.own.is_empty() => 0..lrus.contiguous.end,
             Partition::Shared => lrus.shared,
             Partition::Own => lrus.own,
         }
@@ -162,6 +171,7 @@ impl Scheduler<'_> {
             mcs,
             first: placement.clone(),
             at_limit,
+            shaping: None,
             is_periodic: false,
             transmissions: 0,
             round: 0,
@@ -192,7 +202,8 @@ impl Scheduler<'_> {
             attempt: station.dl.processes[acid].as_ref()?.round.min(3),
             ack_channel: *ack_channel,
         };
-        self.send_ie(*position, station.cid().0, Ie::Dl(ie));
+        let ie = placement.mimo.map_or(Ie::Dl(ie), |mode| Ie::Mimo(MimoIe { assignment: ie, mode }));
+        self.send_ie(*position, station.cid().0, ie);
         self.send_process(station, acid, placement, code, *ack_channel)
     }
 
@@ -209,7 +220,8 @@ impl Scheduler<'_> {
             0 => SubPacket::first(process.mcs),
             _ => SubPacket::from_index(process.mcs.modulation(), code)?,
         };
-        self.send_burst(placement, &process.burst, sub_packet);
+        let beams = process.shaping.as_ref().map_or(&[][..], |shaping| &shaping.beams);
+        self.send_burst(placement, &process.burst, sub_packet, beams);
         let last = placement.subframes.end - 1;
         self.free.take_ack_channel(last, ack_channel);
         let counters = &mut self.log.status.dl_harq;
@@ -233,10 +245,14 @@ impl Scheduler<'_> {
         let (subframes, tones) = (self.air.dl.subframes(), process.first.dl_tones(&self.air.dl));
         let long = process.first.subframes.len() > 1;
         let partition = self.partition_of(&process.first);
+        // A PMI may be what failed, so nothing is precoded again. Two streams' worth needs two streams.
+        let streams = process.first.mimo.map_or(1, MimoMode::streams);
+        let mimo = (streams == 2).then_some(MimoMode::Multiplexed);
         let rooms = (0..subframes).filter_map(|first| {
             let span = first..if long { subframes } else { first + 1 };
-            let wanted = (tones * 5 / 6).div_ceil(self.lru_tones(&span)).max(process.first.lrus());
-            self.room(station, span, self.partition_lrus(partition), wanted)
+            let wanted = (tones * 5 / 6).div_ceil(streams * self.lru_tones(&span)).max(process.first.lrus());
+            let room = self.room(station, span, self.partition_lrus(partition), wanted)?;
+            Some(Room { placement: Placement { mimo, ..room.placement }, ..room })
         });
         let shortfall = |room: &Room| tones.saturating_sub(room.placement.dl_tones(&self.air.dl));
         let Some(room) = rooms.min_by_key(shortfall).filter(|room| 2 * shortfall(room) <= tones) else {
@@ -278,7 +294,7 @@ fn row_for(process: &DlProcess, bits_now: usize, cramped: bool) -> u8 {
 
 impl Station {
     /// The last HARQ channels are kept for a periodic flow.
-    fn free_acid(&self) -> Option<usize> {
+    pub(super) fn free_acid(&self) -> Option<usize> {
         let kinds = [Allocation::Persistent, Allocation::Group];
         let kept = kinds.into_iter().find_map(|kind| self.periodic(Direction::Down, kind));
         self.dl.processes[..kept.map_or(ACIDS, |kept| kept.first_acid().into())]
@@ -295,7 +311,7 @@ impl<'s> Candidate<'s> {
         candidate
     }
 
-    fn refresh(&mut self) {
+    pub fn refresh(&mut self) {
         let connections = &self.station.context.connections;
         let backlog = connections.backlog();
         let can_wait = backlog <= self.reserved && backlog == connections.periodic_backlog();

@@ -8,6 +8,8 @@ mod downlink;
 mod group;
 mod persistent;
 mod resources;
+mod selective;
+mod spatial;
 mod uplink;
 
 use dot16_access::{Air, Placement};
@@ -15,7 +17,7 @@ use dot16_core::config::CellConfig;
 use dot16_core::{NodeId, Region, RegionKind, Signal, Trace};
 use dot16_dsp::Iq;
 use dot16_fec::{EncodedBurst, SubPacket};
-use dot16_phy::downlink::{Ie, Transmitter};
+use dot16_phy::downlink::{Beam, Ie, Transmitter};
 use dot16_phy::numerology::SUPERFRAME;
 
 pub(crate) use announce::Announcement;
@@ -70,7 +72,7 @@ impl<'a> Scheduler<'a> {
         for subframe in 0..layout.subframes() {
             let (first, end) = (layout.first_lru(self.frame, subframe), self.free.control_end(subframe));
             self.log.status.control_tones += (end * layout.lru_tones(subframe)) as u64;
-            self.log.status.dl_tones += (layout.lrus() * layout.lru_tones(subframe)) as u64;
+            self.log.status.dl_tones += (layout.lrus_in(subframe) * layout.lru_tones(subframe)) as u64;
             self.mark(subframe, 0..first, RegionKind::Bch, None);
             self.mark(subframe, first..end, RegionKind::Control, None);
         }
@@ -104,17 +106,27 @@ impl<'a> Scheduler<'a> {
         self.log.capture(|| signal(Signal::Assignment, mask, &ie.to_bytes()));
     }
 
-    fn send_burst(&mut self, placement: &Placement, burst: &EncodedBurst, sub_packet: SubPacket) {
-        self.free.take_dl(placement);
+    fn send_burst(
+        &mut self,
+        placement: &Placement,
+        burst: &EncodedBurst,
+        sub_packet: SubPacket,
+        beams: &[Beam],
+    ) {
+        let lrus = self.free.take_dl(placement);
         self.symbols.resize(placement.dl_tones(&self.air.dl), Iq::ZERO);
         burst.modulate(sub_packet, &mut self.symbols);
         let mut rest = self.symbols.as_slice();
         for subframe in placement.subframes.clone() {
-            let (part, later) = rest.split_at(placement.lrus() * self.air.dl.lru_tones(subframe));
-            self.transmitter.burst(subframe, placement.node, part, 0.0);
+            let one = Placement { subframes: subframe..subframe + 1, ..*placement };
+            let (part, later) = rest.split_at(one.dl_tones(&self.air.dl));
+            match placement.mimo {
+                Some(mode) => self.transmitter.mimo_burst(subframe, placement.node, mode, beams, part),
+                None => self.transmitter.burst(subframe, placement.node, part, 0.0),
+            }
             rest = later;
         }
-        self.log.status.data_tones += self.symbols.len() as u64;
+        self.log.status.data_tones += (lrus * self.lru_tones(&placement.subframes)) as u64;
     }
 
     /// Notes a burst for the frame's map. `offset` is the number of the first subframe of its direction.

@@ -47,7 +47,7 @@ pub(crate) struct Resources<'a> {
 impl<'a> Resources<'a> {
     pub fn new(layout: &'a Layout, timing: &'a Timing, ack_channels: usize, frame: u32) -> Self {
         let dl_subframe = |subframe| DlSubframe {
-            taken: vec![false; layout.lrus()],
+            taken: (0..layout.lrus()).map(|lru| lru >= layout.lrus_in(subframe)).collect(),
             positions: vec![false; layout.position_count(frame, subframe)],
             control_end: layout.control_end(frame, subframe, 0),
             power: (layout.lrus() - layout.first_lru(frame, subframe)) as f32,
@@ -95,9 +95,9 @@ impl<'a> Resources<'a> {
     pub fn take_position(&mut self, position: Position) {
         let (end, power) = (self.control_end_with(position), self.power_of(position));
         let sheet = &mut self.dl[position.subframe];
-        sheet.positions[position.index] = true;
-        sheet.control_end = end;
-        sheet.power -= power;
+        if !std::mem::replace(&mut sheet.positions[position.index], true) {
+            (sheet.control_end, sheet.power) = (end, sheet.power - power);
+        }
     }
 
     /// The first `count` free neighbouring positions of which the first is a common one.
@@ -164,7 +164,7 @@ impl<'a> Resources<'a> {
         let is_free = |lru: usize| self.dl[subframes.clone()].iter().all(|sheet| !sheet.taken[lru]);
         let runs = free_runs(first..lrus.end, is_free).into_iter().rev();
         let node = best_fit(self.layout.dl_tree(), runs, wanted, most)?;
-        Some(Placement { subframes, node })
+        Some(Placement { subframes, node, mimo: None })
     }
 
     /// Whether a burst can lie at `placement` and be answered on `ack_channel`.
@@ -178,11 +178,19 @@ impl<'a> Resources<'a> {
                 [usize::from(ack_channel)]
     }
 
-    pub fn take_dl(&mut self, placement: &Placement) {
+    pub fn dl_lru_is_free(&self, subframes: &Range<usize>, lru: usize) -> bool {
+        self.dl[subframes.clone()].iter().all(|sheet| sheet.control_end <= lru && !sheet.taken[lru])
+    }
+
+    /// Returns the LRUs that were free until now: none for the later users of a shared resource.
+    pub fn take_dl(&mut self, placement: &Placement) -> usize {
+        let is_shared = self.dl[placement.subframes.start].taken[placement.node.range().start];
+        let lrus = if is_shared { 0 } else { placement.lrus() };
         for sheet in &mut self.dl[placement.subframes.clone()] {
             sheet.taken[placement.node.range()].fill(true);
-            sheet.power -= placement.lrus() as f32;
+            sheet.power -= lrus as f32;
         }
+        lrus
     }
 
     /// The smallest free uplink node of at least `wanted` LRUs from LRU `from` up, or else the largest.
@@ -191,7 +199,7 @@ impl<'a> Resources<'a> {
         let lrus = sheets.iter().map(|sheet| sheet.taken.len()).min()?;
         let runs = free_runs(from..lrus, |lru| sheets.iter().all(|sheet| !sheet.taken[lru]));
         let node = best_fit(self.timing.ul_tree(), runs.into_iter(), wanted, usize::MAX)?;
-        Some(Placement { subframes, node })
+        Some(Placement { subframes, node, mimo: None })
     }
 
     pub fn ul_is_free(&self, placement: &Placement) -> bool {

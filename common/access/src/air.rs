@@ -4,11 +4,13 @@ use dot16_core::config::{CellConfig, Reuse};
 use dot16_dsp::to_db;
 use dot16_mac::message::Backoff;
 use dot16_mac::{Cid, Item, Message, parse_burst};
-use dot16_phy::downlink::{self, FRAME_NUMBERS, Partitioning, RelayZone, SystemInfo, UscchConfig};
+use dot16_phy::downlink::{
+    self, FRAME_NUMBERS, Partitioning, RelayZone, SUBBAND_PRUS, SystemInfo, UscchConfig,
+};
 use dot16_phy::numerology::{Bandwidth, SUBCARRIER_SPACING_HZ};
 use dot16_phy::uplink::{self, LayoutError, UplinkConfig};
 
-use crate::{FeedbackPlan, Profile, Timing};
+use crate::{Detail, FeedbackPlan, Profile, Timing, selects_bands};
 
 const THERMAL_DBM_PER_HZ: f32 = -174.0;
 /// ACK and feedback channels in each uplink subframe, and the most mobiles that they suit.
@@ -41,7 +43,11 @@ impl Air {
     /// The air interface that a cell's BCH, UCD and DCD describe.
     pub fn new(dl: downlink::Layout, profile: Profile) -> Result<Self, LayoutError> {
         let ul = uplink::Layout::new(dl.info().numerology, dl.info().cell_id, &profile.uplink)?;
-        let feedback = FeedbackPlan { subframes: ul.subframes(), period: profile.feedback_period.into() };
+        let feedback = FeedbackPlan {
+            subframes: ul.subframes(),
+            period: profile.feedback_period.into(),
+            details: Detail::words(dl.info()),
+        };
         Ok(Self { timing: Timing::new(&dl, &ul), dl, ul, feedback, profile })
     }
 
@@ -51,7 +57,7 @@ impl Air {
         let largest =
             if config.numerology.bandwidth == Bandwidth::Mhz5 { 1 } else { CONTROL_SIZES.len() - 1 };
         let suited = CONTROL_SIZES.iter().position(|size| config.capacity <= size.2).unwrap_or(largest);
-        let plan = |size: usize| Self::new(dl.clone(), profile(config, CONTROL_SIZES[size]));
+        let plan = |size: usize| Self::new(dl.clone(), profile(config, dl.info(), CONTROL_SIZES[size]));
         (1..=suited.min(largest)).rev().find_map(|size| plan(size).ok()).map_or_else(|| plan(0), Ok)
     }
 
@@ -86,6 +92,9 @@ fn system_info(config: &CellConfig, change_count: u8) -> SystemInfo {
     let uscch = UscchConfig::for_load(config.numerology.bandwidth, config.capacity.into());
     SystemInfo {
         antennas: config.antennas,
+        mimo: config.air.mimo,
+        subbands: subbands(config),
+        amc_zone: config.air.amc_zone,
         partitioning: match config.reuse {
             Reuse::One => Partitioning::One,
             Reuse::Three => Partitioning::Three,
@@ -107,10 +116,30 @@ fn system_info(config: &CellConfig, change_count: u8) -> SystemInfo {
     }
 }
 
-fn profile(config: &CellConfig, (ack_channels, feedback_channels, _): (u8, u8, u16)) -> Profile {
+/// A cell that precodes can do so only in subbands, so by default it keeps just enough DRUs for its USCCH.
+fn subbands(config: &CellConfig) -> u8 {
+    let bandwidth = config.numerology.bandwidth;
+    let distributed = bandwidth.scale().div_ceil(2) * if config.capacity <= 4 { 1 } else { 2 };
+    match config.air.subbands {
+        0 if config.air.mimo.is_precoded() => (bandwidth.prus() / SUBBAND_PRUS - distributed) as u8,
+        chosen => chosen,
+    }
+}
+
+fn profile(
+    config: &CellConfig,
+    info: &SystemInfo,
+    (ack_channels, feedback_channels, _): (u8, u8, u16),
+) -> Profile {
     let (numerology, air) = (config.numerology, &config.air);
     let zone = config.relay_zone.as_ref().map_or(0, |zone| zone.ul_subframes());
     let subframes = numerology.ul_subframes().saturating_sub(zone);
+    // Details take channels of their own, and scheduling by band makes many small bursts to acknowledge.
+    let (words, reporting) =
+        (1 + Detail::words(info), subframes.saturating_sub(air.long_range.into()).max(1));
+    let spread = if words > 1 && numerology.bandwidth > Bandwidth::Mhz5 { 2 } else { 1 };
+    let feedback_channels = (spread * feedback_channels).max(words.div_ceil(reporting) as u8);
+    let ack_channels = if selects_bands(info) { (spread * ack_channels).min(16) } else { ack_channels };
     let mut uplink = UplinkConfig {
         small_tiles: air.small_tiles,
         ack_channels,
@@ -122,7 +151,7 @@ fn profile(config: &CellConfig, (ack_channels, feedback_channels, _): (u8, u8, u
     if let Some(used) = &air.ul_subchannels {
         uplink.subchannels = UplinkConfig::bitmap(numerology.bandwidth, used.iter().map(|&k| k.into()));
     }
-    let reports = usize::from(feedback_channels) * subframes.saturating_sub(air.long_range.into()).max(1);
+    let reports = usize::from(feedback_channels) * reporting / words;
     let noise_dbm = THERMAL_DBM_PER_HZ + to_db(SUBCARRIER_SPACING_HZ as f32) + config.noise_figure_db;
     Profile {
         cell: config.id,

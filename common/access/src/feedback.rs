@@ -33,12 +33,23 @@ pub struct FeedbackPlan {
     pub subframes: Range<usize>,
     /// Frames between a slot's reports: a power of two.
     pub period: u32,
+    /// Channels that follow each report with a [`crate::Detail`].
+    pub details: usize,
 }
 
 impl FeedbackPlan {
     /// The uplink subframe and channel of `slot`, if it reports in `frame`.
     pub fn channel(&self, slot: u16, frame: u32) -> Option<(usize, usize)> {
-        let place = (u32::from(slot) / self.period) as usize;
+        self.place(slot, frame, 0)
+    }
+
+    /// The uplink subframe and channel of each detail that goes with that report.
+    pub fn detail_channels(&self, slot: u16, frame: u32) -> impl Iterator<Item = (usize, usize)> {
+        (1..=self.details).filter_map(move |word| self.place(slot, frame, word))
+    }
+
+    fn place(&self, slot: u16, frame: u32, word: usize) -> Option<(usize, usize)> {
+        let place = (u32::from(slot) / self.period) as usize * (1 + self.details) + word;
         let (first, count) = (self.subframes.start, self.subframes.len());
         (self.frames_until(slot, frame) == 0).then_some((first + place % count, place / count))
     }
@@ -84,7 +95,7 @@ mod tests {
 
     #[test]
     fn every_slot_has_a_channel_of_its_own_once_a_period() {
-        let plan = &FeedbackPlan { subframes: 0..3, period: 8 };
+        let plan = &FeedbackPlan { subframes: 0..3, period: 8, details: 0 };
         let mut uses: Vec<_> = (0..96)
             .flat_map(|slot| (8..16).filter_map(move |frame| Some((frame, plan.channel(slot, frame)?))))
             .collect();

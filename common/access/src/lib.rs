@@ -4,6 +4,7 @@
 mod address;
 mod air;
 mod connections;
+mod detail;
 mod feedback;
 pub mod flow;
 mod group;
@@ -15,6 +16,7 @@ mod profile;
 pub use address::{BROADCAST, CodeUse, MASK_FRAMES, purpose_of};
 pub use air::{Air, frame_number};
 pub use connections::{Arrivals, Connections, Receipts};
+pub use detail::{Detail, Streams, selects_bands};
 pub use feedback::{FeedbackPlan, Report, ScanGaps};
 pub use group::{Codebooks, GROUP_IDLE_FRAMES, GROUP_MASK, GroupBurst, GroupSets, group_lrus};
 pub use periodic::{ACIDS, Periodic};

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use dot16_phy::downlink::{DlIe, Layout, Node, Tree, UlIe};
+use dot16_phy::downlink::{DlIe, Layout, MimoMode, Node, Tree, UlIe};
 use dot16_phy::uplink::{self, LRU_DATA_TONES};
 
 /// The same LRUs in one subframe or, with a long TTI, in all from there to the end of the direction.
@@ -12,6 +12,8 @@ pub struct Placement {
     pub subframes: Range<usize>,
     /// The LRUs.
     pub node: Node,
+    /// How a downlink burst uses the antennas, if not for transmit diversity.
+    pub mimo: Option<MimoMode>,
 }
 
 impl Placement {
@@ -19,13 +21,19 @@ impl Placement {
     pub fn downlink(layout: &Layout, subframe: usize, ie: &DlIe) -> Option<Self> {
         let first = subframe + usize::from(ie.next_subframe);
         let end = if ie.long_tti { layout.subframes() } else { first + 1 };
-        (first < layout.subframes())
-            .then_some(Self { subframes: first..end, node: layout.node(ie.resource?)? })
+        (first < layout.subframes()).then_some(Self {
+            subframes: first..end,
+            node: layout.node(ie.resource?)?,
+            mimo: None,
+        })
     }
 
-    /// Its data tones, if it is in the downlink.
+    /// Its data tones, if it is in the downlink. A tone with two streams counts twice.
     pub fn dl_tones(&self, layout: &Layout) -> usize {
-        self.subframes.clone().map(|subframe| layout.lru_tones(subframe)).sum::<usize>() * self.lrus()
+        let tones = |subframe| {
+            self.mimo.map_or(layout.lru_tones(subframe), |mode| layout.mimo_symbols(subframe, mode))
+        };
+        self.subframes.clone().map(tones).sum::<usize>() * self.lrus()
     }
 
     /// Its data tones, if it is in the uplink.
@@ -107,7 +115,7 @@ impl Timing {
         let subframes = first..if ie.long_tti { self.ul_lrus.len() } else { first + 1 };
         let node = self.ul_tree.node(ie.resource?)?;
         let lrus = *self.ul_lrus.get(subframes.clone())?.iter().min()?;
-        (node.range().end <= lrus).then_some(Placement { subframes, node })
+        (node.range().end <= lrus).then_some(Placement { subframes, node, mimo: None })
     }
 }
 

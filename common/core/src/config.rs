@@ -1,6 +1,7 @@
 //! Each node's own configuration: all that its core is told. Nothing here describes the propagation.
 
 use dot16_dsp::Sample;
+pub use dot16_phy::downlink::{AmcZone, Mimo};
 use dot16_phy::numerology::{Bandwidth, Numerology};
 use serde::{Deserialize, Serialize};
 
@@ -65,6 +66,12 @@ pub struct AirOptions {
     pub uscch_period: u8,
     /// Whether the cell reaches past 13 km, to 100 km. A subframe of each direction is left to the round trip.
     pub long_range: bool,
+    /// The most that the downlink does with its antennas.
+    pub mimo: Mimo,
+    /// Groups of 4 PRUs that are kept contiguous. With 0, a cell that precodes takes as many as its USCCH can spare.
+    pub subbands: u8,
+    /// What the downlink subframes without a USCCH are.
+    pub amc_zone: AmcZone,
 }
 
 impl Default for AirOptions {
@@ -81,6 +88,9 @@ impl Default for AirOptions {
             long_tti: false,
             uscch_period: 1,
             long_range: false,
+            mimo: Mimo::Diversity,
+            subbands: 0,
+            amc_zone: AmcZone::None,
         }
     }
 }

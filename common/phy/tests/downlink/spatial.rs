@@ -62,7 +62,7 @@ fn a_beam_gains_as_many_times_as_there_are_antennas() {
 fn two_beams_or_two_users_share_a_resource_in_scattering() {
     let mut rig = Rig::new(precoding(4), Fading::PedA, 3.0, 30.0);
     for stream in 0..4 {
-        let pmi = sound(&mut rig).pmi;
+        let pmi = sound(&mut rig).pair_pmi;
         assert!(deliver(&mut rig, MimoMode::TwoBeams, &Beam::pair(4, pmi), 10).0);
         let pmi = sound(&mut rig).pmi;
         let [(own, _), (other, _)] = Beam::separate(4, &[pmi, (pmi + 11) % 32])[..] else {

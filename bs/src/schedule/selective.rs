@@ -1,0 +1,124 @@
+//! Frequency-selective scheduling: each run of adjacent tones goes to the mobile that gains most from it.
+
+use std::ops::Range;
+
+use dot16_access::selects_bands;
+use dot16_dsp::{from_db, to_db};
+use dot16_fec::Mcs;
+use dot16_phy::downlink::{AmcZone, Node};
+
+use super::Scheduler;
+use super::downlink::{Candidate, Room};
+use crate::adaptation::{Partition, mcs_for};
+use crate::shaping::{Basis, Shaping};
+
+/// A run of LRUs for one mobile.
+struct Offer {
+    candidate: usize,
+    node: Node,
+    mcs: Mcs,
+    /// Bits a tone after its IE's cost, over the mobile's average.
+    worth: f32,
+}
+
+impl Scheduler<'_> {
+    /// Fills subbands and AMC zones. It goes before other bursts, which would leave the USCCH no room to grow.
+    pub(super) fn fill_bands(&mut self, candidates: &mut [Candidate]) {
+        let layout = &self.air.dl;
+        if !selects_bands(layout.info()) {
+            return;
+        }
+        let is_long = self.config.air.long_tti && layout.info().amc_zone == AmcZone::None;
+        for subframe in 0..layout.subframes() {
+            let lrus = layout.localised(self.frame, subframe);
+            let span = subframe..if is_long { layout.subframes() } else { subframe + 1 };
+            let bands: Vec<_> = (0..lrus.end).map(|lru| layout.band_of(self.frame, subframe, lru)).collect();
+            let mut top = lrus.end;
+            while top > lrus.start {
+                let is_free = |lru: &usize| self.free.dl_lru_is_free(&span, *lru);
+                let bottom = (lrus.start..top).rev().take_while(is_free).last().unwrap_or(top);
+                let mut offers = self.offers(candidates, &span, bottom..top, &bands);
+                offers.sort_by(|a, b| b.worth.total_cmp(&a.worth));
+                let taken = offers
+                    .iter()
+                    .find(|offer| self.take_offer(&mut candidates[offer.candidate], &span, offer).is_some());
+                top = taken.map_or(top - 1, |offer| offer.node.range().start);
+            }
+        }
+    }
+
+    /// For each mobile that could fill one, the best node that ends at the top of `free`.
+    fn offers(
+        &self,
+        candidates: &[Candidate],
+        span: &Range<usize>,
+        free: Range<usize>,
+        bands: &[Option<usize>],
+    ) -> Vec<Offer> {
+        let (tree, lru_tones) = (self.air.dl.dl_tree(), self.lru_tones(span));
+        let nodes = tree.sizes().filter_map(|size| tree.place(free.clone(), size));
+        let nodes: Vec<_> = nodes.filter(|node| node.range().end == free.end).collect();
+        let best_for = |(index, candidate): (usize, &Candidate)| {
+            let dl = &candidate.station.dl;
+            let whole_db = dl.link.reported_db(Partition::Shared);
+            let nats_of = |band: &Option<usize>| {
+                from_db(whole_db + band.map_or(0.0, |band| dl.link.details.band_db(band))).ln_1p()
+            };
+            let nats: Vec<f32> = bands[free.clone()].iter().rev().map(nats_of).collect();
+            let offers = nodes.iter().filter_map(|&node| {
+                let lrus = usize::from(node.count);
+                let (mean, tones) =
+                    (nats[..lrus].iter().sum::<f32>() / lrus as f32, (lrus * lru_tones) as f32);
+                let mcs = mcs_for(to_db(mean.exp_m1()));
+                // Capacity ranks the offers, since the steps between MCSs would hide small differences.
+                let worth = mean * (1.0 - self.air.dl.ie_tones() as f32 / tones) / dl.average;
+                (mcs.efficiency() * tones <= 8.0 * candidate.backlog as f32).then_some(Offer {
+                    candidate: index,
+                    node,
+                    mcs,
+                    worth,
+                })
+            });
+            offers.max_by(|a, b| a.worth.total_cmp(&b.worth))
+        };
+        candidates
+            .iter()
+            .enumerate()
+            .filter(|(_, candidate)| candidate.station.free_acid().is_some())
+            .filter_map(best_for)
+            .collect()
+    }
+
+    fn take_offer(&mut self, candidate: &mut Candidate, span: &Range<usize>, offer: &Offer) -> Option<()> {
+        let room = self.room(candidate.station, span.clone(), offer.node.range(), offer.node.count.into())?;
+        let shaping = Shaping { basis: Basis::Bands, beams: Vec::new() };
+        (room.placement.node == offer.node).then(|| self.send_shaped(candidate, &room, offer.mcs, shaping))?
+    }
+
+    /// Sends a new burst at up to `limit`, unless it would be too small for what is next in the mobile's line.
+    pub(super) fn send_shaped(
+        &mut self,
+        candidate: &mut Candidate,
+        room: &Room,
+        limit: Mcs,
+        shaping: Shaping,
+    ) -> Option<()> {
+        let (station, backlog) = (&mut *candidate.station, candidate.backlog);
+        let (acid, placement) = (station.free_acid()?, &room.placement);
+        let forced = self.config.air.dl_mcs.and_then(Mcs::new);
+        let tones = placement.dl_tones(&self.air.dl);
+        let mcs = forced
+            .unwrap_or_else(|| super::mcs_carrying(backlog, tones).map_or(limit, |enough| enough.min(limit)));
+        if super::payload_bytes(mcs, tones)
+            < station.context.connections.least_room().clamp(1, backlog.max(1))
+        {
+            return None;
+        }
+        station.dl.ai_sn[acid] ^= true;
+        self.begin(station, acid, placement, mcs, forced.is_none().then_some(mcs == limit))?;
+        station.dl.processes[acid].as_mut()?.shaping = Some(shaping);
+        self.assign(station, acid, room, mcs.index(), false)?;
+        candidate.refresh();
+        Some(())
+    }
+}

@@ -1,0 +1,86 @@
+//! What a cell knows of a downlink's bands and beams, and what it has learnt of each way of using them.
+
+use dot16_access::{Detail, Streams};
+use dot16_phy::downlink::{BANDS, Beam, Mimo};
+
+use crate::adaptation::OuterLoop;
+
+/// Reports after which a way that has fallen out of use is trusted a step more, so that it is tried again.
+const FORGIVING_REPORTS: u32 = 8;
+
+/// The report that a burst's MCS was chosen from, if not the plain SINR.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Basis {
+    Bands,
+    Streams(Streams),
+}
+
+impl Basis {
+    fn index(self) -> usize {
+        match self {
+            Self::Bands => 0,
+            Self::Streams(streams) => 1 + streams as usize,
+        }
+    }
+}
+
+/// How a burst's first transmission was fitted to the channel.
+#[derive(Debug, Clone)]
+pub(crate) struct Shaping {
+    pub basis: Basis,
+    pub beams: Vec<Beam>,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Details {
+    pub pmi: Option<u8>,
+    /// Against the whole band.
+    bands_db: [f32; BANDS],
+    /// By [`Streams`].
+    sinrs_db: [Option<f32>; 4],
+    /// By [`Basis`].
+    outer: [OuterLoop; 5],
+    reports: u32,
+}
+
+impl Details {
+    pub fn new(target_error_rate: f32) -> Self {
+        let outer = [OuterLoop::new(target_error_rate); 5];
+        Self { pmi: None, bands_db: [0.0; BANDS], sinrs_db: [None; 4], outer, reports: 0 }
+    }
+
+    pub fn report(&mut self, mimo: Mimo, detail: Detail) {
+        match detail {
+            Detail::Pmi(pmi) => self.pmi = Some(pmi),
+            Detail::Bands { first, relative_db } => {
+                self.bands_db.iter_mut().skip(first).zip(relative_db).for_each(|(known, db)| *known = db);
+            }
+            Detail::Rank { streams, sinr_db } => {
+                let known = self.sinrs_db[streams as usize];
+                if mimo != Mimo::MultiUser {
+                    self.sinrs_db = [None; 4];
+                }
+                self.sinrs_db[streams as usize] =
+                    Some(known.map_or(sinr_db, |known| (known + sinr_db) / 2.0));
+                self.reports += 1;
+                if self.reports.is_multiple_of(FORGIVING_REPORTS) {
+                    self.outer.iter_mut().for_each(|outer| outer.observe(true, false));
+                }
+            }
+        }
+    }
+
+    pub fn outer(&mut self, basis: Basis) -> &mut OuterLoop {
+        &mut self.outer[basis.index()]
+    }
+
+    /// The SINR to expect of each stream, if the mobile has reported one.
+    pub fn streams_db(&self, streams: Streams) -> Option<f32> {
+        Some(self.sinrs_db[streams as usize]? + self.outer[Basis::Streams(streams).index()].offset_db())
+    }
+
+    /// What to add to the reported SINR in one of the bands.
+    pub fn band_db(&self, band: usize) -> f32 {
+        self.bands_db[band] + self.outer[Basis::Bands.index()].offset_db()
+    }
+}
