@@ -74,9 +74,12 @@ impl Detail {
         let rank = |(streams, sinr)| Self::Rank { streams, sinr_db: to_db(sinr) };
         match receiver.sound() {
             Some(sounding) => {
-let (streams, sinr) = choose(info.mimo, &sounding, turn);
-vec![rank((streams, sinr)), Self::Pmi(if streams == Streams::Two { sounding.pair_pmi } else { sounding.pmi })]
-}
+                let (streams, sinr) = choose(info.mimo, &sounding, turn);
+                vec![
+                    rank((streams, sinr)),
+                    Self::Pmi(if streams == Streams::Two { sounding.pair_pmi } else { sounding.pmi }),
+                ]
+            }
             None if info.mimo == Mimo::OpenLoop => vec![rank((Streams::Two, receiver.multiplexed_sinr()))],
             None => Vec::new(),
         }

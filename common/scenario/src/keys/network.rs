@@ -1,6 +1,6 @@
 //! The tables that hold for the whole network.
 
-use dot16_core::config::{Initiator, Reuse};
+use dot16_core::config::{AmcZone, Initiator, Mimo, Reuse};
 use dot16_core::world::{Fading, PathLoss};
 use dot16_phy::numerology::{Bandwidth, CyclicPrefix, Ratio};
 
@@ -87,6 +87,19 @@ section! {
         uscch_period: u8 = choice(&[("1", 1), ("2", 2)]).or("1"),
         /// Whether a cell reaches 100 km, not 13 km, for a subframe of each direction. By default, planned.
         long_range: Option<bool> = boolean().optional(),
+        /// The most that the downlink does with its antennas. Each burst takes the best mode up to that.
+        mimo: Mimo = choice(&[
+            ("diversity", Mimo::Diversity),
+            ("open-loop", Mimo::OpenLoop),
+            ("beamforming", Mimo::Beamforming),
+            ("closed-loop", Mimo::ClosedLoop),
+            ("multi-user", Mimo::MultiUser),
+        ]).or("diversity"),
+        /// Groups of 4 adjacent PRUs, for precoding or else for scheduling by band. With 0, precoding takes most.
+        subbands: u8 = integer(0..=31).or("0"),
+        /// What the downlink subframes without a USCCH are. A zone is scheduled by band.
+        amc_zone: AmcZone =
+            choice(&[("none", AmcZone::None), ("regular", AmcZone::Regular), ("band", AmcZone::Band)]).or("none"),
     }
 }
 

@@ -48,20 +48,20 @@ impl Covariance {
     }
 
     /// Rounding cannot take it below what the noise alone gives it.
-#[inline(always)]
-pub fn determinant(&self) -> f32 {
-let [first, second] = self.powers;
-(first * second - self.cross.norm_sqr()).max(first + second - 1.0)
-}
+    #[inline(always)]
+    pub fn determinant(&self) -> f32 {
+        let [first, second] = self.powers;
+        (first * second - self.cross.norm_sqr()).max(first + second - 1.0)
+    }
 
-/// The unbiased MMSE weights for `stream`, and its SINR.
+    /// The unbiased MMSE weights for `stream`, and its SINR.
     #[inline(always)]
     pub fn combiner(&self, stream: Column) -> (Column, f32) {
         let [first, second] = self.powers;
         let rows =
             [stream[0] * second - self.cross * stream[1], stream[1] * first - self.cross.conj() * stream[0]];
         let gain = (rows[0].conj() * stream[0] + rows[1].conj() * stream[1]).re.max(0.0);
-        
+
         let scale = (gain + 1e-20).recip();
         ([rows[0].conj() * scale, rows[1].conj() * scale], gain / self.determinant())
     }

@@ -24,8 +24,8 @@ pub struct Sounding {
     /// With that beam alone.
     pub one_beam: f32,
     /// The entry whose two beams of rank 2 carry the most.
-pub pair_pmi: u8,
-/// With those two beams.
+    pub pair_pmi: u8,
+    /// With those two beams.
     pub two_beams: f32,
     /// With the first beam, and one other user's at right angles to it.
     pub two_users: f32,
@@ -83,13 +83,15 @@ impl Receiver {
         });
         let (pmi, _) = gains.max_by(|a, b| a.1.total_cmp(&b.1))?;
         // Two streams need a channel that is well conditioned rather than strong.
-let capacities = (0..PMIS).map(|pmi| {
-let pair = Beam::pair(antennas, pmi);
-let volume = |pru| pair.iter().fold(Covariance::NOISE, |sum, beam| sum.with(hear(beam, pru), 1.0)).determinant();
-(pmi, channel.iter().step_by(2).map(|pru| volume(pru).ln()).sum::<f32>())
-});
-let (pair_pmi, _) = capacities.max_by(|a, b| a.1.total_cmp(&b.1))?;
-let (beam, pair) = (Beam::of(antennas, pmi), Beam::pair(antennas, pair_pmi));
+        let capacities = (0..PMIS).map(|pmi| {
+            let pair = Beam::pair(antennas, pmi);
+            let volume = |pru| {
+                pair.iter().fold(Covariance::NOISE, |sum, beam| sum.with(hear(beam, pru), 1.0)).determinant()
+            };
+            (pmi, channel.iter().step_by(2).map(|pru| volume(pru).ln()).sum::<f32>())
+        });
+        let (pair_pmi, _) = capacities.max_by(|a, b| a.1.total_cmp(&b.1))?;
+        let (beam, pair) = (Beam::of(antennas, pmi), Beam::pair(antennas, pair_pmi));
         // Beams at right angles to this one stand in for the other users'.
         let others = beam.complement(antennas);
         let shared = |users: usize| {
@@ -102,7 +104,9 @@ let (beam, pair) = (Beam::of(antennas, pmi), Beam::pair(antennas, pair_pmi));
             }))
         };
         Some(Sounding {
-            pmi, pair_pmi, one_beam: shared(1),
+            pmi,
+            pair_pmi,
+            one_beam: shared(1),
             two_beams: effective(channel.iter().flat_map(|pru| both(pair.map(|beam| hear(&beam, pru))))),
             two_users: shared(2),
             four_users: shared(4),
