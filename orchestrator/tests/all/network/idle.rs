@@ -1,0 +1,48 @@
+use super::*;
+use crate::support::run;
+
+fn sleeper(network: &str, direction: &str) -> String {
+    format!(
+        "{network}{}start = '0.6s'\n{}",
+        flow(direction, Some("100kbps")),
+        event("0.3s", "idle", "node = 'user'")
+    )
+}
+
+#[test]
+fn an_idle_mobile_is_silent() {
+    let outcome = run(&sleeper(CELL, "down"), &["duration=0.59s"]);
+    assert_eq!(outcome.value("ms.user.state"), "idle");
+    assert_eq!(outcome.number("bs.tower.connected"), 0.0);
+}
+
+#[test]
+fn downlink_data_pages_it() {
+    let outcome = run(&sleeper(CELL, "down"), &["duration=1.2s"]);
+    assert_eq!(
+        (outcome.events_of("user", "paged").len(), outcome.events_of("user", "resumed").len()),
+        (1, 1)
+    );
+    assert_eq!(outcome.number("ms.user.entries"), 1.0);
+    outcome.assert_lossless();
+}
+
+#[test]
+fn uplink_data_wakes_it_unpaged() {
+    let outcome = run(&sleeper(CELL, "up"), &["duration=0.9s"]);
+    assert_eq!(
+        (outcome.events_of("user", "paged").len(), outcome.events_of("user", "resumed").len()),
+        (0, 1)
+    );
+    outcome.assert_within("flow.up.latency_ms.max", 0.0..=50.0);
+    outcome.assert_lossless();
+}
+
+#[test]
+fn it_is_paged_in_the_cell_that_it_has_moved_to() {
+    let scenario =
+        sleeper(PAIR, "down") + &event("0.4s", "set-link", "between = ['west', 'user']\nloss = '200dB'");
+    let outcome = run(&scenario, &["duration=1.8s", "channel.fading=none", "radio.bandwidth=5MHz"]);
+    assert_eq!(outcome.events_of("user", "resumed")[0]["cell"], "east");
+    outcome.assert_lossless();
+}
