@@ -27,12 +27,12 @@ pub(crate) const MESSAGE_BYTES: usize = 34;
 const ANSWER_FRAMES: u32 = 3;
 /// Frames to wait for a context before the mobile must register afresh.
 const FETCH_FRAMES: u32 = 12;
-/// Frames between copies of the RNG-RSP that gives a CID, and their number.
+/// Frames between copies of the RNG-RSP that gives a CID, and their number. A handover gets one each frame.
 const WELCOME_PERIOD: u32 = 2;
 const WELCOMES: u8 = 3;
 /// A code must be this strong for its frequency to be trusted, and this far off for it to matter.
-const FREQUENCY_SNR_DB: f32 = 0.0;
-const FREQUENCY_TOLERANCE_HZ: f32 = 400.0;
+const FREQUENCY_SNR_DB: f32 = -8.0;
+const FREQUENCY_TOLERANCE_HZ: f32 = 200.0;
 /// A first code this much too strong is sent again, so that the request after it harms nobody.
 const TOO_LOUD_DB: f32 = 15.0;
 
@@ -199,7 +199,8 @@ impl Service {
             };
             if self.frame >= applicant.due && applicant.welcomes < WELCOMES {
                 station.poll(MESSAGE_BYTES);
-                (applicant.due, applicant.welcomes) = (self.frame + WELCOME_PERIOD, applicant.welcomes + 1);
+                let period = if applicant.claim == Claim::Any { 1 } else { WELCOME_PERIOD };
+                (applicant.due, applicant.welcomes) = (self.frame + period, applicant.welcomes + 1);
                 self.respond(applicant.mask, Some(applicant.response.clone()), Some(mobile), None, log);
             }
             if self.frame < applicant.due + MASK_FRAMES {

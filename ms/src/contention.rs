@@ -10,7 +10,7 @@ use rand::seq::IteratorRandom;
 
 /// Frames in which the answer to a code comes, if it was heard.
 pub(crate) const ANSWER_FRAMES: u32 = 4;
-/// A dedicated code collides with none, so it is repeated sooner, and without back-off.
+/// A dedicated code collides with none, so it is repeated without back-off: in the next frame, and then in every other.
 const DEDICATED_FRAMES: u32 = 2;
 const RAMP_STEP_DB: f32 = 2.0;
 const RAMP_DB: f32 = 10.0;
@@ -105,8 +105,11 @@ impl Contention {
     pub fn record(&mut self, sent: Sent, profile: &Profile, rng: &mut Rng) {
         self.sent.push(sent);
         self.tries = self.tries.saturating_add(1);
-        self.wait =
-            if self.is_dedicated() { DEDICATED_FRAMES } else { ANSWER_FRAMES + self.back_off(profile, rng) };
+        self.wait = if self.is_dedicated() {
+            DEDICATED_FRAMES.min(self.tries.into())
+        } else {
+            ANSWER_FRAMES + self.back_off(profile, rng)
+        };
     }
 
     fn back_off(&self, profile: &Profile, rng: &mut Rng) -> u32 {

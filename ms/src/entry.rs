@@ -71,7 +71,7 @@ impl Terminal {
             link.set_advance(sent.advance + Sample::from(response.timing_adjust));
             let weight = if sent.accepted { POWER_WEIGHT } else { 1.0 };
             link.power.ranged(sent.tone_mw, f32::from(response.power_adjust) / 4.0, weight);
-            link.uplink_offset_hz += f64::from(response.frequency_adjust);
+            link.true_tuning_hz += f64::from(response.frequency_adjust) / 2.0;
         }
         if matches!(link.access, Access::Ranging(_)) {
             self.take_cid(link, response, log);

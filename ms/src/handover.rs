@@ -230,7 +230,7 @@ impl Terminal {
         }
         let (old, carrier_hz) = (&link.tracker, target.air.profile.frequency_hz);
         let start = old.start + link.neighbours.get(*to).and_then(|cell| cell.delay).unwrap_or(0);
-        let offset_hz = old.tuning_hz(carrier_hz) - carrier_hz;
+        let offset_hz = carrier_hz * (link.true_tuning_hz / old.carrier_hz - 1.0);
         let mut tracker = Tracker::new(target.air.dl.clone(), carrier_hz, offset_hz, old.frame, start);
         tracker.advance(1);
         let mut next = Link::new(tracker, target.air.clone(), self.config.power_dbm);

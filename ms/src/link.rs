@@ -35,8 +35,8 @@ pub(crate) struct Link {
     pub neighbours: Neighbours,
     /// The timing advance, less twice the tracker's drift: the downlink shows how the distance changes.
     advance: Sample,
-    /// What ranging has added to the uplink's frequency.
-    pub uplink_offset_hz: f64,
+    /// The tuning that is truly on the carrier, as far as ranging has shown. The rest of the tracker's is Doppler.
+    pub true_tuning_hz: f64,
     /// The latest effective SINR in the shared partition, and in the cell's own.
     pub quality_db: [f32; 2],
 }
@@ -73,7 +73,7 @@ impl Link {
             modulator: Modulator::new(tracker.numerology()),
             neighbours: Neighbours::new(tracker.numerology()),
             advance: 0,
-            uplink_offset_hz: 0.0,
+            true_tuning_hz: tracker.tuning_hz(tracker.carrier_hz),
             quality_db: [0.0; 2],
             tracker,
             air,
@@ -102,6 +102,11 @@ impl Link {
 
     pub fn set_advance(&mut self, advance: Sample) {
         self.advance = advance - 2 * self.tracker.drift;
+    }
+
+    /// What to send on so that the cell hears its own carrier: the Doppler shift is taken off beforehand.
+    pub fn uplink_hz(&self) -> f64 {
+        2.0 * self.true_tuning_hz - self.tracker.tuning_hz(self.tracker.carrier_hz)
     }
 
     /// Whether the awaited frame is a gap for measuring another carrier.

@@ -1,9 +1,11 @@
 //! Uplink power: an open loop on the downlink's loss, which the cell corrects.
 
-use dot16_access::power::{COMMAND_STEPS_DB, LEAST_TARGET_DB, RANGING_SNR_DB, Target};
+use dot16_access::power::{COMMAND_STEPS_DB, RANGING_SNR_DB, Target};
 use dot16_dsp::from_db;
 
 const CORRECTION_DB: f32 = 20.0;
+/// The SNR per tone and antenna that the control channels keep when power is short.
+const LEAST_CONTROL_DB: f32 = 1.0;
 /// The most of its power that a mobile gives to its control channels when it sends a burst as well.
 const CONTROL_SHARE: f32 = 0.5;
 
@@ -84,13 +86,15 @@ impl Power {
             return Shares { control, main };
         }
         let most = self.max_mw * if tones > 0.0 { CONTROL_SHARE } else { 1.0 } / control_tones.max(1.0);
-        let control = (control * scale).max(self.tone_mw(LEAST_TARGET_DB).min(most));
+        let control = (control * scale).max(self.tone_mw(LEAST_CONTROL_DB).min(most));
         Shares { control, main: main.min((self.max_mw - control * control_tones) / tones.max(1.0)) }
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use dot16_access::power::LEAST_TARGET_DB;
+
     use super::*;
 
     #[test]

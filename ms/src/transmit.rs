@@ -111,7 +111,7 @@ impl Terminal {
 
             let numerology = link.tracker.numerology();
             let start = link.tracker.start + numerology.ul_start(subframe) as Sample - advance;
-            let frequency_hz = link.tracker.tuning_hz(link.tracker.carrier_hz) + link.uplink_offset_hz;
+            let frequency_hz = link.uplink_hz();
             // A mobile too far for its cell's gap has heard the downlink too late to answer it.
             let samples = link
                 .modulator
@@ -132,7 +132,7 @@ impl Terminal {
             (link.tracker.frame, link.ul.processes.iter().flatten().any(|p| p.due.is_some()));
         let has_backlog = self.session.needs_grant(link.is_covered());
         let contentions: [Option<&Contention>; 2] = match &mut link.access {
-            Access::Ranging(_) if has_burst => [None, None],
+            Access::Ranging(_) if has_burst || link.tracker.absent > 0 => [None, None],
             Access::Ranging(contention) => [Some(contention), None],
             Access::Served(served) => {
                 // A burst or a report carries a request with no risk of collision.

@@ -24,6 +24,7 @@ const LEAST_PART_BYTES: usize = PART_OVERHEAD + 10;
 const WIDEST_MCS: Mcs = Mcs::ALL[3];
 /// The fastest MCS at which a burst is sent that only retransmissions will get through.
 const HOPEFUL_MCS: Mcs = Mcs::ALL[5];
+const HOPEFUL_BYTES: usize = 58;
 /// A mobile whose SINR on one LRU is under this gets long TTIs, where the cell has them.
 const LONG_TTI_BELOW_DB: f32 = 6.0;
 /// A burst that has failed so often moves at least this far, out of its fade.
@@ -370,6 +371,9 @@ impl Scheduler<'_> {
         } else if carried >= least {
             (lrus, limit, Some(true))
         } else {
+            // Headers take less of a larger burst, so it holds what about three transmissions will get through.
+            let least =
+                least.max((3 * payload_bytes(limit, lrus * lru_tones)).min(wanted).min(HOPEFUL_BYTES));
             let mut sizes = self.air.timing.ul_tree().sizes().filter(|size| (lrus..=widest).contains(size));
             let hopeful =
                 |lrus| mcs_carrying(least, lrus * lru_tones).filter(|&mcs| mcs <= HOPEFUL_MCS.max(limit));

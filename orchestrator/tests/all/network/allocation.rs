@@ -1,7 +1,7 @@
 use super::*;
 use crate::support::run;
 
-const CALLS: [&str; 3] = ["ms.phone.count=8", "duration=2s", "checks.all_connected="];
+const CALLS: [&str; 3] = ["radio.bandwidth=5MHz", "duration=1.5s", "channel.fading=none"];
 
 fn calls(allocation: &str) -> Outcome {
     run("voip", &[&CALLS[..], &[&format!("flow.*.allocation={allocation}")]].concat())

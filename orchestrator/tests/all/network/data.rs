@@ -89,7 +89,7 @@ fn each_shape_of_the_control_channels_works() {
         "air.long_tti=true",
     ] {
         let scenario = format!("{CELL}{}{}{}", snr(8.0), flow("down", None), flow("up", Some("50kbps")));
-        let outcome = run(&scenario, &["channel.fading=ped-b", option]);
+        let outcome = run(&scenario, &["channel.fading=ped-b", "ms.user.power=30dBm", option]);
         assert!(outcome.number("flow.down.goodput_mbps") > 3.0, "{option}");
         outcome.assert_lossless();
     }
@@ -138,4 +138,15 @@ fn a_connection_holds_at_350_kmh_and_slows_gradually() {
         outcome.number("flow.down.goodput_mbps")
     });
     assert!(rates[1] > 0.6 * rates[0] && rates[2] > 0.4 * rates[1] && rates[2] < rates[1], "{rates:?}");
+}
+
+#[test]
+fn long_tti_carries_at_2_db_less_what_single_subframes_do() {
+    let rate = |db: f64, long_tti: &str| {
+        let scenario = format!("{CELL}{}{}", snr(db), flow("up", None));
+        run(&scenario, &["duration=1.5s", "radio.bandwidth=5MHz", "flow.up.packet=40B", long_tti])
+            .number("flow.up.goodput_mbps")
+    };
+    let (short, long) = (rate(-1.0, "air.long_tti=false"), rate(-3.0, "air.long_tti=true"));
+    assert!(long > 0.0 && long >= short, "{long} against {short} Mbit/s");
 }
