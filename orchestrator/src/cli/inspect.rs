@@ -31,7 +31,10 @@ pub struct ScenarioArgs {
 impl ScenarioArgs {
     pub fn load(&self) -> Result<Plan, Failure> {
         let overrides = Overrides { seed: self.seed, duration: self.duration.clone(), set: self.set.clone() };
-        dot16_scenario::load(&Source::find(&self.scenario).bad_input()?, &overrides).bad_input()
+        let mut plan =
+            dot16_scenario::load(&Source::find(&self.scenario).bad_input()?, &overrides).bad_input()?;
+        super::iq::read_interferers(&mut plan).bad_input()?;
+        Ok(plan)
     }
 }
 

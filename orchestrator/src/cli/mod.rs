@@ -2,6 +2,7 @@
 
 mod ctl;
 mod inspect;
+mod iq;
 mod node;
 pub mod values;
 
@@ -55,6 +56,14 @@ Examples:
     /// Print the JSON Schema of scenarios, for editors
     #[command(after_help = "Example:\n  dot16 schema > dot16.schema.json")]
     Schema,
+    /// Run the mobile's receiver on a SigMF recording
+    #[command(after_help = "\
+Example:
+  dot16 run single-cell --record tower --record-for 200ms --out results/iq
+  dot16 decode results/iq/tower.sigmf-meta
+
+Exit status: 0 a cell was found; 1 none was; 2 the recording cannot be read")]
+    Decode(dot16_iq::DecodeArgs),
     /// Steer a run that was started with --listen
     #[command(after_help = "\
 Examples:
@@ -101,6 +110,7 @@ fn dispatch(command: Command) -> Result<(), Failure> {
         Command::Check(args) => inspect::check(&args),
         Command::Example { name } => inspect::example(name.as_deref()),
         Command::Schema => terminal::print(&format!("{:#}", dot16_scenario::schema())),
+        Command::Decode(args) => iq::decode(&args),
         Command::Ctl(args) => ctl::ctl(args),
         Command::Channel(args) => node::channel(args),
         Command::Bs(args) => node::nodes(Role::Base, args),

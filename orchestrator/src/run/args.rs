@@ -64,4 +64,7 @@ pub struct RunArgs {
     #[arg(long, value_name = "T", help_heading = PROCESSES, default_value = "15s")]
     #[arg(value_parser = values::whole_seconds)]
     pub patience: u32,
+
+    #[command(flatten)]
+    pub iq: super::iq::IqArgs,
 }

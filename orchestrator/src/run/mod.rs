@@ -5,6 +5,7 @@ mod args;
 mod backend;
 mod children;
 mod drive;
+mod iq;
 pub mod live;
 mod pace;
 mod progress;
@@ -49,6 +50,7 @@ const FAREWELL: Duration = Duration::from_millis(300);
 /// Runs a scenario and writes its results.
 pub fn run(args: RunArgs) -> Result<(), Failure> {
     let plan = args.scenario.load()?;
+    let iq = iq::Request::new(&args.iq, &plan).bad_input()?;
     actix::System::new().block_on(async {
         let mut signals = Signals::new().broken()?;
         let supervised = args.channel.is_none() && !args.in_process;
@@ -56,6 +58,7 @@ pub fn run(args: RunArgs) -> Result<(), Failure> {
             patience_s: args.patience,
             supervised,
             mixers: args.mixers.into(),
+            taps: iq.taps.clone(),
             ..setup::of(&plan, Tracing { capture: args.pcap, snapshots: true })
         };
         let (endpoint, token) = match &args.channel {
@@ -78,14 +81,14 @@ pub fn run(args: RunArgs) -> Result<(), Failure> {
         let jobs =
             if supervised { Job::all(&setup.seats, &endpoint, setup.mixers, processes) } else { Vec::new() };
 
-        let folder = claim_folder(&args, &plan.name, &jobs).bad_input()?;
+        let folder = claim_folder(&args, &plan.name, &jobs, &iq).bad_input()?;
         log::divert(folder.append(&log_file("orchestrator")).broken()?);
         folder.write(results::SCENARIO, &plan.resolved).broken()?;
         let children = supervised.then(|| Children::start(jobs, &folder, token.clone(), child_flags(&args)));
         let children = children.transpose().broken()?.map(RefCell::new);
 
         let progress = Progress::new(plan.duration.map(|duration| plan.seconds(duration)), args.quiet);
-        let recorder = Recorder::new(folder, &plan, &args).broken()?;
+        let recorder = Recorder::new(folder, &plan, &args, iq).broken()?;
         let mut state = State::new(plan, setup.seats.clone(), recorder, progress);
         (state.realtime, state.pause_at) = (args.realtime, args.paused.then_some(0));
         let live = Rc::new(Live::new(state));
@@ -123,10 +126,10 @@ pub fn run(args: RunArgs) -> Result<(), Failure> {
     })
 }
 
-fn claim_folder(args: &RunArgs, name: &str, jobs: &[Job]) -> Result<Folder> {
+fn claim_folder(args: &RunArgs, name: &str, jobs: &[Job], iq: &iq::Request) -> Result<Folder> {
     let logs = jobs.iter().map(|job| job.name.as_str()).chain(["orchestrator"]).map(log_file);
     let mut names: Vec<_> =
-        results::FILES.into_iter().map(String::from).chain(Recorder::files(args)).collect();
+        results::FILES.into_iter().map(String::from).chain(Recorder::files(args)).chain(iq.files()).collect();
     names.extend(logs.chain(args.listen.is_some().then(|| results::REPLAY.into())));
     let path = args.out.clone().map_or_else(|| Folder::make_next(name), Ok)?;
     Folder::claim(&path, &names)

@@ -12,7 +12,7 @@ use dot16_pcap::{Capture, FILE_NAME as PCAP};
 use dot16_scenario::Plan;
 use serde_json::Value;
 
-use super::RunArgs;
+use super::{RunArgs, iq};
 use crate::folder::Folder;
 
 const EVENTS: &str = "events.jsonl";
@@ -22,6 +22,7 @@ pub struct Recorder {
     pub folder: Folder,
     events: BufWriter<File>,
     capture: Option<Capture<BufWriter<File>>>,
+    iq: iq::Outlets,
 }
 
 impl Recorder {
@@ -30,21 +31,22 @@ impl Recorder {
         [EVENTS].into_iter().chain(args.pcap.then_some(PCAP)).map(String::from).collect()
     }
 
-    pub fn new(folder: Folder, plan: &Plan, args: &RunArgs) -> Result<Self> {
+    pub fn new(folder: Folder, plan: &Plan, args: &RunArgs, iq: iq::Request) -> Result<Self> {
+        let iq = iq.open(plan, &folder)?;
         let capture = args.pcap.then(|| {
             let cells = plan.nodes.iter().filter(|node| node.role() != Role::Mobile);
             let cells = cells.map(|node| (node.id, node.name.as_str()));
             Capture::new(BufWriter::new(folder.append(PCAP)?), plan.world.sample_rate, cells)
                 .with_context(|| folder.failure(PCAP))
         });
-        Ok(Self { events: BufWriter::new(folder.append(EVENTS)?), capture: capture.transpose()?, folder })
+        Ok(Self { events: BufWriter::new(folder.append(EVENTS)?), capture: capture.transpose()?, iq, folder })
     }
 
     pub fn round(
         &mut self,
         events: &[Value],
         traces: Vec<(NodeId, Sample, Trace)>,
-        _taps: &[Tapped],
+        taps: &[Tapped],
     ) -> Result<()> {
         for event in events {
             // One write for each line, so that the file holds whole lines whenever this process is killed.
@@ -55,7 +57,7 @@ impl Recorder {
         if let Some(capture) = &mut self.capture {
             capture.add(traces).with_context(|| self.folder.failure(PCAP))?;
         }
-        Ok(())
+        self.iq.round(taps, &self.folder)
     }
 
     /// Lets readers of the event log see what has happened so far.
@@ -66,6 +68,7 @@ impl Recorder {
     /// Completes the files, however the run has ended.
     pub fn close(&mut self) -> Result<()> {
         let captured = self.capture.take().map(Capture::finish).transpose();
-        self.flush().and(captured.map(drop).with_context(|| self.folder.failure(PCAP)))
+        let recorded = self.iq.close(&self.folder);
+        self.flush().and(recorded).and(captured.map(drop).with_context(|| self.folder.failure(PCAP)))
     }
 }
