@@ -42,7 +42,7 @@ function chart(holder, times, lines, { decimals, range, marks = [] }) {
   return new uPlot({
     width: holder.clientWidth,
     height: 150,
-    padding: [8, 12, 0, 0],
+    padding: [8, 18, 0, 0],
     cursor: { sync: { key: "time" } },
     scales: { x: { time: false }, y: { range } },
     axes: [{ ...axis, size: 24, values: (_, ticks) => ticks.map(tick => `${tick} s`) }, { ...axis, size: 40, space: 24 }],

@@ -25,6 +25,17 @@ const ARROWS = {
 const UNDETAILED = new Set(["t_ms", "node", "event", "message", "peer", "do", "live"]);
 const SETBACKS = /lost|failed|left|refused|backoff|released/;
 
+const UNITS = { hz: "Hz", dbm: "dBm", db: "dB", us: "µs", ms: "ms" };
+
+/** A field of an event in words, with the unit that its name ends in. */
+function detail([key, value]) {
+  const words = key.split("_");
+  if (typeof value !== "number") return `${words.join(" ")} ${value}`;
+  const unit = UNITS[words.at(-1)];
+  if (unit === "Hz" && value > 1e8) return `${value / 1e6} MHz`;
+  return [...(unit ? words.slice(0, -1) : words), Number(value.toFixed(1)), unit ?? []].flat().join(" ");
+}
+
 /** The other end of each event. A mobile learns whom it spoke to only later, so that is read backwards. */
 function peersOf(node, nodes) {
   let known = null;
@@ -47,12 +58,12 @@ function drawLadder({ nodes }, node) {
   else lanes.push(...names.slice(MOST_LANES - 1));
 
   const width = Math.max(holder.clientWidth - 16, 640);
-  const [own, spacing] = [100, lanes.length > 1 ? 55 : 0];
-  const laneX = lane => own + 165 + lane * spacing * 1.3;
+  const own = 100;
+  const laneX = lane => own + 165 + lane * 72;
   const detailX = laneX(Math.max(lanes.length - 1, 0)) + 24;
   const rows = node.events.map((event, index) => {
     const details = Object.entries(event).filter(([key, value]) => !UNDETAILED.has(key) && value != null)
-      .map(([key, value]) => `${key} ${typeof value === "number" ? Number(value.toFixed(1)) : value}`).join(", ");
+      .map(detail).join(", ");
     const [direction, label = event.message] = ARROWS[event.event] ?? [];
     let mark;
     if (direction) {

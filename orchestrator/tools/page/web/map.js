@@ -2,6 +2,9 @@
 // The map: cells, relays, and each mobile's path in the colour of the cell that served it.
 
 const MOST_LABELLED_MOBILES = 12;
+/** Until the user says otherwise, the map keeps to the chosen node's surroundings if that enlarges them this much. */
+const CLOSE_UP_GAIN = 5;
+let closeUp = null;
 
 const endOf = node => node.path.at(-1) ?? node.start;
 
@@ -22,15 +25,36 @@ function legs(node) {
   return found.filter(leg => leg.points.length > 1);
 }
 
-function drawMap({ nodes }, chosen, pick) {
-  const { clientWidth: width, clientHeight: height } = byId("map");
+/** A node, the cells that served it or the mobiles that it served, and the nearest cells. */
+function surroundings(nodes, chosen) {
+  const distance = node => Math.hypot(...[0, 1].map(axis => endOf(node)[axis] - endOf(chosen)[axis]));
+  const sites = [...new Map(nodes.filter(node => node.section !== "ms").map(node => [node.site, node])).values()];
+  const nearest = sites.sort((a, b) => distance(a) - distance(b)).slice(0, 3);
+  const met = nodes.filter(node => chosen.serving.includes(node.id) || node.serving.includes(chosen.id));
+  return [chosen, ...nearest, ...met];
+}
+
+/** The centre and the pixels to a metre that show all of `nodes`. */
+function fit(nodes, width, height) {
   const points = nodes.flatMap(node => [node.start, ...node.path]);
   const bounds = axis => points.reduce(
     ([least, most], point) => [Math.min(least, point[axis]), Math.max(most, point[axis])], [Infinity, -Infinity]);
   const [[west, east], [south, north]] = [bounds(0), bounds(1)];
   const scale = Math.max(1e-6,
     Math.min((width - 120) / Math.max(east - west, 100), (height - 90) / Math.max(north - south, 100)));
-  const place = ([x, y]) => [width / 2 + (x - (west + east) / 2) * scale, height / 2 - (y - (south + north) / 2) * scale];
+  return { centre: [(west + east) / 2, (south + north) / 2], scale };
+}
+
+function drawMap({ nodes }, chosen, pick) {
+  const { clientWidth: width, clientHeight: height } = byId("map");
+  const [whole, near] = [nodes, surroundings(nodes, chosen)].map(some => fit(some, width, height));
+  const isClose = closeUp ?? near.scale > CLOSE_UP_GAIN * whole.scale;
+  const { centre, scale } = isClose ? near : whole;
+  const toggle = () => {
+    closeUp = !isClose;
+    drawMap({ nodes }, chosen, pick);
+  };
+  const place = ([x, y]) => [width / 2 + (x - centre[0]) * scale, height / 2 - (y - centre[1]) * scale];
   const line = (ends, style) => svg("polyline", { points: ends.map(place).join(" "), fill: "none", ...style });
 
   const step = roundLength(120 / scale);
@@ -74,4 +98,7 @@ function drawMap({ nodes }, chosen, pick) {
     mobiles.map(marker), nodes.filter(node => node.section !== "ms").map(marker),
     svg("path", { d: `M10 ${height - 14}v5h${step * scale}v-5`, fill: "none", stroke: FAINT }),
     svg("text", { class: "faint halo", x: 16, y: height - 15 }, step < 1000 ? `${step} m` : `${step / 1000} km`)));
+  if (near.scale > whole.scale) {
+    byId("map").append(html("button", { onclick: toggle }, isClose ? "Show all" : `Around ${clip(chosen.name, 24)}`));
+  }
 }
