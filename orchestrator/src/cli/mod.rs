@@ -13,7 +13,7 @@ use dot16_core::world::Role;
 pub use inspect::ScenarioArgs;
 pub use node::listen;
 
-use crate::failure::Failure;
+use crate::failure::{Blame, Failure};
 use crate::{run, terminal};
 
 /// An emulator of IEEE 802.16m/j networks: base stations, relays and mobiles that exchange IQ samples
@@ -64,6 +64,8 @@ Example:
 
 Exit status: 0 a cell was found; 1 none was; 2 the recording cannot be read")]
     Decode(dot16_iq::DecodeArgs),
+    /// Measure link-level error curves with the same PHY and channel
+    Link(Box<dot16_link::Args>),
     /// Steer a run that was started with --listen
     #[command(after_help = "\
 Examples:
@@ -111,6 +113,7 @@ fn dispatch(command: Command) -> Result<(), Failure> {
         Command::Example { name } => inspect::example(name.as_deref()),
         Command::Schema => terminal::print(&format!("{:#}", dot16_scenario::schema())),
         Command::Decode(args) => iq::decode(&args),
+        Command::Link(args) => dot16_link::run(*args).bad_input(),
         Command::Ctl(args) => ctl::ctl(args),
         Command::Channel(args) => node::channel(args),
         Command::Bs(args) => node::nodes(Role::Base, args),

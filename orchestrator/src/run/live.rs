@@ -122,6 +122,9 @@ impl State {
     }
 
     pub fn enter(&mut self, phase: Phase) {
+        if self.phase != phase {
+            dot16_node::log::line(format!("{phase:?} at {} s", self.emulated_s()));
+        }
         self.phase = phase;
         match phase {
             Phase::Running => self.pace.start(Instant::now()),
