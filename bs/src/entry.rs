@@ -216,8 +216,10 @@ impl Service {
         if !resumes {
             self.release(mobile, DropReason::LinkLost, "it entered afresh", log);
         }
+        self.ul_processes.retain(|process| !process.is_of(mobile));
         let context = self.roster.take(mobile);
-        let Some((cid, slot)) = self.roster.vacancy(self.config.capacity) else {
+        let Some((cid, slot)) = self.roster.vacancy(self.config.capacity.min(self.air.feedback_slots()))
+        else {
             if let Some(context) = context {
                 self.roster.park(mobile, context, Some(self.frame + crate::service::PARKED_FRAMES));
             }

@@ -268,7 +268,8 @@ impl Station {
         let granted = granted.unwrap_or(self.ul.granted);
         if granted >= self.ul.reported_at {
             let polled = if self.ul.polled { self.ul.wanted } else { 0 };
-            self.ul.wanted = backlog.saturating_sub((self.ul.granted - granted) as usize).max(polled);
+            self.ul.wanted =
+                backlog.saturating_sub(self.ul.granted.saturating_sub(granted) as usize).max(polled);
             self.ul.reported_at = granted;
             self.ul.starved = backlog > 0 && arrivals.pdus == 0;
         }

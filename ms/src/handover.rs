@@ -1,5 +1,7 @@
 //! Handover: asking for it, leaving, arriving, and going back if the new cell does not take the mobile.
 
+use std::collections::VecDeque;
+
 use dot16_access::{Air, ScanGaps};
 use dot16_core::config::Initiator;
 use dot16_core::{Event, HandoverCause, NodeId};
@@ -23,13 +25,15 @@ const INDICATION_FRAMES: u32 = 3;
 const HOLD_OFF_FRAMES: u32 = 40;
 /// Frames without a target's pilots after which it is taken to be out of reach.
 const ABSENT_FRAMES: u32 = 3;
+/// Scripted handovers that may wait their turn.
+const WAITING_ORDERS: usize = 4;
 /// A target that shares the carrier cannot be decoded from further under the serving cell than this.
 const WEAKEST_TARGET_DB: f32 = 15.0;
 
 #[derive(Default)]
 pub(crate) struct Handover {
-    /// A scripted handover that waits for the present one.
-    scripted: Option<NodeId>,
+    /// Scripted handovers that wait for the present one.
+    scripted: VecDeque<NodeId>,
     attempt: Option<Attempt>,
     hold_off: u32,
 }
@@ -67,7 +71,7 @@ impl Handover {
     }
 
     pub fn is_under_way(&self) -> bool {
-        self.attempt.is_some() || self.scripted.is_some()
+        self.attempt.is_some() || !self.scripted.is_empty()
     }
 
     /// Keeps the link that it has just left, if it may have to go back to it.
@@ -93,12 +97,13 @@ impl Handover {
 impl Terminal {
     pub fn script_handover(&mut self, to: NodeId, log: &mut Log) {
         let (state, serving) = self.standing();
-        if serving.is_some() && state != dot16_core::MobileState::Idle {
-            self.handover.scripted = Some(to);
-        } else {
-            let (from, reason) = (self.session.home.unwrap_or(to), "the mobile is not connected".into());
-            log.event(Event::HandoverFailed { from, to, cause: HandoverCause::Script, reason });
-        }
+        let reason = match self.handover.scripted.len() {
+            _ if serving.is_none() || state == dot16_core::MobileState::Idle => "the mobile is not connected",
+            WAITING_ORDERS.. => "earlier handovers are still waiting",
+            _ => return self.handover.scripted.push_back(to),
+        };
+        let from = self.session.home.unwrap_or(to);
+        log.event(Event::HandoverFailed { from, to, cause: HandoverCause::Script, reason: reason.into() });
     }
 
     pub fn manage_mobility(&mut self, link: &mut Link, message: Message, log: &mut Log) {
@@ -160,21 +165,23 @@ impl Terminal {
         match self.handover.attempt.take() {
             Some(attempt) => self.pursue(link, attempt, log),
             None if !self.session.is_attached() => {}
-            None => match (self.handover.scripted.take(), better.filter(|_| self.handover.hold_off == 0)) {
-                (Some(to), _) if to != link.air.profile.cell => {
-                    self.ask(link, to, HandoverCause::Script, log)
+            None => {
+                match (self.handover.scripted.pop_front(), better.filter(|_| self.handover.hold_off == 0)) {
+                    (Some(to), _) if to != link.air.profile.cell => {
+                        self.ask(link, to, HandoverCause::Script, log)
+                    }
+                    (_, Some(to)) if options.initiator == Initiator::Mobile => {
+                        self.ask(link, to, HandoverCause::Mobile, log)
+                    }
+                    (_, Some(to)) if options.initiator == Initiator::BaseStation => {
+                        let (serving, measurement) = link.neighbours.report(to, link.quality_db[0]);
+                        let report = ScnRep { serving, change_count: 0, neighbours: vec![measurement] };
+                        self.session.send(&Message::ScnRep(report), link.air.profile.cell, log);
+                        self.handover.hold_off = HOLD_OFF_FRAMES / 2;
+                    }
+                    _ => {}
                 }
-                (_, Some(to)) if options.initiator == Initiator::Mobile => {
-                    self.ask(link, to, HandoverCause::Mobile, log)
-                }
-                (_, Some(to)) if options.initiator == Initiator::BaseStation => {
-                    let (serving, measurement) = link.neighbours.report(to, link.quality_db[0]);
-                    let report = ScnRep { serving, change_count: 0, neighbours: vec![measurement] };
-                    self.session.send(&Message::ScnRep(report), link.air.profile.cell, log);
-                    self.handover.hold_off = HOLD_OFF_FRAMES / 2;
-                }
-                _ => {}
-            },
+            }
         }
     }
 

@@ -22,6 +22,7 @@ use crate::terminal::Terminal;
 /// Frames between power reports where there is room for one, and where room must be made.
 const POWER_REPORT_FRAMES: u32 = 8;
 const OVERDUE_REPORT_FRAMES: u32 = 24;
+const STALE_REPORT_FRAMES: u32 = 200;
 /// Room is made for a power report only in a burst of this size.
 const ROOMY_BYTES: usize = 28;
 /// The most bytes that a power report's header can ask for.
@@ -62,7 +63,8 @@ impl Terminal {
             let answers = link.dl.answers.iter().filter(|answer| answer.subframe == subframe).count();
             let details = details.iter().filter(|((due_in, _), _)| *due_in == subframe);
             let words = usize::from(report.is_some()) + details.clone().count();
-            let control_cells = answers * link.air.ul.ack_tones() + words * link.air.ul.feedback_tones();
+            // An ACK's tones all lie in half of the subframe, and it is the peak that the power must cover.
+            let control_cells = 2 * answers * link.air.ul.ack_tones() + words * link.air.ul.feedback_tones();
             let control_tones = control_cells as f32 / UL_SYMBOLS as f32;
             let mut due = link.ul.processes.iter().flatten().filter(|process| process.due.is_some());
             let burst = due
@@ -213,7 +215,11 @@ impl Terminal {
         let reports = match since_report {
             ..POWER_REPORT_FRAMES => false,
             _ if backlog + HEADER_BYTES <= room || (overflows && backlog <= REPORT_REQUEST_BYTES) => true,
-            frames => frames >= OVERDUE_REPORT_FRAMES && room >= ROOMY_BYTES,
+            // It is not worth splitting a packet for, unless the cell knows nothing recent.
+            frames => {
+                frames >= if overflows { OVERDUE_REPORT_FRAMES } else { STALE_REPORT_FRAMES }
+                    && room >= ROOMY_BYTES
+            }
         };
         let headers = usize::from(reports || overflows || is_anonymous)
             + usize::from(reports && backlog > REPORT_REQUEST_BYTES);

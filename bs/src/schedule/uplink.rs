@@ -384,6 +384,10 @@ impl Scheduler<'_> {
 }
 
 impl UlProcess {
+    pub fn is_of(&self, mobile: NodeId) -> bool {
+        matches!(self.owner, Owner::Mobile(owner) if owner == mobile)
+    }
+
     pub(super) fn new(
         owner: Owner,
         ie: UlIe,
@@ -412,6 +416,5 @@ impl UlProcess {
 
 /// Whether the mobile has a process in any of those subframes.
 pub(super) fn is_busy(processes: &[UlProcess], mobile: NodeId, subframes: &Range<usize>) -> bool {
-    let is_its = |process: &UlProcess| matches!(process.owner, Owner::Mobile(owner) if owner == mobile);
-    processes.iter().any(|process| is_its(process) && process.placement.overlaps(subframes))
+    processes.iter().any(|process| process.is_of(mobile) && process.placement.overlaps(subframes))
 }

@@ -61,6 +61,16 @@ impl Air {
         (1..=suited.min(largest)).rev().find_map(|size| plan(size).ok()).map_or_else(|| plan(0), Ok)
     }
 
+    /// How many mobiles its feedback channels serve.
+    pub fn feedback_slots(&self) -> u16 {
+        (0..Cid::MAX_BASIC)
+            .take_while(|&slot| {
+                let channel = self.feedback.channel(slot, slot.into());
+                channel.is_some_and(|(_, channel)| channel < self.ul.feedback_channels())
+            })
+            .count() as u16
+    }
+
     /// The UCD and the DCD.
     pub fn descriptors(&self) -> [Message; 2] {
         let change_count = self.dl.info().change_count;

@@ -141,12 +141,12 @@ fn a_connection_holds_at_350_kmh_and_slows_gradually() {
 }
 
 #[test]
-fn long_tti_carries_at_2_db_less_what_single_subframes_do() {
-    let rate = |db: f64, long_tti: &str| {
-        let scenario = format!("{CELL}{}{}", snr(db), flow("up", None));
-        run(&scenario, &["duration=1.5s", "radio.bandwidth=5MHz", "flow.up.packet=40B", long_tti])
-            .number("flow.up.goodput_mbps")
+fn long_tti_extends_the_uplinks_reach_by_2_db() {
+    let delivered = |db: f64, long_tti: &str| {
+        let scenario = format!("{CELL}{}{}", snr(db), flow("up", Some("8kbps")));
+        let set = ["duration=1.5s", "radio.bandwidth=5MHz", "flow.up.packet=40B", long_tti];
+        run(&scenario, &set).number("flow.up.delivered")
     };
-    let (short, long) = (rate(-1.0, "air.long_tti=false"), rate(-3.0, "air.long_tti=true"));
-    assert!(long > 0.0 && long >= short, "{long} against {short} Mbit/s");
+    let (short, long) = (delivered(4.5, "air.long_tti=false"), delivered(2.5, "air.long_tti=true"));
+    assert!(long >= short.max(25.0), "{long} packets against {short}");
 }
