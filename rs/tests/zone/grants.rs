@@ -87,6 +87,7 @@ fn both_ends_agree_again_after_lost_pmaps_and_cqich_words() {
     for spell in 0..2 {
         // Grants change throughout: they grow in one spell and shrink in the next.
         bench.offer([6, 0][spell], [1, 0][spell]);
+        let (relay, zone) = (bench.relay(0), bench.zone());
         for _ in 0..[2, 6][spell] {
             // Of every ten frames, each relay loses one downlink and one uplink.
             let lost = [(); 2].map(|()| [0, 1].map(|half| 2 * rng.random_range(0..10) + half));
@@ -97,6 +98,12 @@ fn both_ends_agree_again_after_lost_pmaps_and_cqich_words() {
                 bench.round(round % 2 == 0, None);
             }
         }
+        let (pmaps, missed) =
+            (bench.relay(0).pmaps - relay.pmaps, bench.relay(0).pmap_errors - relay.pmap_errors);
+        let words = bench.zone().cqich_received - zone.cqich_received;
+        let unheard = bench.zone().cqich_errors - zone.cqich_errors;
+        println!("lost {missed} PMAPs beside {pmaps}, and {unheard} CQICH words beside {words}");
+        assert!(missed > pmaps / 20 && unheard > words / 20);
         // The last loss hides the outcome of whatever the last PMAPs ordered.
         for loss_db in [LOSS_DB, 200.0] {
             (0..2).for_each(|relay| bench.set_loss(relay, loss_db));
@@ -115,8 +122,6 @@ fn both_ends_agree_again_after_lost_pmaps_and_cqich_words() {
         println!("agreed {frames} frames after the losses ended");
     }
     bench.drain();
-    let (relay, zone) = (bench.relay(0), bench.zone());
-    println!("PMAPs lost: {} of {}", relay.pmap_errors, relay.pmaps + relay.pmap_errors);
-    assert!(relay.pmap_errors > relay.pmaps / 20 && zone.cqich_errors > zone.cqich_received / 20);
+    let relay = bench.relay(0);
     assert_eq!((relay.entries, relay.link_losses), (1, 0));
 }
