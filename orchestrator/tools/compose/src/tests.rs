@@ -1,0 +1,55 @@
+//! What can be seen in the text. `suites/compose` has Compose itself read it.
+
+use std::fs;
+
+use clap::Parser;
+
+use super::*;
+use crate::services::{GRAFANA_FILES, PROMETHEUS_FILES};
+
+const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../..");
+
+#[derive(Parser)]
+struct Cli {
+    #[command(flatten)]
+    args: ComposeArgs,
+}
+
+fn written(scenario: &str, overrides: &Overrides, flags: &[&str]) -> String {
+    let args = Cli::parse_from(["compose"].iter().chain(flags)).args;
+    compose(&Source::find(scenario).unwrap(), overrides, &args).unwrap()
+}
+
+#[test]
+fn the_committed_file_is_the_demos() {
+    let expected = written("demo", &Overrides { duration: Some("forever".into()), ..Overrides::default() }, &[]);
+    let path = Path::new(ROOT).join("compose.yaml");
+    if std::env::var_os("DOT16_UPDATE").is_some() {
+        fs::write(&path, &expected).unwrap();
+    }
+    assert!(fs::read_to_string(path).unwrap() == expected, "run `DOT16_UPDATE=1 cargo test -p dot16-compose`");
+}
+
+#[test]
+fn every_mounted_file_exists_and_every_dashboard_is_mounted() {
+    let deploy = Path::new(ROOT).join("deploy");
+    assert!(PROMETHEUS_FILES.iter().all(|file| deploy.join("prometheus").join(file).is_file()));
+    assert!(GRAFANA_FILES.iter().all(|file| deploy.join("grafana").join(file).is_file()));
+    let mounted = GRAFANA_FILES.iter().filter(|file| file.starts_with("dashboards/")).count();
+    assert_eq!(fs::read_dir(deploy.join("grafana/dashboards")).unwrap().count(), mounted);
+}
+
+#[test]
+fn a_site_and_a_group_are_a_service_each() {
+    let text = written("bench-8", &Overrides { set: vec!["bs.tower.sectors=3".into()], ..Overrides::default() }, &[]);
+    let commands: Vec<_> = text.lines().filter(|line| line.contains("[\"bs\"") || line.contains("[\"ms\"")).map(str::trim).collect();
+    assert_eq!(commands, [r#"command: ["bs", "tower"]"#, r#"command: ["ms", "user"]"#]);
+    assert!(!text.contains("--realtime"));
+}
+
+#[test]
+fn a_stack_publishes_ports_only_when_asked() {
+    let stack = |flags| written("handover", &Overrides::default(), flags);
+    assert!(!stack(&["--swarm"]).contains("ports:"));
+    assert_eq!(stack(&["--swarm", "--publish"]).matches("ports:").count(), 3);
+}
