@@ -68,13 +68,17 @@ def harq(prefix: str, nodes: str) -> list[Panel]:
 
 
 GOODPUT = Panel(
-    "Goodput in emulated time", "bps", {"{{flow}}": "8 * " + emulated_rate("flow_delivered_bytes_total", "flow")}
+    "Goodput in emulated time",
+    "bps",
+    {"{{flow}}": "8 * " + emulated_rate("flow_delivered_bytes_total", "flow")},
 )
 SPEED = wall_rate("emulated_seconds_total")
 CONNECTED = gauge("Mobiles in each cell", "short", "cell_connected")
 STATES = gauge("Mobiles in each state", "short", "mobile_state", "state")
 HANDOVERS = gauge("Handovers so far", "short", "handovers_total", "cause, outcome")
-LATENCY = gauge("Latency so far, 95th percentile (emulated)", "s", 'flow_latency_seconds{statistic="p95"}', "flow")
+LATENCY = gauge(
+    "Latency so far, 95th percentile (emulated)", "s", 'flow_latency_seconds{statistic="p95"}', "flow"
+)
 
 OVERVIEW = [
     [
@@ -142,7 +146,10 @@ RELAYS = [
         Panel(
             "Tunnelled traffic in emulated time",
             "bps",
-            {"{{node}} {{direction}}": "8 * " + emulated_rate(f"relay_tunnel_bytes_total{{{RELAY}}}", "node, direction")},
+            {
+                "{{node}} {{direction}}": "8 * "
+                + emulated_rate(f"relay_tunnel_bytes_total{{{RELAY}}}", "node, direction")
+            },
         ),
         gauge("Partitions", "short", f"relay_partitions{{{RELAY}}}"),
         Panel(
@@ -229,7 +236,11 @@ HEALTH = [
         stat("Alerts firing", "short", 'count(ALERTS{alertstate="firing"}) or vector(0)'),
     ],
     [
-        Panel("Emulated seconds per wall second", "short", {"now": SPEED, "so far": "max(dot16_realtime_factor)"}),
+        Panel(
+            "Emulated seconds per wall second",
+            "short",
+            {"now": SPEED, "so far": "max(dot16_realtime_factor)"},
+        ),
         Panel(
             "Share of wall time spent waiting for each process",
             "percentunit",
@@ -259,7 +270,13 @@ def panel_model(panel: Panel, number: int, place: Json) -> Json:
         {"refId": chr(ord("A") + index), "datasource": SOURCE, "expr": query, "legendFormat": name}
         for index, (name, query) in enumerate(panel.queries.items())
     ]
-    model: Json = {"id": number, "type": panel.kind, "title": panel.title, "gridPos": place, "datasource": SOURCE}
+    model: Json = {
+        "id": number,
+        "type": panel.kind,
+        "title": panel.title,
+        "gridPos": place,
+        "datasource": SOURCE,
+    }
     model |= {"fieldConfig": {"defaults": {"unit": panel.unit}, "overrides": []}, "targets": targets}
     if panel.kind == "stat":
         model["options"] = {"colorMode": "none", "reduceOptions": {"calcs": ["lastNotNull"]}}
@@ -287,7 +304,9 @@ def dashboard_model(name: str, title: str, rows: list[list[Panel]], variables: d
     for row in rows:
         width, height = COLUMNS // len(row), 4 if row[0].kind == "stat" else 8
         for column, panel in enumerate(row):
-            panels.append(panel_model(panel, len(panels) + 1, {"x": column * width, "y": top, "w": width, "h": height}))
+            panels.append(
+                panel_model(panel, len(panels) + 1, {"x": column * width, "y": top, "w": width, "h": height})
+            )
         top += height
     return {
         "uid": f"dot16-{name}",

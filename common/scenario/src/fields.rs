@@ -73,7 +73,7 @@ const MOBILE: Part = &[
     ("synced_ms bch_ms ranged_ms registered_ms connected_ms entries link_losses", NUMBER),
     ("timing_advance_us frequency_error_hz dl_sinr_db recent_sinr_db tx_power_dbm dl_mcs ul_mcs", NUMBER),
     ("handovers failed_handovers max_interruption_ms", NUMBER),
-    ("bch_decoded bch_failed assignments ranging_codes request_codes", NUMBER),
+    ("bch_decoded bch_failed assignments ranging_codes request_codes frames_asleep", NUMBER),
 ];
 const MOBILES: Part = &[
     ("members connected entered handovers failed_handovers max_interruption_ms", NUMBER),

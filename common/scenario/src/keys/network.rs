@@ -8,6 +8,10 @@ use super::frequency;
 use crate::read::kind::{Kind, boolean, choice, integer, list, quantity, section};
 use crate::read::units::Dimension;
 
+pub(super) fn reuse() -> Kind<Reuse> {
+    choice(&[("1", Reuse::One), ("3", Reuse::Three), ("fractional", Reuse::Fractional)])
+}
+
 section! {
     struct RadioKeys {
         /// The width of every carrier.
@@ -26,8 +30,7 @@ section! {
         cyclic_prefix: CyclicPrefix =
             choice(&[("1/8", CyclicPrefix::Eighth), ("1/16", CyclicPrefix::Sixteenth)]).or("1/8"),
         /// How cells share the downlink: the whole band each, a third each, or half shared and a sixth each.
-        reuse: Reuse =
-            choice(&[("1", Reuse::One), ("3", Reuse::Three), ("fractional", Reuse::Fractional)]).or("1"),
+        reuse: Reuse = reuse().or("1"),
     }
 }
 
@@ -63,14 +66,28 @@ section! {
     }
 }
 
+/// Whether it is 1/4.
+pub(super) fn dlach_rate() -> Kind<bool> {
+    choice(&[("1/2", false), ("1/4", true)])
+}
+
+/// Whether they are 3x3.
+pub(super) fn ul_tiles() -> Kind<bool> {
+    choice(&[("4x3", false), ("3x3", true)])
+}
+
+pub(super) fn uscch_period() -> Kind<u8> {
+    choice(&[("1", 1), ("2", 2)])
+}
+
 section! {
     struct AirKeys with places {
         /// The code rate of assignment IEs.
-        dlach_rate: bool = choice(&[("1/2", false), ("1/4", true)]).or("1/2"),
+        dlach_rate: bool = dlach_rate().or("1/2"),
         /// The share of a cell that the BCH's repetitions are sized for.
         bch_coverage: bool = choice(&[("98%", false), ("95%", true)]).or("98%"),
         /// The shape of uplink control tiles: PUSC or optional PUSC.
-        ul_tiles: bool = choice(&[("4x3", false), ("3x3", true)]).or("4x3"),
+        ul_tiles: bool = ul_tiles().or("4x3"),
         /// The uplink subchannels in use (UCD TLV 158), counted from 0. By default, all.
         ul_subchannels: Option<Vec<u8>> = list(integer(0..=191)).optional(),
         /// HARQ retransmissions after the first transmission.
@@ -84,7 +101,7 @@ section! {
         /// Whether a burst may span every subframe of its direction.
         long_tti: bool = boolean().or("false"),
         /// Subframes from one USCCH to the next.
-        uscch_period: u8 = choice(&[("1", 1), ("2", 2)]).or("1"),
+        uscch_period: u8 = uscch_period().or("1"),
         /// Whether a cell reaches 100 km, not 13 km, for a subframe of each direction. By default, planned.
         long_range: Option<bool> = boolean().optional(),
         /// The most that the downlink does with its antennas. Each burst takes the best mode up to that.

@@ -1,9 +1,9 @@
 //! The tables that say what happens: traffic and events.
 
-use dot16_core::config::{Allocation, Direction};
+use dot16_core::config::{Allocation, Direction, Reuse};
 use dot16_core::world::{Fading, Position};
 
-use super::network::fading;
+use super::network::{dlach_rate, fading, reuse, ul_tiles, uscch_period};
 use super::nodes::{link_loss, link_snr};
 use super::{period, time};
 use crate::read::kind::{Placed, boolean, choice, list, name, position, quantity, section, text};
@@ -81,6 +81,7 @@ pub(crate) enum Verb {
     Handover,
     Move,
     SetLink,
+    Configure,
     PowerOff,
     PowerOn,
     Idle,
@@ -92,6 +93,7 @@ pub(crate) const VERBS: &[(&str, Verb)] = &[
     ("handover", Verb::Handover),
     ("move", Verb::Move),
     ("set-link", Verb::SetLink),
+    ("configure", Verb::Configure),
     ("power-off", Verb::PowerOff),
     ("power-on", Verb::PowerOn),
     ("idle", Verb::Idle),
@@ -123,5 +125,13 @@ section! {
         snr: Option<f64> = link_snr(),
         /// For `set-link`, as in `[[link]]`.
         fading: Option<Fading> = fading().optional(),
+        /// For `configure`, as in `[air]`.
+        dlach_rate: Option<bool> = dlach_rate().optional(),
+        /// For `configure`, as in `[air]`.
+        ul_tiles: Option<bool> = ul_tiles().optional(),
+        /// For `configure`, as in `[air]`.
+        uscch_period: Option<u8> = uscch_period().optional(),
+        /// For `configure`, as in `[radio]`.
+        reuse: Option<Reuse> = reuse().optional(),
     }
 }

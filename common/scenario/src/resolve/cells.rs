@@ -20,8 +20,6 @@ use crate::read::kind::Places;
 
 const SECTOR_BEAMWIDTH_DEG: f64 = 70.0;
 const DEFAULT_SPACING_M: f64 = 1500.0;
-/// The fewest uplink subchannels that hold a cell's ranging and feedback, and some data.
-const MIN_UL_SUBCHANNELS: usize = 12;
 
 impl Builder<'_> {
     /// Adds every cell, and returns what was asked of each. IDs, capacities and neighbours are left to be planned.
@@ -251,11 +249,8 @@ impl Builder<'_> {
             used.sort_unstable();
             used.dedup();
             let all = self.plan.numerology.bandwidth.prus();
-            if used.len() < MIN_UL_SUBCHANNELS
-                || used.iter().any(|&subchannel| usize::from(subchannel) >= all)
-            {
-                let fault =
-                    format!("a cell needs {MIN_UL_SUBCHANNELS} or more of the subchannels 0 to {}", all - 1);
+            if used.is_empty() || used.iter().any(|&subchannel| usize::from(subchannel) >= all) {
+                let fault = format!("choose among the subchannels 0 to {}", all - 1);
                 return Err(keys.places.at("ul_subchannels").error(fault));
             }
         }

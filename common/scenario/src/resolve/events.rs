@@ -1,5 +1,6 @@
 //! Overridden links, scripted events and live actions.
 
+use dot16_core::config::Change;
 use dot16_core::world::{LinkOverride, Strength, WorldChange};
 use dot16_core::{Command, NodeId};
 
@@ -13,7 +14,19 @@ use crate::read::document::{Item, Value};
 use crate::read::kind::Section;
 
 /// The keys that only some actions take.
-const ARGUMENTS: [&str; 7] = ["node", "to", "position", "between", "loss", "snr", "fading"];
+const ARGUMENTS: [&str; 11] = [
+    "node",
+    "to",
+    "position",
+    "between",
+    "loss",
+    "snr",
+    "fading",
+    "dlach_rate",
+    "ul_tiles",
+    "uscch_period",
+    "reuse",
+];
 
 /// The name of every action that an event or a live request may take.
 pub fn action_names() -> impl Iterator<Item = &'static str> {
@@ -101,6 +114,7 @@ fn actions(plan: &Plan, keys: &EventKeys) -> Result<Vec<Action>> {
     let taken: &[&str] = match verb {
         Verb::SetLink => &["between", "loss", "snr", "fading"],
         Verb::Handover => &["node", "to"],
+        Verb::Configure => &["node", "dlach_rate", "ul_tiles", "uscch_period", "reuse"],
         Verb::Move => &["node", "position"],
         _ => &["node"],
     };
@@ -134,6 +148,21 @@ fn actions(plan: &Plan, keys: &EventKeys) -> Result<Vec<Action>> {
                 .into_iter()
                 .map(|link| Action::World(WorldChange::SetLink(link)))
                 .collect())
+        }
+        Verb::Configure => {
+            let change = Change {
+                dlach_quarter_rate: keys.dlach_rate,
+                small_tiles: keys.ul_tiles,
+                uscch_period: keys.uscch_period,
+                reuse: keys.reuse,
+            };
+            if change == Change::default() {
+                return Err(places
+                    .at("do")
+                    .error("nothing is changed")
+                    .help(format!("add one of {}", taken[1..].join(", "))));
+            }
+            each(Wanted::CELL, &|node| Action::Command(node, Command::Configure(change)))
         }
         Verb::PowerOff => each(Wanted::NODE, &|node| Action::Command(node, Command::PowerOff)),
         Verb::PowerOn => each(Wanted::NODE, &|node| Action::Command(node, Command::PowerOn)),

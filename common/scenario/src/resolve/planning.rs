@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use dot16_access::Air;
 use dot16_core::config::Neighbour;
 use dot16_core::world::{Motion, PathLoss, Position, Radio, Role, World, WorldChange};
 use dot16_core::{Command, NodeId};
@@ -48,6 +49,14 @@ pub(super) fn plan_cells(plan: &mut Plan, wishes: &[Wishes]) -> Result<()> {
         cell.cell_id = ids[index];
         cell.air.long_range |= wishes[index].plan_range && distant.contains(&radio.id);
         cell.capacity = wishes[index].capacity.unwrap_or(capacities[index]);
+        Air::for_cell(cell, 0).map_err(|cause| {
+            let refusal = wishes[index]
+                .places
+                .at("air")
+                .error(format!("`{}` cannot lay out its frames: {cause}", radio.name));
+            refusal
+                .help("give its uplink more room, by `ul_subchannels`, `long_range`, `dl_ul` or `bandwidth`")
+        })?;
     }
     Ok(())
 }

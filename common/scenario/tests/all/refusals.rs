@@ -57,6 +57,8 @@ fn faults_in_a_file() {
         ),
         (&format!("{EVENT}do = 'handover'\nnode = 'car'\n"), "to = 'east'", "no cell is named `east`"),
         (&format!("{EVENT}do = 'idle'\nnode = 'car'\n"), "to = 'tower'", "no effect"),
+        (EVENT, "do = 'configure'", "nothing is changed"),
+        ("[[bs]]\nname = 'thin'\n", "air = { ul_subchannels = [3] }", "cannot lay out its frames"),
         (EVENT, "do = 'move'", "takes node, position"),
         (FLOW, "rate = '1MBps'", "bits or bytes"),
         (&format!("{FLOW}kind = 'voip'\n"), "rate = '1Mbps'", "no effect"),

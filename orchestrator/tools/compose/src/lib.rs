@@ -38,7 +38,10 @@ pub struct ComposeArgs {
 /// The file's text.
 pub fn compose(source: &Source, overrides: &Overrides, args: &ComposeArgs) -> Result<String> {
     let plan = load(source, overrides)?;
-    ensure!(plan.tuns.is_empty(), "containers cannot reach the host's namespaces; run a scenario with [[tun]] by `dot16 run`");
+    ensure!(
+        plan.tuns.is_empty(),
+        "containers cannot reach the host's namespaces; run a scenario with [[tun]] by `dot16 run`"
+    );
     let files = files(source, &plan)?;
     let scenario = source.path().map_or(&plan.name, |_| &files[0]);
     let mut flags = Vec::new();
@@ -62,7 +65,10 @@ pub fn compose(source: &Source, overrides: &Overrides, args: &ComposeArgs) -> Re
 
 /// The scenario's own file if it has one, then every file that it names.
 fn files(source: &Source, plan: &Plan) -> Result<Vec<String>> {
-    let recordings = plan.recordings.iter().flat_map(|recording| ["sigmf-meta", "sigmf-data"].map(|part| recording.path.with_extension(part)));
+    let recordings = plan
+        .recordings
+        .iter()
+        .flat_map(|recording| ["sigmf-meta", "sigmf-data"].map(|part| recording.path.with_extension(part)));
     let mut files = Vec::new();
     for path in source.path().map(Path::to_owned).into_iter().chain(plan.traces.clone()).chain(recordings) {
         ensure!(path.is_file(), "{} is not a file that a container could be given", path.display());
@@ -90,14 +96,24 @@ fn header(run: &[String], args: &ComposeArgs) -> String {
     words.extend(args.realtime.then(|| "--realtime".to_owned()));
     words.extend((args.mixers > 0).then(|| format!("--mixers={}", args.mixers)));
     words.extend((args.clone != Path::new(".")).then(|| format!("--clone={}", args.clone.display())));
-    words.extend([(args.swarm, "--swarm"), (args.publish, "--publish")].iter().filter(|(on, _)| *on).map(|(_, flag)| flag.to_string()));
+    words.extend(
+        [(args.swarm, "--swarm"), (args.publish, "--publish")]
+            .iter()
+            .filter(|(on, _)| *on)
+            .map(|(_, flag)| flag.to_string()),
+    );
     let shown = |word: &String| match word.chars().all(|c| c.is_ascii_alphanumeric() || "-=./_".contains(c)) {
         true => word.clone(),
         false => format!("'{}'", word.escape_debug()),
     };
     let usage = match args.swarm {
         true => "docs/compose.md says how to give the swarm the image and the two secrets.",
-        false => "After `docker compose up`, Grafana is at http://127.0.0.1:3000 and the run's page at http://127.0.0.1:8016.",
+        false => {
+            "After `docker compose up`, Grafana is at http://127.0.0.1:3000 and the run's page at http://127.0.0.1:8016."
+        }
     };
-    format!("# Written by: dot16 compose {}\n# {usage}\n", words.iter().map(shown).collect::<Vec<_>>().join(" "))
+    format!(
+        "# Written by: dot16 compose {}\n# {usage}\n",
+        words.iter().map(shown).collect::<Vec<_>>().join(" ")
+    )
 }

@@ -78,7 +78,9 @@ impl Stack<'_> {
         let own = match self.args.swarm {
             true => json!({"secrets": ["dot16-run"]}),
             // The channel's service builds the image. The processes themselves start in any order.
-            false => json!({"pull_policy": "never", "depends_on": ["channel"], "volumes": ["tokens:/tokens"]}),
+            false => {
+                json!({"pull_policy": "never", "depends_on": ["channel"], "volumes": ["tokens:/tokens"]})
+            }
         };
         merged(merged(common, own), self.restart(true))
     }
@@ -98,7 +100,11 @@ impl Stack<'_> {
         }
         add("orchestrator", self.orchestrator(&mut configs));
         for (role, name) in self.processes() {
-            let command = [role, "--", &literal(name)].into_iter().filter(|word| *word != "--" || name.starts_with('-')).map(Value::from).collect::<Vec<_>>();
+            let command = [role, "--", &literal(name)]
+                .into_iter()
+                .filter(|word| *word != "--" || name.starts_with('-'))
+                .map(Value::from)
+                .collect::<Vec<_>>();
             add(&service_name(role, name), json!({"command": command}));
         }
         services.insert("prometheus".into(), self.prometheus(&mut configs));
@@ -125,7 +131,12 @@ impl Stack<'_> {
             Role::Relay => "rs",
             Role::Mobile => "ms",
         };
-        let mut all: Vec<_> = self.plan.nodes.iter().map(|node| (process(node), node.group.as_deref().unwrap_or(&node.name))).collect();
+        let mut all: Vec<_> = self
+            .plan
+            .nodes
+            .iter()
+            .map(|node| (process(node), node.group.as_deref().unwrap_or(&node.name)))
+            .collect();
         all.dedup();
         all
     }
@@ -139,10 +150,15 @@ impl Stack<'_> {
     fn orchestrator(&self, configs: &mut Configs) -> Value {
         let mut command = vec!["run".to_owned()];
         command.extend(self.run.iter().map(|word| literal(word)));
-        command.extend([format!("--channel={CHANNEL}"), "--listen=0.0.0.0:8016".into(), "--out=/results".into()]);
+        command.extend([
+            format!("--channel={CHANNEL}"),
+            "--listen=0.0.0.0:8016".into(),
+            "--out=/results".into(),
+        ]);
         command.extend((self.args.realtime || self.plan.duration.is_none()).then(|| "--realtime".into()));
         command.extend((self.args.mixers > 0).then(|| format!("--mixers={}", self.args.mixers)));
-        let mut service = json!({"command": command, "healthcheck": health_check(&["CMD", "dot16", "health", "8016"])});
+        let mut service =
+            json!({"command": command, "healthcheck": health_check(&["CMD", "dot16", "health", "8016"])});
         let volumes = if self.args.swarm {
             service["secrets"] = json!(["dot16-run", "dot16-api"]);
             vec!["results:/results"]
@@ -154,7 +170,9 @@ impl Stack<'_> {
         }
         let files = self.files.iter().map(|file| (file.clone(), file.clone()));
         // A run that has ended stays ended, whether its checks held or not.
-        [self.mounts(files, &volumes, configs), self.port("DOT16_PORT", 8016), self.restart(false)].into_iter().fold(service, merged)
+        [self.mounts(files, &volumes, configs), self.port("DOT16_PORT", 8016), self.restart(false)]
+            .into_iter()
+            .fold(service, merged)
     }
 
     fn prometheus(&self, configs: &mut Configs) -> Value {
@@ -164,7 +182,9 @@ impl Stack<'_> {
             "healthcheck": health_check(&["CMD", "wget", "-q", "-O", "-", "http://127.0.0.1:9090/-/ready"]),
         });
         let mounts = self.mounts(self.deployed("prometheus", &PROMETHEUS_FILES), &[], configs);
-        [mounts, self.port("DOT16_PROMETHEUS_PORT", 9090), self.restart(true)].into_iter().fold(service, merged)
+        [mounts, self.port("DOT16_PROMETHEUS_PORT", 9090), self.restart(true)]
+            .into_iter()
+            .fold(service, merged)
     }
 
     fn grafana(&self, configs: &mut Configs) -> Value {
@@ -188,11 +208,18 @@ impl Stack<'_> {
 
     /// Where each of a tool's files is in the clone, and where the tool looks for it.
     fn deployed(&self, tool: &str, files: &[&str]) -> impl Iterator<Item = (String, String)> {
-        files.iter().map(move |file| (format!("{}/deploy/{tool}/{file}", self.clone), format!("/etc/{tool}/{file}")))
+        files
+            .iter()
+            .map(move |file| (format!("{}/deploy/{tool}/{file}", self.clone), format!("/etc/{tool}/{file}")))
     }
 
     /// The keys that give a service its named `volumes`, and `files` from the host to read.
-    fn mounts(&self, files: impl Iterator<Item = (String, String)>, volumes: &[&str], configs: &mut Configs) -> Value {
+    fn mounts(
+        &self,
+        files: impl Iterator<Item = (String, String)>,
+        volumes: &[&str],
+        configs: &mut Configs,
+    ) -> Value {
         let mut volumes: Vec<Value> = volumes.iter().map(|volume| json!(volume)).collect();
         let mut carried = Vec::new();
         for (source, target) in files.map(|(source, target)| (literal(&source), literal(&target))) {
@@ -206,7 +233,10 @@ impl Stack<'_> {
                 volumes.push(format!("{source}:{target}:ro").into());
             }
         }
-        [("volumes", volumes), ("configs", carried)].into_iter().filter(|(_, list)| !list.is_empty()).collect()
+        [("volumes", volumes), ("configs", carried)]
+            .into_iter()
+            .filter(|(_, list)| !list.is_empty())
+            .collect()
     }
 
     fn port(&self, variable: &str, port: u16) -> Value {
@@ -233,7 +263,8 @@ impl Stack<'_> {
 /// A name that Docker and DNS take, such as `ms-car`.
 fn service_name(role: &str, name: &str) -> String {
     let name = name.to_ascii_lowercase();
-    let words: Vec<_> = name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty()).collect();
+    let words: Vec<_> =
+        name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty()).collect();
     let slug: String = words.join("-").chars().take(SLUG_CHARS).collect();
     format!("{role}-{slug}").trim_end_matches('-').to_owned()
 }

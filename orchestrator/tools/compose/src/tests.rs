@@ -22,12 +22,16 @@ fn written(scenario: &str, overrides: &Overrides, flags: &[&str]) -> String {
 
 #[test]
 fn the_committed_file_is_the_demos() {
-    let expected = written("demo", &Overrides { duration: Some("forever".into()), ..Overrides::default() }, &[]);
+    let expected =
+        written("demo", &Overrides { duration: Some("forever".into()), ..Overrides::default() }, &[]);
     let path = Path::new(ROOT).join("compose.yaml");
     if std::env::var_os("DOT16_UPDATE").is_some() {
         fs::write(&path, &expected).unwrap();
     }
-    assert!(fs::read_to_string(path).unwrap() == expected, "run `DOT16_UPDATE=1 cargo test -p dot16-compose`");
+    assert!(
+        fs::read_to_string(path).unwrap() == expected,
+        "run `DOT16_UPDATE=1 cargo test -p dot16-compose`"
+    );
 }
 
 #[test]
@@ -41,8 +45,16 @@ fn every_mounted_file_exists_and_every_dashboard_is_mounted() {
 
 #[test]
 fn a_site_and_a_group_are_a_service_each() {
-    let text = written("bench-8", &Overrides { set: vec!["bs.tower.sectors=3".into()], ..Overrides::default() }, &[]);
-    let commands: Vec<_> = text.lines().filter(|line| line.contains("[\"bs\"") || line.contains("[\"ms\"")).map(str::trim).collect();
+    let text = written(
+        "bench-8",
+        &Overrides { set: vec!["bs.tower.sectors=3".into()], ..Overrides::default() },
+        &[],
+    );
+    let commands: Vec<_> = text
+        .lines()
+        .filter(|line| line.contains("[\"bs\"") || line.contains("[\"ms\""))
+        .map(str::trim)
+        .collect();
     assert_eq!(commands, [r#"command: ["bs", "tower"]"#, r#"command: ["ms", "user"]"#]);
     assert!(!text.contains("--realtime"));
 }

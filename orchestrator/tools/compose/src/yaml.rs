@@ -22,7 +22,9 @@ fn table(text: &mut String, keys: &Map<String, Value>, depth: usize, shared: Opt
     if inherited.is_some() {
         *text += &format!("{}<<: *{ANCHOR}\n", "  ".repeat(depth));
     }
-    for (key, value) in keys.iter().filter(|&(key, value)| inherited.is_none_or(|shared| shared[key] != *value)) {
+    for (key, value) in
+        keys.iter().filter(|&(key, value)| inherited.is_none_or(|shared| shared[key] != *value))
+    {
         entry(text, key, value, depth, shared);
     }
 }
@@ -46,9 +48,25 @@ fn inline(value: &Value) -> String {
     match value {
         Value::Array(items) => format!("[{}]", items.iter().map(inline).collect::<Vec<_>>().join(", ")),
         Value::Object(keys) => {
-            format!("{{{}}}", keys.iter().map(|(key, value)| format!("{key}: {}", inline(value))).collect::<Vec<_>>().join(", "))
+            format!(
+                "{{{}}}",
+                keys.iter()
+                    .map(|(key, value)| format!("{key}: {}", inline(value)))
+                    .collect::<Vec<_>>()
+                    .join(", ")
+            )
         }
         // Beyond ASCII, YAML takes some characters for line breaks, and old readers refuse others.
-        _ => value.to_string().chars().map(|c| if c <= '~' || c.is_alphanumeric() && c <= '\u{ffff}' { c.into() } else { format!("\\U{:08X}", u32::from(c)) }).collect(),
+        _ => value
+            .to_string()
+            .chars()
+            .map(|c| {
+                if c <= '~' || c.is_alphanumeric() && c <= '\u{ffff}' {
+                    c.into()
+                } else {
+                    format!("\\U{:08X}", u32::from(c))
+                }
+            })
+            .collect(),
     }
 }

@@ -32,7 +32,8 @@ pub(crate) struct Mean {
 impl Figure {
     /// The paths that were `asked` for, or else the totals and the plan's numeric checks.
     pub fn choose(plan: &Plan, asked: &[String]) -> Vec<Self> {
-        let figure = |path: &str, is_headline| Self { path: path.to_owned(), is_headline, values: Vec::new() };
+        let figure =
+            |path: &str, is_headline| Self { path: path.to_owned(), is_headline, values: Vec::new() };
         if !asked.is_empty() {
             return asked.iter().map(|path| figure(path, true)).collect();
         }
@@ -47,7 +48,8 @@ impl Figure {
             let entries = tables.into_iter().filter_map(Value::as_object).flatten();
             entries.filter(|(name, _)| matches(key, name)).map(|(_, value)| value).collect()
         });
-        let numbers: Vec<_> = found.iter().filter_map(|value| value.as_f64().or(value.as_bool().map(f64::from))).collect();
+        let numbers: Vec<_> =
+            found.iter().filter_map(|value| value.as_f64().or(value.as_bool().map(f64::from))).collect();
         self.values.resize(self.values.len().max(combination + 1), Vec::new());
         self.values[combination].extend(Mean::of(&numbers).map(|mean| mean.value));
     }
@@ -62,7 +64,8 @@ impl Figure {
 
     /// The first key along x, and a line for each combination of the others.
     pub fn plot(&self, grid: &Grid) -> Plot {
-        let names = grid.axes.first().map_or_else(|| vec!["all seeds".to_owned()], |axis| axis.values.clone());
+        let names =
+            grid.axes.first().map_or_else(|| vec!["all seeds".to_owned()], |axis| axis.values.clone());
         let numeric = numeric_axis(&names);
         let lines = grid.combinations() / names.len();
         let series = (0..lines).map(|line| {

@@ -100,6 +100,9 @@ impl Grid {
     }
 
     pub fn describe(&self, run: usize) -> String {
-        self.settings(run / self.seeds).chain([format!("seed={}", self.seed(run))]).collect::<Vec<_>>().join(" ")
+        self.settings(run / self.seeds)
+            .chain([format!("seed={}", self.seed(run))])
+            .collect::<Vec<_>>()
+            .join(" ")
     }
 }

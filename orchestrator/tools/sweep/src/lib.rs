@@ -101,7 +101,9 @@ impl Sweep {
         let (next, reused) = (AtomicUsize::new(0), AtomicUsize::new(0));
         let results = Mutex::new(Vec::new());
         let work = || {
-            for run in std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed)).take_while(|&run| run < runs) {
+            for run in
+                std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed)).take_while(|&run| run < runs)
+            {
                 let result = self.complete(run, emulator, &reused);
                 results.lock().expect("no holder panics").push((run, result));
                 bar.inc(1);
@@ -112,7 +114,8 @@ impl Sweep {
 
         let mut results = results.into_inner().expect("no holder panics");
         results.sort_by_key(|(run, _)| *run);
-        let done: Vec<_> = results.iter().filter_map(|(run, file)| Some((*run, file.as_ref().ok()?.clone()))).collect();
+        let done: Vec<_> =
+            results.iter().filter_map(|(run, file)| Some((*run, file.as_ref().ok()?.clone()))).collect();
         let outcome = self.conclude(&done, reused.into_inner());
         match results.into_iter().find_map(|(run, result)| Some((run, result.err()?))) {
             None => outcome,
@@ -136,7 +139,8 @@ impl Sweep {
         if self.jobs.min(self.grid.runs()) > 1 {
             plan.world.tuning.threads = 1;
         }
-        let report = catch_unwind(AssertUnwindSafe(|| emulator(&plan))).map_err(|_| anyhow!("it panicked"))??;
+        let report =
+            catch_unwind(AssertUnwindSafe(|| emulator(&plan))).map_err(|_| anyhow!("it panicked"))??;
         self.store.keep(&file, &plan, &report)?;
         Ok(file)
     }
@@ -153,7 +157,8 @@ impl Sweep {
         }
         figures.retain(Figure::has_values);
         table::write_means(&self.store, &self.grid, &figures)?;
-        let plots = figures.iter().map(|figure| Ok((figure.path.as_str(), figure.plot(&self.grid).to_svg()?)));
+        let plots =
+            figures.iter().map(|figure| Ok((figure.path.as_str(), figure.plot(&self.grid).to_svg()?)));
         self.store.replace_plots(plots.collect::<Result<_>>()?)?;
         let summary = format!(
             "{}\n{} runs, {reused} of them from before. sweep.csv, summary.csv and plots are in {}",

@@ -40,9 +40,13 @@ impl Store {
                 "{name} in {shown} is not from an earlier sweep; move it, or choose another --out"
             );
         }
-        let lock = fs::create_dir_all(&folder).and_then(|()| File::options().append(true).create(true).open(marker));
+        let lock =
+            fs::create_dir_all(&folder).and_then(|()| File::options().append(true).create(true).open(marker));
         let lock = lock.with_context(|| format!("cannot write results in {shown}"))?;
-        ensure!(!matches!(lock.try_lock(), Err(TryLockError::WouldBlock)), "another sweep is writing in {shown}");
+        ensure!(
+            !matches!(lock.try_lock(), Err(TryLockError::WouldBlock)),
+            "another sweep is writing in {shown}"
+        );
         let binary = std::env::current_exe().and_then(fs::metadata).ok();
         let build = xxh3_64(&encode(&(env!("CARGO_PKG_VERSION"), binary.map(stamp))));
         Ok(Self { folder, build, _lock: lock })
@@ -75,15 +79,20 @@ impl Store {
     /// Replaces the plots of the last sweep in this folder by these, each a title and its SVG.
     pub fn replace_plots(&self, plots: Vec<(&str, String)>) -> Result<()> {
         let marker = self.folder.join(MARKER);
-        for old in fs::read_to_string(&marker)?.lines().filter(|old| !old.contains('/') && old.ends_with(".svg")) {
+        for old in
+            fs::read_to_string(&marker)?.lines().filter(|old| !old.contains('/') && old.ends_with(".svg"))
+        {
             // One that the user has removed is gone already.
             let _ = fs::remove_file(self.folder.join(old));
         }
         let mut names = String::new();
         for (title, svg) in plots {
             let stem = file_stem(title);
-            let mut candidates = (1..).map(|nth| if nth == 1 { format!("{stem}.svg") } else { format!("{stem}-{nth}.svg") });
-            let name = candidates.find(|name| self.folder.join(name).symlink_metadata().is_err()).unwrap_or_default();
+            let mut candidates =
+                (1..).map(|nth| if nth == 1 { format!("{stem}.svg") } else { format!("{stem}-{nth}.svg") });
+            let name = candidates
+                .find(|name| self.folder.join(name).symlink_metadata().is_err())
+                .unwrap_or_default();
             self.write(&name, |out| Ok(out.write_all(svg.as_bytes())?))?;
             names += &format!("{name}\n");
             fs::write(&marker, &names)?;
@@ -102,7 +111,9 @@ impl Store {
             out.flush()?;
             Ok::<_, anyhow::Error>(fs::rename(&draft, &path)?)
         };
-        write().inspect_err(|_| drop(fs::remove_file(&draft))).with_context(|| format!("cannot write {}", path.display()))
+        write()
+            .inspect_err(|_| drop(fs::remove_file(&draft)))
+            .with_context(|| format!("cannot write {}", path.display()))
     }
 }
 

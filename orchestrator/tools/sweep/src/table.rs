@@ -46,19 +46,25 @@ fn visit(value: &Value, path: &str, see: &mut dyn FnMut(&str, &Value)) {
     match value {
         _ if path == "host" => {}
         Value::Array(_) => {}
-        Value::Object(table) if path.is_empty() => table.iter().for_each(|(key, value)| visit(value, key, see)),
-        Value::Object(table) => table.iter().for_each(|(key, value)| visit(value, &format!("{path}.{key}"), see)),
+        Value::Object(table) if path.is_empty() => {
+            table.iter().for_each(|(key, value)| visit(value, key, see))
+        }
+        Value::Object(table) => {
+            table.iter().for_each(|(key, value)| visit(value, &format!("{path}.{key}"), see))
+        }
         _ => see(path, value),
     }
 }
 
 /// A row for each combination and figure.
 pub(crate) fn write_means(store: &Store, grid: &Grid, figures: &[Figure]) -> Result<()> {
-    let header: Vec<_> = grid.keys().chain(["path", "runs", "mean", "ci95_low", "ci95_high"]).map(str::to_owned).collect();
+    let header: Vec<_> =
+        grid.keys().chain(["path", "runs", "mean", "ci95_low", "ci95_high"]).map(str::to_owned).collect();
     let rows = (0..grid.combinations()).flat_map(|combination| {
         figures.iter().filter_map(move |figure| {
             let Mean { runs, value, margin } = figure.mean(combination)?;
-            let end = |side: f64| margin.map_or_else(String::new, |margin| (value + side * margin).to_string());
+            let end =
+                |side: f64| margin.map_or_else(String::new, |margin| (value + side * margin).to_string());
             let cells = [figure.path.clone(), runs.to_string(), value.to_string(), end(-1.0), end(1.0)];
             Some(Ok(grid.values(combination).map(str::to_owned).chain(cells).collect()))
         })
@@ -66,7 +72,12 @@ pub(crate) fn write_means(store: &Store, grid: &Grid, figures: &[Figure]) -> Res
     write_csv(store, MEANS_TABLE, &header, rows)
 }
 
-fn write_csv(store: &Store, file: &str, header: &[String], rows: impl Iterator<Item = Result<Vec<String>>>) -> Result<()> {
+fn write_csv(
+    store: &Store,
+    file: &str,
+    header: &[String],
+    rows: impl Iterator<Item = Result<Vec<String>>>,
+) -> Result<()> {
     store.write(file, |out| {
         let mut writer = csv::Writer::from_writer(out);
         for row in std::iter::once(Ok(header.to_vec())).chain(rows) {
@@ -100,7 +111,8 @@ pub(crate) fn summary(grid: &Grid, figures: &[Figure], passes: &[usize]) -> Stri
     let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or_default();
     let widths: Vec<_> = (0..rows[0].len()).map(width).collect();
     let line = |row: &Vec<String>| {
-        row.iter().zip(&widths).map(|(cell, &width)| format!("{cell:>width$}")).collect::<Vec<_>>().join("  ") + "\n"
+        row.iter().zip(&widths).map(|(cell, &width)| format!("{cell:>width$}")).collect::<Vec<_>>().join("  ")
+            + "\n"
     };
     rows.iter().map(line).collect()
 }

@@ -18,7 +18,8 @@ struct Cli {
 }
 
 fn sweep(out: &Path, flags: &str) -> Result<Sweep> {
-    let words = ["sweep", "--quiet", "--out", out.to_str().unwrap()].into_iter().chain(flags.split_whitespace());
+    let words =
+        ["sweep", "--quiet", "--out", out.to_str().unwrap()].into_iter().chain(flags.split_whitespace());
     Sweep::new(Source::text("town", TOWN), Overrides::default(), Cli::try_parse_from(words)?.args)
 }
 
@@ -26,7 +27,9 @@ fn report(plan: &Plan) -> Result<Value> {
     let car = &plan.world.radios[1];
     let goodput = car.position[0] + car.power_dbm + plan.seed as f64;
     let checks = json!({"near": {"passed": car.position[0] < 500.0}});
-    Ok(json!({"seed": plan.seed, "total": {"goodput_mbps": goodput}, "name": "=1+1", "list": [1], "checks": checks}))
+    Ok(
+        json!({"seed": plan.seed, "total": {"goodput_mbps": goodput}, "name": "=1+1", "list": [1], "checks": checks}),
+    )
 }
 
 fn rows(path: &Path) -> Vec<Vec<String>> {
@@ -43,14 +46,21 @@ fn every_combination_runs_on_every_seed() {
 
     let runs = rows(&out.path().join("sweep.csv"));
     assert_eq!(runs.len(), 13);
-    let columns = "ms.car.power ms.car.position seed passed report total.goodput_mbps name checks.near.passed";
+    let columns =
+        "ms.car.power ms.car.position seed passed report total.goodput_mbps name checks.near.passed";
     assert_eq!(runs[0].join(" "), columns);
     assert_eq!(runs[6][..4], ["-10dBm", "[900,0]", "3", "false"]);
     assert_eq!(runs[6][5..7], ["893.0", "'=1+1"]);
     let again = Source::file(&out.path().join(&runs[6][4]).with_file_name("scenario.resolved.toml")).unwrap();
-    assert_eq!(report(&load(&again, &Overrides::default()).unwrap()).unwrap()["total"]["goodput_mbps"], 893.0);
+    assert_eq!(
+        report(&load(&again, &Overrides::default()).unwrap()).unwrap()["total"]["goodput_mbps"],
+        893.0
+    );
 
-    assert_eq!(rows(&out.path().join("summary.csv"))[1][..5], ["-10dBm", "[100,0]", "total.goodput_mbps", "3", "92"]);
+    assert_eq!(
+        rows(&out.path().join("summary.csv"))[1][..5],
+        ["-10dBm", "[100,0]", "total.goodput_mbps", "3", "92"]
+    );
     let plot = fs::read_to_string(out.path().join("total.goodput_mbps.svg")).unwrap();
     assert!(plot.contains("ms.car.power (dBm)") && plot.contains("ms.car.position=[900,0]"));
 }
@@ -82,7 +92,10 @@ fn the_users_files_are_kept() {
         sweep(out.path(), "").unwrap().run(&report).unwrap();
     }
     assert_eq!(fs::read_to_string(plot).unwrap(), "mine");
-    assert!(out.path().join("total.goodput_mbps-2.svg").exists() && !out.path().join("total.goodput_mbps-3.svg").exists());
+    assert!(
+        out.path().join("total.goodput_mbps-2.svg").exists()
+            && !out.path().join("total.goodput_mbps-3.svg").exists()
+    );
 
     let _running = sweep(out.path(), "").unwrap();
     assert!(sweep(out.path(), "").err().unwrap().to_string().contains("another sweep"));

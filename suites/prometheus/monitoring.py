@@ -1,0 +1,84 @@
+"""Asking a run and its Prometheus, for the suites that start them."""
+
+import json
+import socket
+import time
+import urllib.parse
+import urllib.request
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parents[2]
+DEADLINE_S = 180
+LOOPBACK = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+def get(address: str, path: str) -> bytes:
+    with LOOPBACK.open(f"http://{address}{path}", timeout=10) as response:
+        return bytes(response.read())
+
+
+def report(address: str) -> Any:
+    return json.loads(get(address, "/api/report"))
+
+
+def query(prometheus: str, expression: str) -> list[tuple[dict[str, str], float]]:
+    answer = json.loads(get(prometheus, "/api/v1/query?" + urllib.parse.urlencode({"query": expression})))
+    return [(series["metric"], float(series["value"][1])) for series in answer["data"]["result"]]
+
+
+def wait_for(what: str, lacking: Callable[[], object]) -> None:
+    """Polls until `lacking` gives nothing, and says how long that took."""
+    began = time.monotonic()
+    while True:
+        try:
+            last = lacking()
+        except OSError as error:
+            last = error
+        if not last:
+            print(f"{what} (after {time.monotonic() - began:.0f} s)", flush=True)
+            return
+        assert time.monotonic() - began < DEADLINE_S, f"never seen: {what}; lacking: {last}"
+        time.sleep(0.3)
+
+
+def unconnected(address: str) -> list[str]:
+    return [name for name, mobile in report(address)["ms"].items() if mobile["state"] != "connected"]
+
+
+def targets_down(prometheus: str, expected: int) -> str:
+    up = sorted(labels["process"] for labels, value in query(prometheus, "up") if value == 1)
+    return "" if len(up) == expected else f"{expected} targets; up are {up}"
+
+
+def empty_panels(prometheus: str) -> list[str]:
+    """The panels and variables with a query that gives no number, with Grafana's variables at their defaults."""
+    empty = []
+    for file in sorted((ROOT / "deploy/grafana/dashboards").glob("*.json")):
+        model = json.loads(file.read_text())
+        variables = {"$__rate_interval": "1m"}
+        for variable in model["templating"]["list"]:
+            variables["$" + variable["name"]] = variable["allValue"]
+            metric, label = variable["query"].removeprefix("label_values(").removesuffix(")").split(", ")
+            if not any(label in labels for labels, _ in query(prometheus, metric)):
+                empty.append(f"{file.stem}: ${variable['name']}")
+        for panel in model["panels"]:
+            for target in panel["targets"]:
+                expression, legend = target["expr"], target["legendFormat"]
+                for name, value in variables.items():
+                    expression = expression.replace(name, value)
+                wanted = {part.split("}}")[0] for part in legend.split("{{")[1:]}
+                # NaN is not equal to itself.
+                if not any(
+                    value == value and wanted <= set(labels)
+                    for labels, value in query(prometheus, expression)
+                ):
+                    empty.append(f"{file.stem}: {panel['title']}: {legend}")
+    return empty
