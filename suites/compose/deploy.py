@@ -14,7 +14,15 @@ from typing import Any
 
 import images
 import yaml
-from monitoring import ROOT, empty_panels, free_port, report, targets_down, unconnected, wait_for
+from monitoring import (
+    ROOT,
+    empty_panels,
+    free_port,
+    report,
+    targets_down,
+    unconnected,
+    wait_for,
+)
 
 DOT16 = os.path.abspath(os.environ["DOT16"])
 PROJECT = f"dot16test{os.getpid()}"
@@ -43,7 +51,7 @@ checks.delivers = "flow.*.delivered > 0"
 
 
 def run(*command: str | Path, **options: Any) -> str:
-    done = subprocess.run(command, text=True, capture_output=True, **options)
+    done = subprocess.run(command, check=False, text=True, capture_output=True, **options)
     assert done.returncode == 0, (
         f"{command} ended with {done.returncode}:\n{done.stdout[-3000:]}{done.stderr[-3000:]}"
     )

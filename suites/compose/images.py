@@ -26,11 +26,12 @@ def output(*command: str) -> str:
 def image(tag: str, *changes: str) -> Iterator[tarfile.TarFile]:
     """An archive that becomes the image `tag`, with the Dockerfile instructions `changes`."""
     flags = [f"--change={change}" for change in ("ENV PATH=/usr/local/bin:/usr/bin:/bin", *changes)]
-    with subprocess.Popen(
-        ["docker", "import", *flags, "-", tag], stdin=subprocess.PIPE, stdout=subprocess.DEVNULL
-    ) as docker:
-        with tarfile.open(fileobj=docker.stdin, mode="w|") as archive:
-            yield archive
+    command = ["docker", "import", *flags, "-", tag]
+    with (
+        subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL) as docker,
+        tarfile.open(fileobj=docker.stdin, mode="w|") as archive,
+    ):
+        yield archive
     assert docker.returncode == 0, f"docker did not import {tag}"
 
 
@@ -46,7 +47,7 @@ def add_program(archive: tarfile.TarFile, program: str, name: str) -> None:
     """Adds a program under `name`, with its shared libraries."""
     path = shutil.which(program) or program
     archive.add(os.path.realpath(path), name)
-    listing = subprocess.run(["ldd", path], text=True, capture_output=True).stdout
+    listing = subprocess.run(["ldd", path], check=False, text=True, capture_output=True).stdout
     for library in re.findall(r"(/\S+) \(0x", listing):
         if library.lstrip("/") not in archive.getnames():
             archive.add(os.path.realpath(library), library)

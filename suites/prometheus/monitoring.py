@@ -1,6 +1,7 @@
 """Asking a run and its Prometheus, for the suites that start them."""
 
 import json
+import math
 import socket
 import time
 import urllib.parse
@@ -75,9 +76,8 @@ def empty_panels(prometheus: str) -> list[str]:
                 for name, value in variables.items():
                     expression = expression.replace(name, value)
                 wanted = {part.split("}}")[0] for part in legend.split("{{")[1:]}
-                # NaN is not equal to itself.
                 if not any(
-                    value == value and wanted <= set(labels)
+                    math.isfinite(value) and wanted <= set(labels)
                     for labels, value in query(prometheus, expression)
                 ):
                     empty.append(f"{file.stem}: {panel['title']}: {legend}")

@@ -9,7 +9,17 @@ from contextlib import ExitStack
 from functools import reduce
 from pathlib import Path
 
-from monitoring import ROOT, empty_panels, free_port, get, query, report, targets_down, unconnected, wait_for
+from monitoring import (
+    ROOT,
+    empty_panels,
+    free_port,
+    get,
+    query,
+    report,
+    targets_down,
+    unconnected,
+    wait_for,
+)
 
 DOT16 = os.environ["DOT16"]
 # Each series, and its place in the report. `{}` stands for the node or the flow.

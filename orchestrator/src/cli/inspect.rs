@@ -29,10 +29,16 @@ pub struct ScenarioArgs {
 }
 
 impl ScenarioArgs {
+    pub fn source(&self) -> Result<Source, Failure> {
+        Source::find(&self.scenario).bad_input()
+    }
+
+    pub fn overrides(&self) -> Overrides {
+        Overrides { seed: self.seed, duration: self.duration.clone(), set: self.set.clone() }
+    }
+
     pub fn load(&self) -> Result<Plan, Failure> {
-        let overrides = Overrides { seed: self.seed, duration: self.duration.clone(), set: self.set.clone() };
-        let mut plan =
-            dot16_scenario::load(&Source::find(&self.scenario).bad_input()?, &overrides).bad_input()?;
+        let mut plan = dot16_scenario::load(&self.source()?, &self.overrides()).bad_input()?;
         super::iq::read_interferers(&mut plan).bad_input()?;
         Ok(plan)
     }

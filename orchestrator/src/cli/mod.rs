@@ -4,6 +4,7 @@ mod ctl;
 mod inspect;
 mod iq;
 mod node;
+mod sweep;
 pub mod values;
 
 use std::process::ExitCode;
@@ -56,6 +57,23 @@ Examples:
     /// Print the JSON Schema of scenarios, for editors
     #[command(after_help = "Example:\n  dot16 schema > dot16.schema.json")]
     Schema,
+    /// Run a scenario for every combination of some settings and seeds, and plot the results
+    #[command(after_help = "\
+Examples:
+  dot16 sweep handover --vary ms.car.speed=30km/h,60km/h,120km/h --seeds 10
+  dot16 sweep voip --vary 'flow.*.allocation=dynamic,persistent,group' --plot bs.tower.assignment_ies")]
+    Sweep(Box<sweep::SweepCommand>),
+    /// Print a Compose file or a Swarm stack for a scenario, with Prometheus and Grafana
+    #[command(after_help = "\
+Example, in a clone of dot16:
+  dot16 compose handover --duration forever > compose.handover.yaml
+  docker compose -f compose.handover.yaml up")]
+    Compose {
+        #[command(flatten)]
+        scenario: ScenarioArgs,
+        #[command(flatten)]
+        args: dot16_compose::ComposeArgs,
+    },
     /// Run the mobile's receiver on a SigMF recording
     #[command(after_help = "\
 Example:
@@ -112,6 +130,11 @@ fn dispatch(command: Command) -> Result<(), Failure> {
         Command::Check(args) => inspect::check(&args),
         Command::Example { name } => inspect::example(name.as_deref()),
         Command::Schema => terminal::print(&format!("{:#}", dot16_scenario::schema())),
+        Command::Sweep(command) => sweep::sweep(*command),
+        Command::Compose { scenario, args } => {
+            let file = dot16_compose::compose(&scenario.source()?, &scenario.overrides(), &args);
+            terminal::print_exactly(file.bad_input()?.as_bytes())
+        }
         Command::Decode(args) => iq::decode(&args),
         Command::Link(args) => dot16_link::run(*args).bad_input(),
         Command::Ctl(args) => ctl::ctl(args),

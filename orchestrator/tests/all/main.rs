@@ -4,3 +4,4 @@ mod network;
 mod relay;
 mod runtime;
 mod support;
+mod sweep;

@@ -65,12 +65,22 @@ fn rows(text: &Arc<Text>, start: usize, delimiter: u8) -> impl Iterator<Item = (
     format.delimiter(delimiter).has_headers(false).flexible(true).trim(csv::Trim::All);
     // Reading valid UTF-8 from memory, with rows of any length, cannot fail.
     let rows = format.from_reader(&text.content.as_bytes()[start..]).into_records().flatten();
-    rows.filter(|row| width(row) > 0 && !row[0].starts_with('#')).map(move |row| {
+    rows.filter(|row| width(row) > 0 && !is_comment(row)).map(move |row| {
         let rest = &text.content[start + row.position().map_or(0, |at| at.byte() as usize)..];
         let rest = rest.trim_start_matches('\n');
         let first = text.content.len() - rest.len();
         (row, Origin::File(text.clone(), first..first + rest.find('\n').unwrap_or(rest.len())))
     })
+}
+
+/// A spreadsheet's `#N/A` or `###` before other cells is a faulty value, and no comment.
+fn is_comment(row: &csv::StringRecord) -> bool {
+    let is_fault = |rest: &str| {
+        width(row) > 1
+            && rest.starts_with(|c: char| c == '#' || c.is_uppercase())
+            && !rest.contains(char::is_lowercase)
+    };
+    row[0].strip_prefix('#').is_some_and(|rest| !is_fault(rest))
 }
 
 fn width(row: &csv::StringRecord) -> usize {
@@ -194,6 +204,7 @@ mod tests {
             ("t;x;y\n0;0;0\n\n1;1,500;0\n", 4, "decimals or thousands"),
             ("t,x,y\n0,0,0\n1,5,20,0\n", 3, "4 cells"),
             ("t,x,y\n1,0,0\n0.5,9,0\n", 3, "must rise"),
+            ("t,x,y\n#N/A,0,0\n", 2, "not a number"),
             ("t,x,y\n0,,0\n", 2, "no `x`"),
             ("t,x,y\n0,NaN,0\n", 2, "not a number"),
             ("t;x;y\n0,5;0;0\n1.5;0;0\n", 3, "not a number"),
