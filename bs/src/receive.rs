@@ -265,13 +265,13 @@ impl Station {
                 RequestKind::Aggregate | RequestKind::Incremental => backlog += request.bytes as usize,
             }
         }
-        let granted = granted.unwrap_or(self.ul.granted);
+        let (is_named, granted) = (granted.is_some(), granted.unwrap_or(self.ul.granted));
         if granted >= self.ul.reported_at {
             let polled = if self.ul.polled { self.ul.wanted } else { 0 };
             self.ul.wanted =
                 backlog.saturating_sub(self.ul.granted.saturating_sub(granted) as usize).max(polled);
             self.ul.reported_at = granted;
-            self.ul.starved = backlog > 0 && arrivals.pdus == 0;
+            self.ul.starved = backlog > 0 && arrivals.pdus == 0 && is_named;
         }
         arrivals.pdus
     }

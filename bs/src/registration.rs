@@ -12,6 +12,9 @@ use crate::station::{Stage, Station};
 
 /// A DSA-REQ's PDU, at about its longest.
 const FLOW_REQUEST_BYTES: usize = 48;
+/// Frames between copies of a DSA-RSP, and of MOB_NBR-ADV.
+const CONFIRMATION_FRAMES: u32 = 60;
+const ADVERTISEMENT_FRAMES: u32 = 1000;
 
 impl Service {
     pub fn read_messages(&mut self, mobile: NodeId, log: &mut Log) {
@@ -31,21 +34,40 @@ impl Service {
         }
     }
 
+    /// Repeats what a NAK misread as an ACK may have lost for good: DSA-RSP, and now and then the list of neighbours.
+    pub fn remind(&mut self, log: &mut Log) {
+        let is_due = |station: &Station, period: u32| (self.frame - station.admitted) % period == period - 1;
+        let is_listed = self.roster.stations.values().any(|station| is_due(station, ADVERTISEMENT_FRAMES));
+        let advertisement = is_listed.then(|| self.advertisement()).flatten();
+        for station in self.roster.stations.values_mut() {
+            let messages: Vec<_> = match &station.stage {
+                Stage::Registered { unconfirmed, .. } if is_due(station, CONFIRMATION_FRAMES) => {
+                    unconfirmed.iter().cloned().map(Message::DsaRsp).collect()
+                }
+                Stage::Attached if is_due(station, ADVERTISEMENT_FRAMES) => {
+                    advertisement.iter().cloned().collect()
+                }
+                _ => Vec::new(),
+            };
+            messages.iter().for_each(|message| station.send(message, log));
+        }
+    }
+
     fn register(&self, station: &mut Station, message: &Message, log: &mut Log) {
         match message {
             Message::SbcReq(offered) => station.negotiate(offered, log),
             Message::RegReq(request) => station.register(request, log),
             Message::DsaReq(request) => self.add_flow(station, request, log),
             Message::DsaAck(ack) => {
-                if let Stage::Registered { confirmed, .. } = &mut station.stage
-                    && !confirmed.contains(&ack.transaction)
-                {
-                    confirmed.push(ack.transaction);
+                if let Stage::Registered { unconfirmed, .. } = &mut station.stage {
+                    unconfirmed.retain(|response| response.transaction != ack.transaction);
                 }
             }
             _ => return,
         }
-        if matches!(&station.stage, Stage::Registered { flows, confirmed } if confirmed.len() >= *flows) {
+        let open = station.context.connections.flows().len();
+        if matches!(&station.stage, Stage::Registered { flows, unconfirmed } if open >= *flows && unconfirmed.is_empty())
+        {
             (station.stage, station.context.is_attached) = (Stage::Attached, true);
             self.attach(station, log);
         }
@@ -70,6 +92,9 @@ impl Service {
             confirmation: Confirmation::Ok,
             flow: Some(granted),
         };
+        if let Stage::Registered { unconfirmed, .. } = &mut station.stage {
+            unconfirmed.push(response.clone());
+        }
         station.send(&Message::DsaRsp(response), log);
         station.poll(MESSAGE_BYTES);
     }
@@ -94,7 +119,7 @@ impl Station {
         if let (Stage::Capable, &[session, high, low]) = (&self.stage, request.profile.as_slice()) {
             let flows = usize::from(u16::from_be_bytes([high, low]));
             self.context.session = session;
-            self.stage = Stage::Registered { flows, confirmed: Vec::new() };
+            self.stage = Stage::Registered { flows, unconfirmed: Vec::new() };
             self.poll(flows * FLOW_REQUEST_BYTES);
         }
         let refused = matches!(self.stage, Stage::Ranged | Stage::Capable);

@@ -170,6 +170,7 @@ impl Service {
         self.admit_applicants(log);
         self.time_handovers(log);
         self.supervise(log);
+        self.remind(log);
         for station in self.roster.stations.values_mut() {
             station.count_sleep(&self.air, frame_number(self.frame));
             station.expire_processes(self.frame, log);

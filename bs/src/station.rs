@@ -4,7 +4,7 @@ use dot16_access::{Air, Periodic, Placement, Receipts, ScanGaps};
 use dot16_core::config::{Allocation, Direction};
 use dot16_core::{Body, DropReason, NodeId, Packet};
 use dot16_fec::{EncodedBurst, Mcs};
-use dot16_mac::message::FlowDirection;
+use dot16_mac::message::{FlowDirection, FlowResponse};
 use dot16_mac::{Cid, Message};
 use dot16_phy::uplink::Ack;
 
@@ -49,8 +49,8 @@ pub(crate) enum Stage {
     Ranged,
     /// SBC is done.
     Capable,
-    /// REG is done, and it has announced so many flows.
-    Registered { flows: usize, confirmed: Vec<u16> },
+    /// REG is done, and it has announced so many flows. A response is repeated until its DSA-ACK comes.
+    Registered { flows: usize, unconfirmed: Vec<FlowResponse> },
     /// The gateway has been told to use it.
     Attached,
 }

@@ -226,7 +226,9 @@ impl Terminal {
         let room = room.checked_sub(headers * HEADER_BYTES);
         let mut pdus = Vec::new();
         let periodic_backlog = connections.periodic_backlog();
-        let receipts = connections.fill(room.unwrap_or(0), &mut pdus);
+        // Two mobiles may have sent one code, and both would take the ACK for their own.
+        let is_safe = !is_anonymous || connections.is_recoverable();
+        let receipts = connections.fill(room.filter(|_| is_safe).unwrap_or(0), &mut pdus);
         if connections.periodic_backlog() < periodic_backlog
             && connections.periodic(Direction::Up, Allocation::Group).is_some()
         {

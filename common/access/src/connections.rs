@@ -40,6 +40,8 @@ pub struct Connections {
     receivers: Vec<Receiver>,
     /// Turns the flows without a deadline, so that each is first in line in its turn.
     turn: usize,
+    /// Whether a management message is on its way that is not ARQ's, and so would be missed.
+    has_vital: bool,
 }
 
 impl Connections {
@@ -54,6 +56,7 @@ impl Connections {
             senders: cids.map(|cid| Sender::new(cid, management)).into(),
             receivers: cids.map(|cid| Receiver::new(cid, management)).into(),
             turn: 0,
+            has_vital: false,
         }
     }
 
@@ -100,6 +103,7 @@ impl Connections {
                 | Message::DsaAck(_)
                 | Message::NbrAdv(_)
         );
+        self.has_vital |= !matches!(message, Message::ArqFeedback(_) | Message::ArqDiscard(_));
         let sender = &mut self.senders[usize::from(primary)];
         sender.push(message.encode().into(), self.now);
         sender.cid()
@@ -135,6 +139,7 @@ impl Connections {
                 sender.take_dropped().into_iter().filter(|lost| lost.reason == dot16_mac::DropReason::Harq);
             lost.for_each(|lost| sender.push(lost.sdu, now));
         }
+        self.has_vital &= !self.management_is_idle();
         let discards: Vec<_> = self.senders.iter_mut().filter_map(|sender| sender.discard(now)).collect();
         for discard in discards {
             self.send(&Message::ArqDiscard(discard));
@@ -197,6 +202,12 @@ impl Connections {
     /// The least room in which every connection can send what is next in its line.
     pub fn least_room(&self) -> usize {
         self.senders.iter().map(Sender::least_room).max().unwrap_or(0)
+    }
+
+    /// Whether ARQ would make up for everything that waits, should HARQ wrongly report it delivered.
+    pub fn is_recoverable(&self) -> bool {
+        !self.has_vital
+            && self.sent().all(|(service, sender)| service.arq_block_bytes.is_some() || sender.backlog() == 0)
     }
 
     /// Whether user data waits to be sent.
