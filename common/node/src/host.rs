@@ -75,3 +75,14 @@ pub fn die_with(parent: u32) -> io::Result<()> {
         Err(io::Error::other("the orchestrator that started this process has ended"))
     }
 }
+
+/// Has the C allocator keep freed memory. By default it returns each round's blocks of samples to the kernel,
+/// and faults them in again in the next.
+pub fn keep_freed_memory() {
+    #[cfg(target_env = "gnu")]
+    #[expect(unsafe_code, reason = "the allocator's settings have no safe interface")]
+    for (parameter, bytes) in [(libc::M_MMAP_THRESHOLD, 32 << 20), (libc::M_TRIM_THRESHOLD, 256 << 20)] {
+        // SAFETY: `mallopt` takes two integers, and only changes thresholds of the allocator.
+        unsafe { libc::mallopt(parameter, bytes) };
+    }
+}

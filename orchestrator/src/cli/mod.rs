@@ -121,7 +121,10 @@ Example, in any order:
 
 /// Carries out this process's command line.
 pub fn main() -> ExitCode {
-    dispatch(Cli::parse().command).map_or_else(|failure| failure.report(), |()| ExitCode::SUCCESS)
+    dot16_node::host::keep_freed_memory();
+    let result = std::panic::catch_unwind(|| dispatch(Cli::parse().command));
+    let result = result.unwrap_or_else(|_| Err(anyhow::anyhow!("that is a bug in dot16")).broken());
+    result.map_or_else(|failure| failure.report(), |()| ExitCode::SUCCESS)
 }
 
 fn dispatch(command: Command) -> Result<(), Failure> {

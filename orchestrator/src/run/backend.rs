@@ -1,13 +1,15 @@
 //! The network as the orchestrator drives it: behind a socket, or in its own process.
 
 use std::cell::RefCell;
+use std::time::Duration;
 
 use anyhow::{Result, anyhow, bail};
 use dot16_channel::Tapped;
 use dot16_core::{Input, NodeId, Output, Status};
-use dot16_node::link::{Link, LinkError, reminder_due};
+use dot16_node::link::{Link, reminder_due};
 use dot16_node::log;
 use dot16_node::wire::{Down, Fate, Samples, Then, Up};
+use tokio::time::timeout;
 
 use super::children::Children;
 use super::live::Live;
@@ -87,8 +89,7 @@ impl Remote<'_> {
                 }
                 (Ok(message), _) => return Ok(message),
                 (Err(error), Some(children)) if error.is_loss() => {
-                    let cause = if let LinkError::Silent(s) = error { silence(s) } else { error.to_string() };
-                    bail!(children.borrow_mut().explain_loss("channel", &cause));
+                    bail!(children.borrow_mut().explain_loss("channel", &error.to_string()));
                 }
                 (Err(error), _) => return Err(error.into()),
             }
@@ -147,11 +148,12 @@ impl Remote<'_> {
         }
         if let Fate::Restart(_) = fate {
             children.borrow_mut().spawn(index)?;
+            let deadline = Duration::from_secs(self.wait_s.into());
             let joined = self.expect(|message, _| match message {
                 Down::Joined(nodes) if nodes == [node] => Ok(Ok(())),
                 other => Ok(Err(other.into())),
             });
-            joined.await?;
+            timeout(deadline, joined).await.map_err(|_| anyhow!(children.borrow().explain_absence(index)))??;
         }
         Ok(())
     }
@@ -161,10 +163,6 @@ impl Remote<'_> {
         self.link.send(&Up::End(reason), Samples::default()).await;
         while !matches!(self.link.receive().await, Err(_) | Ok((Down::End(_), _))) {}
     }
-}
-
-fn silence(seconds: u32) -> String {
-    format!("it has been silent for {seconds} s")
 }
 
 impl Backend for Remote<'_> {
@@ -199,7 +197,7 @@ impl Backend for Remote<'_> {
     async fn idle(&mut self) -> anyhow::Error {
         let never = self.expect::<std::convert::Infallible>(|message, _| Ok(Err(message.into())));
         let Err(error) = never.await;
-        anyhow!(error)
+        error
     }
 
     async fn proceed(&mut self) {

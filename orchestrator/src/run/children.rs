@@ -92,8 +92,8 @@ impl Children {
         Ok(children)
     }
 
-    /// Starts the process at `index`, if it is not running. Returns its ID.
-    pub fn spawn(&mut self, index: usize) -> Result<u32> {
+    /// Starts the process at `index`, which must not be running.
+    pub fn spawn(&mut self, index: usize) -> Result<()> {
         let Slot { job, log, child, .. } = &mut self.slots[index];
         let mut command = Command::new(std::env::current_exe().context("cannot find this program's file")?);
         // What the user has set for nodes started by hand does not apply to these.
@@ -113,7 +113,8 @@ impl Children {
             .stdin(Stdio::null())
             .stdout(Stdio::null())
             .stderr(log.try_clone()?);
-        Ok(child.insert(command.spawn().with_context(|| format!("cannot start {}", job.name))?).id())
+        *child = Some(command.spawn().with_context(|| format!("cannot start {}", job.name))?);
+        Ok(())
     }
 
     /// The index of the process that holds `node` and no other.
@@ -142,6 +143,11 @@ impl Children {
             Some(slot) => slot.obituary(&format!("hangs: {cause}")),
             None => format!("lost {name}: {cause}"),
         })
+    }
+
+    /// What to say about the process at `index`, which has been started but has not joined.
+    pub fn explain_absence(&self, index: usize) -> String {
+        self.slots[index].obituary("did not join the run again")
     }
 
     fn wait_until(&mut self, limit: Duration, done: impl Fn(&mut [Slot]) -> bool) {

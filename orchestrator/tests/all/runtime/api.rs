@@ -19,13 +19,16 @@ fn live_actions_replay_as_a_scenario() {
     api.act("set-link", r#"{"between": ["tower", "car"], "loss": "100dB"}"#);
     api.act("step", r#"{"frames": 4}"#);
     assert!(ctl(0, "status").stdout().contains("\"paused\""));
+    ctl(0, "idle node=car");
     ctl(0, "stop");
     run.expect(0);
     ctl(3, "status").says("no run answers");
 
-    sandbox.expect(0, "run out/replay.toml --out replayed");
+    std::fs::copy(sandbox.path("out/replay.toml"), sandbox.path("test.toml")).unwrap();
+    sandbox.expect(0, "run test.toml --out replayed");
     let ((live, _), (replayed, _)) = (sandbox.results("out"), sandbox.results("replayed"));
     assert_eq!(live.report, replayed.report);
+    assert_eq!(replayed.events_of("car", "action").len(), 2);
     let duration = format!("duration={}s", live.number("emulated_s"));
     assert_ne!(live.value("digest"), crate::support::run(SMALL, &[&duration]).value("digest"));
 }
