@@ -36,13 +36,15 @@ function detail([key, value]) {
   return [...(unit ? words.slice(0, -1) : words), Number(value.toFixed(1)), unit ?? []].flat().join(" ");
 }
 
+/** Whether a relay's event is with its mobiles, and not with its parent. */
+const isOfOwnCell = ({ event }) => event.startsWith("message") || event === "code_detected";
+
 /** The other end of each event. A mobile learns whom it spoke to only later, so that is read backwards. */
 function peersOf(node, nodes) {
   let known = null;
   const peers = [...node.events].reverse().map(event => {
     if (node.section === "ms") return (known = event.peer ?? event.cell ?? (event.event === "handover" ? event.to : known));
-    const ownCell = event.event.startsWith("message") || event.event === "code_detected";
-    return event.peer ?? (ownCell ? null : nodes[node.parent - 1]?.name);
+    return event.peer ?? (isOfOwnCell(event) ? null : nodes[node.parent - 1]?.name);
   });
   return peers.reverse();
 }
@@ -69,7 +71,8 @@ function drawLadder({ nodes }, node) {
     if (direction) {
       const far = laneX(lanes.includes(peers[index]) ? lanes.indexOf(peers[index]) : lanes.length - 1);
       const [tail, head] = direction > 0 ? [own, far] : [far, own];
-      const colour = direction > 0 === (node.section !== "bs") ? UP : DOWN;
+      const isCell = node.section === "bs" || (node.section === "rs" && isOfOwnCell(event));
+      const colour = direction > 0 === isCell ? DOWN : UP;
       mark = [
         svg("path", { d: `M${tail} 3H${head}l${-7 * direction} -3.5v7l${7 * direction} -3.5`, stroke: colour, fill: colour }),
         svg("text", { x: own + 14, y: -1 }, label),

@@ -2,6 +2,7 @@
 // The map: cells, relays, and each mobile's path in the colour of the cell that served it.
 
 const MOST_LABELLED_MOBILES = 12;
+const LEAST_STEP_PIXELS = 3;
 /** Until the user says otherwise, the map keeps to the chosen node's surroundings if that enlarges them this much. */
 const CLOSE_UP_GAIN = 5;
 let closeUp = null;
@@ -14,13 +15,16 @@ function roundLength(metres) {
   return power * [5, 2, 1].find(step => step * power <= metres * 1.0001);
 }
 
-/** A node's path, cut wherever its serving cell changes. */
-function legs(node) {
+/** A node's path, cut wherever its serving cell changes, in steps of at least `step` metres. */
+function legs(node, step) {
   const found = [];
   node.path.forEach((point, moment) => {
     const cell = valueAt(node.serving, moment);
-    found.at(-1)?.points.push(point);
-    if (found.at(-1)?.cell !== cell) found.push({ cell, points: [point] });
+    const leg = found.at(-1);
+    const from = leg?.points.at(-1);
+    if (leg?.cell === cell && Math.hypot(point[0] - from[0], point[1] - from[1]) < step) return;
+    leg?.points.push(point);
+    if (leg?.cell !== cell) found.push({ cell, points: [point] });
   });
   return found.filter(leg => leg.points.length > 1);
 }
@@ -71,8 +75,8 @@ function drawMap({ nodes }, chosen, pick) {
     const style = node.parent ? { "stroke-width": 2, "stroke-dasharray": "7 4" } : { "stroke-dasharray": "2 3" };
     return line([endOf(node), endOf(cell)], { stroke: cellColour(cell.id), opacity: 0.55, ...style });
   });
-  const paths = nodes.flatMap(node => legs(node).map(leg => line(leg.points, {
-    stroke: cellColour(leg.cell), "stroke-width": node === chosen ? 4 : 2, "stroke-linecap": "round", opacity: 0.6,
+  const paths = nodes.flatMap(node => legs(node, LEAST_STEP_PIXELS / scale).map(leg => line(leg.points, {
+    stroke: cellColour(leg.cell), "stroke-width": node === chosen ? 4 : few ? 2 : 1, "stroke-linecap": "round", opacity: 0.6,
   })));
 
   const labelled = new Set();

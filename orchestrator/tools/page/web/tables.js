@@ -3,6 +3,9 @@
 
 /** Each table's sorting, kept while a live page redraws: a column and a sign. */
 const sortings = new Map();
+/** A table gains rows as it is scrolled, and keeps that length while a live page redraws. */
+const ROWS_AT_ONCE = 100;
+const lengths = new Map();
 
 /** Columns are [heading, path, decimals]; text has no decimals, and "%" makes a percentage. */
 const TABLES = {
@@ -43,9 +46,17 @@ function table(title, rows, pick) {
     const order = (a, b) => (typeof a === "number" && typeof b === "number" ? a - b
       : String(a ?? "").localeCompare(String(b ?? ""), "en", { numeric: true }));
     if (path) rows.sort((a, b) => sign * order(dig(a, path), dig(b, path)));
-    body.replaceChildren(...rows.map(row =>
+    body.replaceChildren();
+    extend(lengths.get(title) ?? ROWS_AT_ONCE);
+  };
+  const extend = length => {
+    lengths.set(title, length);
+    body.append(...rows.slice(body.rows.length, length).map(row =>
       html("tr", pick ? { class: "pick", onclick: () => pick(row.ms ?? row.node ?? row.name) } : {},
         columns.map(column => cell(row, column)))));
+  };
+  const onscroll = ({ target }) => {
+    if (target.scrollTop + 2 * target.clientHeight > target.scrollHeight) extend(body.rows.length + ROWS_AT_ONCE);
   };
   const sortBy = path => () => {
     const [before, sign] = sortings.get(title) ?? [];
@@ -55,7 +66,7 @@ function table(title, rows, pick) {
   draw();
   const head = columns.map(([heading, path, decimals]) =>
     html("th", { class: align(decimals), onclick: sortBy(path) }, heading));
-  return html("div", { class: "scroll", id: `table-${title}` },
+  return html("div", { class: "scroll", id: `table-${title}`, onscroll },
     html("table", {}, html("thead", {}, html("tr", {}, head)), body));
 }
 
@@ -96,7 +107,7 @@ function drawHeading({ report, bandwidth_mhz }, live) {
     [`${total.lost} / ${total.sent}`, "packets lost"],
     [`${fixed(total.latency_ms.p95, 1)} ms`, "latency, 95th percentile"],
     [total.handovers, total.handovers ? `handovers, at most ${fixed(longest, 1)} ms` : "handovers"],
-    [`${fixed(host?.realtime_factor, 2)} ×`, "real time"],
+    [`${host?.realtime_factor?.toPrecision(2) ?? "–"} ×`, "real time"],
   ];
   byId("tiles").replaceChildren(...tiles.map(([value, label]) =>
     html("div", { class: "tile" }, html("b", {}, value), html("span", {}, label))));
