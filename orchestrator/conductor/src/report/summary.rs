@@ -106,7 +106,9 @@ fn headline(report: &Value) -> String {
     let mut line = format!("{}, seed {}: {emulated} s emulated", shown(&report["scenario"]), report["seed"]);
     let host = ["wall_s", "realtime_factor", "cpu_s", "peak_rss_mb"].map(|key| report["host"][key].as_f64());
     if let [Some(wall), Some(factor), Some(cpu), Some(memory)] = host {
-        line += &format!(" in {wall:.1} s ({factor:.2} x real time, {cpu:.1} s of CPU, {memory:.0} MB)");
+        let decimals = if factor < 0.1 { 3 } else { 2 };
+        line +=
+            &format!(" in {wall:.1} s ({factor:.decimals$} x real time, {cpu:.1} s of CPU, {memory:.0} MB)");
     }
     line + if report["complete"] == true { "\n" } else { "\nThe run did not complete.\n" }
 }

@@ -23,14 +23,16 @@ const SCRIPT: &str = concat!(
 /// The page of a run as it stands. Served over HTTP, the page of an incomplete run keeps itself up to date.
 pub fn render(run: &Conductor, report: &Value) -> String {
     let plan = run.plan();
-    let data = json!({
-        "report": report,
-        "bandwidth_mhz": 5 * plan.numerology.bandwidth.scale(),
-        "times": run.history().moments().iter().map(|moment| round(plan.seconds(moment.at), 4)).collect::<Value>(),
-        "nodes": plan.world.radios.iter().take(plan.nodes.len()).map(|radio| node(run, radio)).collect::<Value>(),
-    });
+    let bandwidth_mhz = 5 * plan.numerology.bandwidth.scale();
+    let times: Value =
+        run.history().moments().iter().map(|moment| round(plan.seconds(moment.at), 4)).collect();
+    // Each node becomes text at once, as a tree of values takes many times the memory.
+    let radios = plan.world.radios.iter().take(plan.nodes.len());
+    let nodes = radios.map(|radio| node(run, radio).to_string()).collect::<Vec<_>>().join(",");
+    let data =
+        format!(r#"{{"report":{report},"bandwidth_mhz":{bandwidth_mhz},"times":{times},"nodes":[{nodes}]}}"#);
     // With no `<` in it, no name can end the element that holds the data.
-    let data = data.to_string().replace('<', "\\u003c");
+    let data = data.replace('<', "\\u003c");
     format!(include_str!("../web/page.html"), style = STYLE, data = data, script = SCRIPT)
 }
 
