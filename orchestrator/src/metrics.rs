@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use dot16_core::world::Role;
 use dot16_node::metrics::{Sheet, THE_REST};
+use dot16_node::wire::Seat;
 use prometheus::{HistogramOpts, HistogramVec, IntCounterVec, Opts};
 use serde_json::Value;
 
@@ -22,12 +23,12 @@ pub struct EventMetrics {
     entry: HistogramVec,
     interruption: HistogramVec,
     handovers: IntCounterVec,
-    /// When each mobile last began to look for a cell, if not at 0, and the stages that it has passed since.
+    /// When each mobile last began to look for a cell, and the stages that it has passed since.
     searches: BTreeMap<String, (f64, BTreeSet<&'static str>)>,
 }
 
 impl EventMetrics {
-    pub fn new() -> Self {
+    pub fn new(seats: &[Seat]) -> Self {
         let histogram = |name: &str, help: &str, buckets: &[f64], label| {
             HistogramVec::new(HistogramOpts::new(name, help).buckets(buckets.into()), &[label])
                 .expect("constants")
@@ -49,7 +50,9 @@ impl EventMetrics {
                 handovers.with_label_values(&[cause, outcome]);
             }
         }
-        Self { entry, interruption, handovers, searches: BTreeMap::new() }
+        let mobiles = seats.iter().filter(|seat| seat.role == Role::Mobile);
+        let searches = mobiles.map(|seat| (seat.name.clone(), Default::default())).collect();
+        Self { entry, interruption, handovers, searches }
     }
 
     /// Counts a line of `events.jsonl`.
@@ -58,7 +61,9 @@ impl EventMetrics {
         let seconds = |key: &str| event[key].as_f64().unwrap_or_default() / 1e3;
         match if text("event") == "action" { text("do") } else { text("event") } {
             "power_on" | "link_lost" | "restart" | "node_joined" => {
-                self.searches.insert(text("node").into(), (seconds("t_ms"), BTreeSet::new()));
+                if let Some(search) = self.searches.get_mut(text("node")) {
+                    *search = (seconds("t_ms"), BTreeSet::new());
+                }
             }
             "handover" if text("event") != "action" => {
                 self.handovers.with_label_values(&[text("cause"), "completed"]).inc();
@@ -67,8 +72,9 @@ impl EventMetrics {
             "handover_failed" => self.handovers.with_label_values(&[text("cause"), "failed"]).inc(),
             name => {
                 let Some((_, stage)) = STAGES.into_iter().find(|(event, _)| *event == name) else { return };
-                let (began, passed) = self.searches.entry(text("node").into()).or_default();
-                if passed.insert(stage) {
+                if let Some((began, passed)) = self.searches.get_mut(text("node"))
+                    && passed.insert(stage)
+                {
                     self.entry.with_label_values(&[stage]).observe(seconds("t_ms") - *began);
                 }
             }

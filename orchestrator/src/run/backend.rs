@@ -153,7 +153,9 @@ impl Remote<'_> {
                 Down::Joined(nodes) if nodes == [node] => Ok(Ok(())),
                 other => Ok(Err(other.into())),
             });
-            timeout(deadline, joined).await.map_err(|_| anyhow!(children.borrow().explain_absence(index)))??;
+            timeout(deadline, joined)
+                .await
+                .map_err(|_| anyhow!(children.borrow().explain_absence(index)))??;
         }
         Ok(())
     }

@@ -102,10 +102,10 @@ impl State {
     pub fn new(plan: Plan, seats: Vec<Seat>, recorder: Recorder, progress: Progress) -> Self {
         Self {
             conductor: Conductor::new(&plan),
+            event_metrics: EventMetrics::new(&seats),
             plan,
             seats,
             recorder,
-            event_metrics: EventMetrics::new(),
             progress,
             pace: Pace::default(),
             realtime: false,

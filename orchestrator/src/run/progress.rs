@@ -13,7 +13,7 @@ impl Progress {
     /// For a run of `duration_s` emulated seconds, or an endless one.
     pub fn new(duration_s: Option<f64>, quiet: bool) -> Self {
         let target = if quiet { ProgressDrawTarget::hidden() } else { ProgressDrawTarget::stderr() };
-        let template = if duration_s.is_some() { "{bar:30} {wide_msg}" } else { "{spinner} {wide_msg}" };
+        let template = if duration_s.is_some() { "{bar:16} {wide_msg}" } else { "{spinner} {wide_msg}" };
         let style = ProgressStyle::with_template(template).expect("the templates are valid");
         Self { bar: ProgressBar::with_draw_target(duration_s.map(millis), target).with_style(style) }
     }

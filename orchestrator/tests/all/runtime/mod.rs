@@ -3,13 +3,14 @@
 mod api;
 mod by_hand;
 mod commands;
+mod drops;
 mod supervision;
 
 use crate::support::process::{Api, Process, Sandbox};
 
 /// The cheapest network that carries data.
 const SMALL: &str = r#"
-duration = "600ms"
+duration = "400ms"
 [radio]
 bandwidth = "5MHz"
 [channel]

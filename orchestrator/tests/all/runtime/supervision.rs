@@ -57,7 +57,7 @@ fn a_short_pause_of_any_process_changes_nothing() {
 #[test]
 fn ctrl_c_leaves_a_partial_report_and_no_process() {
     let sandbox = Sandbox::new(SMALL);
-    let mut run = sandbox.start("run test.toml --out out --duration 1000s --listen 0");
+    let mut run = sandbox.start("run test.toml --out out --duration 1000s --listen 0 --pcap");
     let api = run.api();
     eventually("the start", || (api.json("/api/status")["state"] == "running").then_some(()));
     let pids = api.pids();
@@ -65,6 +65,10 @@ fn ctrl_c_leaves_a_partial_report_and_no_process() {
     run.expect(3);
     let (outcome, _) = sandbox.results("out");
     assert!(outcome.value("complete") == false && outcome.number("emulated_s") > 0.0);
+    // Each block of a capture begins and ends with its length.
+    let capture = std::fs::read(sandbox.path("out/mac.pcapng")).unwrap();
+    let (last, end) = (&capture[capture.len() - 4..], capture.len());
+    assert_eq!(&capture[end - u32::from_le_bytes(last.try_into().unwrap()) as usize + 4..][..4], last);
     assert!(pids.len() == 4 && !pids.into_values().any(is_alive));
 }
 
