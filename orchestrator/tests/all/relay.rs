@@ -45,6 +45,13 @@ fn the_relay_example_passes() {
 }
 
 #[test]
+fn the_beamforming_example_shares_every_partition() {
+    let outcome = run("beamforming", &["duration=0.7s"]);
+    outcome.assert_passed();
+    assert_eq!(outcome.number("bs.tower.relay_zone.shared_partitions"), 23.0);
+}
+
+#[test]
 fn without_the_relay_the_mobile_never_connects() {
     let outcome = run("relay", &["duration=1s", "rs.hill.start=10s"]);
     assert_eq!(outcome.value("ms.farm.state"), "scanning");
