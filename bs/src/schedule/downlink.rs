@@ -46,26 +46,49 @@ impl Scheduler<'_> {
             }
         }
         self.fill_bands(&mut candidates);
-        for subframe in 0..self.air.dl.subframes() {
-            for partition in [Partition::Own, Partition::Shared] {
-                candidates.retain(|candidate| candidate.backlog > 0);
-                if self.partition_lrus(partition).is_empty() {
-                    continue;
-                }
-                candidates.sort_by_cached_key(|candidate| candidate.rank(partition));
-                for index in 0..candidates.len() {
-                    let is_served = self.transmit_spatially(&mut candidates[index..], subframe).is_some();
-                    let candidate = &mut candidates[index];
-                    // What a MIMO burst leaves over must not take the HARQ channel of a later subframe.
-                    let spare =
-                        candidate.station.dl.processes.iter().filter(|process| process.is_none()).count();
-                    let may_send =
-                        candidate.backlog > 0 && (!is_served || subframe + spare >= self.air.dl.subframes());
-                    if may_send && self.transmit(candidate, subframe, partition).is_some() {
-                        candidate.refresh();
-                    }
+        // Without a USCCH of its own, a subframe goes before the one that assigns it, whose data would hem that in.
+        let mut subframes: Vec<_> = (0..self.air.dl.subframes()).collect();
+        if !self.config.air.long_tti {
+            subframes.chunks_mut(self.air.dl.info().uscch.period.into()).for_each(<[_]>::reverse);
+        }
+        // The own partition is the better use of a mobile's few HARQ channels.
+        for partition in [Partition::Own, Partition::Shared] {
+            for (turn, &subframe) in subframes.iter().enumerate() {
+                if !self.lrus_at(subframe, partition).is_empty() {
+                    self.fill_subframe(&mut candidates, subframe, partition, subframes.len() - turn - 1);
                 }
             }
+        }
+    }
+
+    /// `later` is the number of subframes that are still to be filled.
+    fn fill_subframe(
+        &mut self,
+        candidates: &mut Vec<Candidate>,
+        subframe: usize,
+        partition: Partition,
+        later: usize,
+    ) {
+        candidates.retain(|candidate| candidate.backlog > 0);
+        candidates.sort_by_cached_key(|candidate| candidate.rank(partition));
+        for index in 0..candidates.len() {
+            let is_served = self.transmit_spatially(&mut candidates[index..], subframe).is_some();
+            let candidate = &mut candidates[index];
+            // What a MIMO burst leaves over must not take the HARQ channel of a later subframe.
+            let spare = candidate.station.dl.processes.iter().filter(|process| process.is_none()).count();
+            let may_send = candidate.backlog > 0 && (!is_served || spare > later);
+            if may_send && self.transmit(candidate, subframe, partition).is_some() {
+                candidate.refresh();
+            }
+        }
+    }
+
+    /// In the BCH's subframe every LRU is spread over the whole band, and so is shared.
+    fn lrus_at(&self, subframe: usize, partition: Partition) -> Range<usize> {
+        match (self.air.dl.has_bch(self.frame, subframe), partition) {
+            (true, Partition::Own) => 0..0,
+            (true, Partition::Shared) => 0..self.air.dl.lrus(),
+            (false, _) => self.partition_lrus(partition),
         }
     }
 
@@ -126,7 +149,7 @@ impl Scheduler<'_> {
             self.config.air.dl_mcs.and_then(Mcs::new).filter(|_| backlog > connections.urgent_backlog());
         let limit = forced.unwrap_or_else(|| mcs_for(station.dl.link.sinr_db(partition)));
 
-        let lrus = self.partition_lrus(partition);
+        let lrus = self.lrus_at(subframe, partition);
         let mut subframes = subframe..subframe + 1;
         if self.config.air.long_tti && self.lrus_for(backlog, limit, self.lru_tones(&subframes)) > lrus.len()
         {
@@ -251,7 +274,7 @@ impl Scheduler<'_> {
         let rooms = (0..subframes).filter_map(|first| {
             let span = first..if long { subframes } else { first + 1 };
             let wanted = (tones * 5 / 6).div_ceil(streams * self.lru_tones(&span)).max(process.first.lrus());
-            let room = self.room(station, span, self.partition_lrus(partition), wanted)?;
+            let room = self.room(station, span, self.lrus_at(first, partition), wanted)?;
             Some(Room { placement: Placement { mimo, ..room.placement }, ..room })
         });
         let shortfall = |room: &Room| tones.saturating_sub(room.placement.dl_tones(&self.air.dl));

@@ -5,7 +5,7 @@ use std::ops::Range;
 use dot16_access::selects_bands;
 use dot16_dsp::{from_db, to_db};
 use dot16_fec::Mcs;
-use dot16_phy::downlink::{AmcZone, Node};
+use dot16_phy::downlink::{AmcZone, BANDS, Node, SUBBAND_PRUS};
 
 use super::Scheduler;
 use super::downlink::{Candidate, Room};
@@ -17,8 +17,29 @@ struct Offer {
     candidate: usize,
     node: Node,
     mcs: Mcs,
-    /// Bits a tone after its IE's cost, over the mobile's average.
+    /// Of its top band.
     worth: f32,
+}
+
+/// What each band would carry for one mobile. Capacity ranks them: the steps between MCSs would hide small differences.
+struct Claim {
+    candidate: usize,
+    nats: [f32; BANDS],
+    average: f32,
+}
+
+impl Claim {
+    fn of((index, candidate): (usize, &Candidate)) -> Option<Self> {
+        let dl = &candidate.station.dl;
+        candidate.station.free_acid().filter(|_| candidate.backlog > 0)?;
+        let sinr_db = |band| dl.link.reported_db(Partition::Shared) + dl.link.details.band_db(band);
+        let nats = std::array::from_fn(|band| from_db(sinr_db(band)).ln_1p());
+        Some(Self { candidate: index, nats, average: dl.average })
+    }
+
+    fn worth(&self, band: usize) -> f32 {
+        self.nats[band] / self.average
+    }
 }
 
 impl Scheduler<'_> {
@@ -32,7 +53,8 @@ impl Scheduler<'_> {
         for subframe in 0..layout.subframes() {
             let lrus = layout.localised(self.frame, subframe);
             let span = subframe..if is_long { layout.subframes() } else { subframe + 1 };
-            let bands: Vec<_> = (0..lrus.end).map(|lru| layout.band_of(self.frame, subframe, lru)).collect();
+            let bands: Vec<_> =
+                (0..lrus.end).map(|lru| layout.band_of(self.frame, subframe, lru).unwrap_or(0)).collect();
             let mut top = lrus.end;
             while top > lrus.start {
                 let is_free = |lru: &usize| self.free.dl_lru_is_free(&span, *lru);
@@ -47,46 +69,35 @@ impl Scheduler<'_> {
         }
     }
 
-    /// For each mobile that could fill one, the best node that ends at the top of `free`.
+    /// For each mobile that could fill one, a node from the top of `free` down as far as the mobile stays the best.
     fn offers(
         &self,
         candidates: &[Candidate],
         span: &Range<usize>,
         free: Range<usize>,
-        bands: &[Option<usize>],
+        bands: &[usize],
     ) -> Vec<Offer> {
         let (tree, lru_tones) = (self.air.dl.dl_tree(), self.lru_tones(span));
+        let Some(top) = free.clone().next_back().map(|lru| bands[lru]) else { return Vec::new() };
         let nodes = tree.sizes().filter_map(|size| tree.place(free.clone(), size));
         let nodes: Vec<_> = nodes.filter(|node| node.range().end == free.end).collect();
-        let best_for = |(index, candidate): (usize, &Candidate)| {
-            let dl = &candidate.station.dl;
-            let whole_db = dl.link.reported_db(Partition::Shared);
-            let nats_of = |band: &Option<usize>| {
-                from_db(whole_db + band.map_or(0.0, |band| dl.link.details.band_db(band))).ln_1p()
-            };
-            let nats: Vec<f32> = bands[free.clone()].iter().rev().map(nats_of).collect();
-            let offers = nodes.iter().filter_map(|&node| {
-                let lrus = usize::from(node.count);
-                let (mean, tones) =
-                    (nats[..lrus].iter().sum::<f32>() / lrus as f32, (lrus * lru_tones) as f32);
-                let mcs = mcs_for(to_db(mean.exp_m1()));
-                // Capacity ranks the offers, since the steps between MCSs would hide small differences.
-                let worth = mean * (1.0 - self.air.dl.ie_tones() as f32 / tones) / dl.average;
-                (mcs.efficiency() * tones <= 8.0 * candidate.backlog as f32).then_some(Offer {
-                    candidate: index,
-                    node,
-                    mcs,
-                    worth,
-                })
-            });
-            offers.max_by(|a, b| a.worth.total_cmp(&b.worth))
+        let claims: Vec<_> = candidates.iter().enumerate().filter_map(Claim::of).collect();
+        let best: [f32; BANDS] =
+            std::array::from_fn(|band| claims.iter().map(|claim| claim.worth(band)).fold(0.0, f32::max));
+        // A mobile keeps a band that it loses by less than another IE would cost.
+        let near = 1.0 - self.air.dl.ie_tones() as f32 / (lru_tones * SUBBAND_PRUS) as f32;
+        let offer = |claim: &Claim| {
+            let holds = |band: &usize| *band == top || claim.worth(*band) >= near * best[*band];
+            nodes.iter().rev().filter(|node| bands[node.range()].iter().all(holds)).find_map(|&node| {
+                let nats = bands[node.range()].iter().map(|band| claim.nats[*band]).sum::<f32>()
+                    / f32::from(node.count);
+                let (mcs, tones) = (mcs_for(to_db(nats.exp_m1())), usize::from(node.count) * lru_tones);
+                let fills =
+                    mcs.efficiency() * tones as f32 <= 8.0 * candidates[claim.candidate].backlog as f32;
+                fills.then(|| Offer { candidate: claim.candidate, node, mcs, worth: claim.worth(top) })
+            })
         };
-        candidates
-            .iter()
-            .enumerate()
-            .filter(|(_, candidate)| candidate.station.free_acid().is_some())
-            .filter_map(best_for)
-            .collect()
+        claims.iter().filter_map(offer).collect()
     }
 
     fn take_offer(&mut self, candidate: &mut Candidate, span: &Range<usize>, offer: &Offer) -> Option<()> {

@@ -5,7 +5,7 @@ use dot16_dsp::to_db;
 use dot16_mac::message::Backoff;
 use dot16_mac::{Cid, Item, Message, parse_burst};
 use dot16_phy::downlink::{
-    self, FRAME_NUMBERS, Partitioning, RelayZone, SUBBAND_PRUS, SystemInfo, UscchConfig,
+    self, FRAME_NUMBERS, Mimo, Partitioning, RelayZone, SUBBAND_PRUS, SystemInfo, UscchConfig,
 };
 use dot16_phy::numerology::{Bandwidth, SUBCARRIER_SPACING_HZ};
 use dot16_phy::uplink::{self, LayoutError, UplinkConfig};
@@ -144,12 +144,19 @@ fn profile(
     let (numerology, air) = (config.numerology, &config.air);
     let zone = config.relay_zone.as_ref().map_or(0, |zone| zone.ul_subframes());
     let subframes = numerology.ul_subframes().saturating_sub(zone);
-    // Details take channels of their own, and scheduling by band makes many small bursts to acknowledge.
+    // Details take channels of their own, and bands or shared beams make more bursts to acknowledge.
     let (words, reporting) =
         (1 + Detail::words(info), subframes.saturating_sub(air.long_range.into()).max(1));
     let spread = if words > 1 && numerology.bandwidth > Bandwidth::Mhz5 { 2 } else { 1 };
     let feedback_channels = (spread * feedback_channels).max(words.div_ceil(reporting) as u8);
-    let ack_channels = if selects_bands(info) { (spread * ack_channels).min(16) } else { ack_channels };
+    let bursts = if info.mimo == Mimo::MultiUser {
+        2 * spread
+    } else if selects_bands(info) {
+        spread
+    } else {
+        1
+    };
+    let ack_channels = (bursts * ack_channels).min(16);
     let mut uplink = UplinkConfig {
         small_tiles: air.small_tiles,
         ack_channels,

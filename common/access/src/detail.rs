@@ -6,8 +6,8 @@ use dot16_phy::downlink::{AmcZone, BANDS, Mimo, Receiver, Sounding, SystemInfo};
 /// The most words of detail in a report.
 const MOST_DETAILS: usize = BANDS / BANDS_IN_WORD;
 const BANDS_IN_WORD: usize = 3;
-/// What each 2-bit level of a band stands for, against the whole band.
-const BAND_LEVELS_DB: [f32; 4] = [-3.0, -0.7, 1.0, 2.8];
+/// What each 2-bit level of a band stands for, against the whole band. Only good bands need to be told apart.
+const BAND_LEVELS_DB: [f32; 4] = [-2.2, 0.0, 1.3, 2.7];
 const LOWEST_DB: f32 = -4.0;
 const STEP_DB: f32 = 2.0;
 /// How far the codes are from capacity, as a ratio.
@@ -140,7 +140,7 @@ mod tests {
         let bands = |relative_db| Detail::Bands { first: 6, relative_db };
         assert_eq!(
             through(SystemInfo { subbands: 4, ..plain }, 2, bands([9.0, -1.0, -2.5])),
-            bands([2.8, -0.7, -3.0])
+            bands([2.7, 0.0, -2.2])
         );
         let (info, rank) = (SystemInfo { mimo: Mimo::MultiUser, ..plain }, |sinr_db| Detail::Rank {
             streams: Streams::TwoUsers,

@@ -15,6 +15,7 @@ use super::mapping::{DATA_PAIRS, PRU_PAIRS, Place};
 use super::sfbc::{self, Heard};
 use super::tree::Node;
 use crate::ofdm::{Grid, Ofdm};
+use crate::sync::{SEGMENTS, is_primary};
 
 mod control;
 mod spatial;
@@ -25,7 +26,7 @@ pub use survey::Sounding;
 /// The most symbols in a subframe.
 const MOST_SYMBOLS: usize = 7;
 /// Noise where other cells have their pilots counts once it is this many times the noise elsewhere.
-const EXPOSED: f32 = 1.6;
+const EXPOSED: f32 = 1.25;
 
 /// What a frame's pilots show. Ratios are linear.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -67,8 +68,8 @@ struct Air {
     frame: u32,
     grids: [Grid; 2],
     estimator: Estimator,
-    /// The noise on pairs that other cells' pilots hit, by [`Place::exposure`]; 0 if it does not stand out.
-    exposed: [f32; 3],
+    /// The recent power on each tone of the S-SCH's two other segments, once one has been heard.
+    segments: Option<[f32; 2]>,
 }
 
 impl Receiver {
@@ -76,7 +77,7 @@ impl Receiver {
     pub fn new(layout: Layout) -> Self {
         let numerology = layout.info().numerology;
         let grids = [(); 2].map(|()| Grid::new(layout.symbols(), numerology.bandwidth.tones()));
-        let air = Air { estimator: Estimator::new(&layout), layout, frame: 0, grids, exposed: [0.0; 3] };
+        let air = Air { estimator: Estimator::new(&layout), layout, frame: 0, grids, segments: None };
         Self { air, ofdm: Ofdm::new(numerology), decoder: cc::Decoder::new(), common: Vec::new() }
     }
 
@@ -102,7 +103,9 @@ impl Receiver {
         if !air.estimator.run(&air.layout, &air.grids) {
             air.grids.iter_mut().for_each(Grid::clear);
         }
-        air.exposed = air.measure_exposure();
+        if !is_primary(frame) {
+            air.measure_segments();
+        }
         air.reading()
     }
 
@@ -175,8 +178,7 @@ impl Air {
 
     /// The noise that a data pair is expected to have, by [`Place::exposure`].
     fn floors(&self, subframe: usize, part: Part) -> [f32; 3] {
-        let noise = self.estimator.noise(subframe, part) + self.estimator.summary.error;
-        self.exposed.map(|exposed| exposed.max(noise))
+        self.exposures(self.estimator.noise(subframe, part)).map(|noise| noise + self.estimator.summary.error)
     }
 
     fn equalise(&self, subframe: usize, part: Part, places: &[Place], symbols: &mut [Iq], snr: &mut [f32]) {
@@ -185,27 +187,36 @@ impl Air {
         sfbc::weigh(places, self.floors(subframe, part), levels);
     }
 
-    /// Looks at the first LRU of each USCCH or BCH, which is always SFBC.
-    fn measure_exposure(&self) -> [f32; 3] {
-        const PAIRS: usize = MOST_SYMBOLS * DATA_PAIRS;
-        let (mut symbols, mut levels, mut sums) =
-            ([[Iq::ZERO; 2]; PAIRS], [[0.0; 2]; PAIRS], [(0.0, 0.0); 3]);
-        for subframe in (0..self.layout.subframes()).step_by(self.layout.info().uscch.period.into()) {
-            let places = self.layout.places(self.frame, subframe, 0..1);
-            sfbc::combine(
-                &self.subframe(subframe),
-                self.estimator.centring,
-                places,
-                &mut symbols,
-                &mut levels,
-            );
-            for (total, (sum, count)) in sums.iter_mut().zip(sfbc::noise_by_exposure(places, &levels)) {
-                *total = (total.0 + sum, total.1 + count);
+    /// The other two segments of the S-SCH show the cells whose pilots lie on this one's data, however they are loaded.
+    fn measure_segments(&mut self) {
+        let (tones, own) = (self.tones(0), usize::from(self.layout.info().cell_id));
+        let (half, mut sums) = (tones[0].len() / 2, [0.0; SEGMENTS]);
+        for antenna in tones {
+            let (below, above) = antenna.split_at(half);
+            // DC takes a place in segment 0.
+            for (skipped, run) in [below, above].into_iter().enumerate() {
+                for three in run.as_chunks::<SEGMENTS>().0 {
+                    (0..SEGMENTS)
+                        .for_each(|tone| sums[(tone + skipped) % SEGMENTS] += three[tone].norm_sqr());
+                }
             }
         }
-        let [elsewhere, first, second] = sums.map(|(sum, count)| sum / count.max(1.0));
-        let usual = elsewhere.max(self.mean_noise(Part::Shared));
-        [0.0, first, second].map(|noise| if noise > EXPOSED * usual { noise } else { 0.0 })
+        let heard = [1, 2].map(|shift| sums[(own + shift) % SEGMENTS] * SEGMENTS as f32 / (4 * half) as f32);
+        // The SCH changes antenna every frame, so each reading is only half of the story.
+        let known = self.segments.unwrap_or(heard);
+        self.segments =
+            Some([0, 1].map(|at| (known[at] + heard[at]) / 2.0)).filter(|now| (now[0] + now[1]).is_finite());
+    }
+
+    /// The noise on data pairs by [`Place::exposure`], where the pilots have `noise`.
+    fn exposures(&self, noise: f32) -> [f32; 3] {
+        let Some(segments) = self.segments else { return [noise; 3] };
+        let thermal = noise.min(segments[0]).min(segments[1]);
+        let [first, second] = segments.map(|power| (power - thermal) / SEGMENTS as f32);
+        // Where cells have their pilots they have no data, but the others' is still there.
+        let under = |own: f32, other: f32| thermal + own + (noise - thermal) * other / (own + other);
+        [noise, under(first, second), under(second, first)]
+            .map(|hit| if hit > EXPOSED * noise { hit } else { noise })
     }
 
     fn mean_noise(&self, part: Part) -> f32 {
@@ -213,27 +224,20 @@ impl Air {
         (0..count).map(|subframe| self.estimator.noise(subframe, part)).sum::<f32>() / count as f32
     }
 
-    /// With the channel estimate's error.
+    /// The geometric mean over data pairs, with the channel estimate's error.
     fn data_noise(&self, part: Part) -> f32 {
-        self.mean_noise(part) + self.estimator.summary.error
-    }
-
-    /// The mean over data pairs of `of` their noise: one pair in eight lies under each other set of pilots.
-    fn over_exposures(&self, noise: f32, of: impl Fn(f32) -> f32) -> f32 {
-        let usual = of(noise);
-        let excess: f32 = self.exposed.iter().filter(|hit| **hit > noise).map(|hit| of(*hit) - usual).sum();
-        usual + excess / DATA_PAIRS as f32
+        over_exposures(self.exposures(self.mean_noise(part)), f32::ln).exp() + self.estimator.summary.error
     }
 
     /// The SINR of a flat channel with the capacity of `prus` under SFBC.
     fn effective_sinr(&self, part: Part, prus: &[usize]) -> f32 {
-        let noise = self.data_noise(part);
+        let noises = self.exposures(self.mean_noise(part)).map(|noise| noise + self.estimator.summary.error);
         let mut nats = 0.0;
         for (index, pru) in prus.iter().enumerate() {
             // A stride through the symbols samples time as well as frequency.
             let channel = self.estimator.symbol(1 + index * 13 % (self.layout.pilot_symbols() - 1));
             let gain = energy(&channel.pair(pru * PRU_PAIRS + PRU_PAIRS / 2));
-            nats += self.over_exposures(noise, |noise| (1.0 + gain / noise).ln());
+            nats += over_exposures(noises, |noise| (1.0 + gain / noise).ln());
         }
         (nats / prus.len() as f32).exp_m1()
     }
@@ -247,7 +251,8 @@ impl Air {
         Reading {
             present: summary.present,
             signal: summary.signal,
-            sinr: summary.signal / self.over_exposures(self.mean_noise(Part::Shared), |noise| noise),
+            sinr: summary.signal
+                / over_exposures(self.exposures(self.mean_noise(Part::Shared)), |noise| noise),
             effective_sinr,
             own_effective_sinr: if has_own {
                 self.effective_sinr(Part::Own, &partitions.own)
@@ -258,4 +263,11 @@ impl Air {
             frequency_error_hz: summary.rotation / TAU * symbol_rate,
         }
     }
+}
+
+/// The mean over data pairs of `of` their noise: one pair in eight lies under each other set of pilots.
+fn over_exposures([noise, exposed @ ..]: [f32; 3], of: impl Fn(f32) -> f32) -> f32 {
+    let usual = of(noise);
+    let excess: f32 = exposed.into_iter().filter(|hit| *hit > noise).map(|hit| of(hit) - usual).sum();
+    usual + excess / DATA_PAIRS as f32
 }

@@ -141,7 +141,8 @@ fn decode(pair: Links, channel: Links, centring: [Iq; 2]) -> [f32; 6] {
 }
 
 /// The sum of the noise that [`combine`] measured, and the number of pairs, by [`Place::exposure`].
-pub(super) fn noise_by_exposure(places: &[Place], levels: &[[f32; 2]]) -> [(f32, f32); 3] {
+#[inline(always)]
+fn noise_by_exposure(places: &[Place], levels: &[[f32; 2]]) -> [(f32, f32); 3] {
     let (mut elsewhere, mut first, mut second) = ((0.0, 0), (0.0, 0), (0.0, 0));
     for (place, &[_, noise]) in places.iter().zip(levels) {
         for (exposure, (sum, count)) in [&mut elsewhere, &mut first, &mut second].into_iter().enumerate() {

@@ -10,9 +10,9 @@ use crate::{cell, numerologies};
 
 const TEN_LRUS: Node = Node { first: 38, count: 10 };
 
-/// Fills `lrus` of every subframe of frame 1.
+/// Fills `lrus` of every subframe of frame 2.
 fn load(tx: &mut Transmitter, lrus: std::ops::Range<usize>) {
-    tx.begin(1);
+    tx.begin(2);
     for subframe in 0..tx.layout().subframes() {
         let packet = Packet::new(4, lrus.len() * tx.layout().lru_tones(subframe), subframe as u64);
         tx.burst(subframe, Node { first: lrus.start as u16, count: lrus.len() as u16 }, &packet.symbols, 0.0);
@@ -61,7 +61,7 @@ fn readings_match_the_link() {
         let mut rig = Rig::new(cell(Bandwidth::Mhz10, 4), Fading::None, 0.0, snr_db);
         (rig.setup.delay, rig.setup.offset_hz) = (21, -40.0);
         load(&mut rig.tx, 0..48);
-        let reading = rig.pass(1);
+        let reading = rig.pass(2);
         assert!(reading.present && (to_db(reading.signal * 864.0) - POWER_DBM).abs() < 0.5, "{reading:?}");
         assert!((to_db(reading.sinr) - snr_db).abs() < 1.0, "{reading:?}");
         assert!((to_db(reading.effective_sinr) - snr_db - 3.0).abs() < 1.0, "{reading:?}");
@@ -76,14 +76,14 @@ fn pass_with(rig: &mut Rig, neighbour: &mut Transmitter) -> dot16_phy::downlink:
     let setup = dot16_channel::LinkSetup { seed: rig.setup.seed + 1000, noise_mw: 0.0, ..rig.setup };
     let other = Link::new(setup).pass(&[neighbour.finish(0)], own.start..own.end());
     let sum: Vec<Iq> = samples(&own).iter().zip(samples(&other)).map(|(own, other)| own + other).collect();
-    rig.rx.load(&[IqBlock::pack(own.start, 0b11, &sum)], 0, 1)
+    rig.rx.load(&[IqBlock::pack(own.start, 0b11, &sum)], 0, 2)
 }
 
 #[test]
 fn the_sinr_follows_a_neighbours_load() {
     let mut rig = Rig::new(cell(Bandwidth::Mhz10, 4), Fading::PedB, 3.0, 30.0);
     let mut neighbour = Transmitter::new(Layout::new(cell(Bandwidth::Mhz10, 5)), POWER_DBM - 6.0, false);
-    rig.tx.begin(1);
+    rig.tx.begin(2);
     for lrus in [1, 24, 48] {
         load(&mut neighbour, 0..lrus);
         let readings: Vec<_> = (0..30).map(|_| pass_with(&mut rig, &mut neighbour)).collect();
@@ -97,16 +97,19 @@ fn the_sinr_follows_a_neighbours_load() {
 
 #[test]
 fn an_equally_strong_neighbour_spares_a_cells_own_partition() {
+    // Without fading the neighbour arrives just as the signal does, and only the SCH gives its pilots away.
+    [Fading::PedB, Fading::None].into_iter().for_each(own_partition_is_spared);
+}
+
+fn own_partition_is_spared(fading: Fading) {
     let info =
         |cell_id| SystemInfo { partitioning: Partitioning::Fractional, ..cell(Bandwidth::Mhz10, cell_id) };
-    let (mut rig, mut neighbour) = (
-        Rig::new(info(4), Fading::PedB, 3.0, 25.0),
-        Transmitter::new(Layout::new(info(5)), POWER_DBM, false),
-    );
+    let (mut rig, mut neighbour) =
+        (Rig::new(info(4), fading, 3.0, 25.0), Transmitter::new(Layout::new(info(5)), POWER_DBM, false));
     assert_eq!((rig.layout.data_lrus().shared, rig.layout.data_lrus().own), (0..24, 24..32));
     load(&mut neighbour, 0..32);
     let (packet, nodes) = (Packet::new(9, 6 * 96, 1), [18, 26].map(|first| Node { first, count: 6 }));
-    rig.tx.begin(1);
+    rig.tx.begin(2);
     nodes.iter().for_each(|node| rig.tx.burst(2, *node, &packet.symbols, 0.0));
     let reading = pass_with(&mut rig, &mut neighbour);
     assert!(reading.own_effective_sinr > 10.0 * reading.effective_sinr, "{reading:?}");

@@ -6,6 +6,7 @@ mod entry;
 mod handover;
 mod idle;
 mod interference;
+mod mimo;
 mod numerology;
 
 use crate::support::Outcome;
