@@ -6,7 +6,7 @@ use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use dot16_channel::{Activity, Air, Medium, plain_radio, plain_world};
 use dot16_core::world::{Fading, Radio, Role, Tuning, World};
 use dot16_core::{Burst, NodeId, Window};
-use dot16_dsp::{Iq, IqBlock, Kernel, Mixer, Noise, Planes, TILE, Tile, add_delayed, stream};
+use dot16_dsp::{Iq, IqBlock, Kernel, Mixer, Noise, Packer, Planes, TILE, Tile, add_delayed, stream};
 
 /// A subframe at 10 MHz.
 const SUBFRAME: usize = 6912;
@@ -45,8 +45,12 @@ fn kernels(criterion: &mut Criterion) {
         group.bench_function(name("unpack"), |bench| {
             bench.iter(|| mixer.clone().unpack(&block, 0, TILE, &mut planes[0]));
         });
-        group.bench_function(name("interleave"), |bench| {
-            bench.iter(|| mixer.clone().interleave(&a, &mut samples))
+        group.bench_function(name("repack"), |bench| {
+            bench.iter(|| {
+                let mut packer = Packer::new(mixer.clone(), 1, SUBFRAME, 1.0);
+                packer.push(0, &a);
+                packer.finish(0)
+            });
         });
     }
 }

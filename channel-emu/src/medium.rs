@@ -204,12 +204,14 @@ impl Medium {
             power_mw += f64::from(mixer.clone().unpack(block, antenna, margin, &mut planes));
             antennas.push((antenna, planes));
         }
+        let peak = f64::from(block.scale()) * f64::from(i16::MAX);
         let span = start..start + block.len() as Sample;
         self.scene.signals.push(Signal {
             sender,
             span,
             carrier_hz: oscillator.carrier_hz,
             power_mw,
+            peak,
             antennas,
         });
     }

@@ -53,7 +53,7 @@ pub(crate) struct Path {
     travelled: [Ramp; 2],
     /// The length of the line of sight, if there is one.
     sight: Option<Ramp>,
-    /// Tiles for which gains are held.
+    /// Tiles for which gains are held: a power of two.
     step: usize,
     /// The index of the knot that the first of `knots` holds the gains of.
     knot: Option<usize>,
@@ -144,16 +144,26 @@ impl Path {
             return;
         }
         let rows = &scene.signals[self.signal].antennas;
-        let mut taps: [(&Planes, usize); MOST_TAPS] = [(&rows[0].1, 0); MOST_TAPS];
-        let taps = &mut taps[..self.taps.len()];
+        // Most senders have one or two antennas, and a shorter array is quicker to set up.
+        let (mut few, mut many);
+        let taps: &mut [(&Planes, usize)] = if self.taps.len() <= MOST_TAPS / 4 {
+            few = [(&rows[0].1, 0); MOST_TAPS / 4];
+            &mut few[..self.taps.len()]
+        } else {
+            many = [(&rows[0].1, 0); MOST_TAPS];
+            &mut many[..self.taps.len()]
+        };
         while tile < end {
-            let next = (tile + 1).next_multiple_of(self.step).min(end);
-            self.hold_gains(scene, tile / self.step);
+            let next = ((tile | (self.step - 1)) + 1).min(end);
+            self.hold_gains(scene, tile >> self.step.ilog2());
             for (tap, (row, from)) in taps.iter_mut().zip(&self.taps) {
                 *tap = (&rows[*row].1, from + (tile - self.tiles.start) * TILE);
             }
             let within = tile - first..next - first;
-            for (pair, gains) in sums.chunks_mut(2).zip(self.gains.chunks(2 * taps.len())) {
+            let mut rest = &self.gains[..];
+            for pair in sums.chunks_mut(2) {
+                let gains;
+                (gains, rest) = rest.split_at(pair.len() * taps.len());
                 match pair {
                     [a, b] => {
                         let outputs = [&mut a[within.clone()], &mut b[within.clone()]];
@@ -177,9 +187,10 @@ impl Path {
             self.knot = Some(knot);
         }
         let share = ((step % STEPS_PER_KNOT) as f32 + 0.5) / STEPS_PER_KNOT as f32;
-        self.gains.clear();
-        self.gains
-            .extend(self.knots[0].iter().zip(&self.knots[1]).map(|(from, to)| from + (to - from) * share));
+        self.gains.resize(self.terms.len(), Iq::ZERO);
+        for (gain, (from, to)) in self.gains.iter_mut().zip(self.knots[0].iter().zip(&self.knots[1])) {
+            *gain = from + (to - from) * share;
+        }
     }
 
     fn push_knot(&mut self, scene: &Scene, knot: usize) {

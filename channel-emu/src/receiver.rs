@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use dot16_dsp::{Iq, IqBlock, Mixer, Noise, Rng, Sample, TILE, Tile};
+use dot16_dsp::{IqBlock, Noise, Packer, Rng, Sample, TILE, Tile};
 use rand::SeedableRng;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
@@ -10,6 +10,14 @@ use crate::path::{CHUNK, Path};
 use crate::propagation::power_ratio;
 use crate::scene::{Arrival, Scene};
 use crate::station::Oscillator;
+
+/// A block's full scale is this far above the root sum of squares of its signals' mean peaks. Fading and
+/// beamforming seldom exceed it.
+const HEADROOM: f64 = 3.0;
+/// The greatest I or Q value of the noise, over its root mean power.
+const NOISE_CREST: f64 = 4.7;
+/// A block may leave this much of its range unused, as may any whose rounding lies far below its noise.
+const SLACK: f32 = 16.0;
 
 /// A stretch of listening, on the run's clock.
 pub(crate) struct Listening {
@@ -25,23 +33,37 @@ pub(crate) struct Receiver {
     /// The radio's own transmissions, counted from the start of the window.
     deaf: Vec<Range<usize>>,
     sums: Vec<[Tile; CHUNK]>,
-    samples: Vec<Iq>,
 }
 
 impl Receiver {
     /// The block that `station` hears, with its time on that station's clock.
     pub fn hear(&mut self, scene: &Scene, station: usize, listening: &Listening) -> IqBlock {
+        let radio = &scene.stations[station];
+        self.find_paths(scene, station, listening);
+        let peaks = self.arrivals.iter().map(|arrival| {
+            let signal = &scene.signals[arrival.signal];
+            arrival.gain * signal.peak.powi(2) * signal.antennas.len() as f64
+        });
+        let noise = radio.noise_mw.sqrt();
+        let guess = (HEADROOM * peaks.sum::<f64>().sqrt() + NOISE_CREST * noise) as f32;
+        let mut packer = self.pack(scene, station, listening, guess);
+        let peak = packer.peak();
+        let coarse = peak * SLACK < guess && guess / f32::from(i16::MAX) * SLACK > noise as f32;
+        if peak > guess || coarse {
+            // The second pass gives the same values, but for rounding.
+            packer = self.pack(scene, station, listening, peak * 1.001);
+        }
+        packer.finish(listening.span.start.saturating_add(radio.radio.clock_offset))
+    }
+
+    fn pack(&mut self, scene: &Scene, station: usize, listening: &Listening, full_scale: f32) -> Packer {
         let (window, radio) = (&listening.span, &scene.stations[station]);
         let len = (window.end - window.start) as usize;
-        self.find_paths(scene, station, listening);
         self.sums.resize(radio.antennas, [Tile::ZERO; CHUNK]);
-        if self.samples.len() < radio.antennas * len {
-            self.samples.resize(radio.antennas * len, Iq::ZERO);
-        }
-        let samples = &mut self.samples[..radio.antennas * len];
         let seed = xxh3_64_with_seed(&window.start.to_le_bytes(), radio.key);
         let mut noise = Noise::new(scene.kernel, &mut Rng::seed_from_u64(seed));
-        let mut mixers = vec![listening.oscillator.down(scene.kernel, window.start); radio.antennas];
+        let mixer = listening.oscillator.down(scene.kernel, window.start);
+        let mut packer = Packer::new(mixer, radio.antennas, len, full_scale);
         for start in (0..len).step_by(CHUNK * TILE) {
             let end = len.min(start + CHUNK * TILE);
             let tiles = (end - start).div_ceil(TILE);
@@ -49,17 +71,15 @@ impl Receiver {
             for path in &mut self.paths[..self.arrivals.len()] {
                 path.add(scene, start / TILE, &mut self.sums);
             }
-            for ((sums, mixer), out) in self.sums.iter_mut().zip(&mut mixers).zip(samples.chunks_mut(len)) {
+            for (antenna, sums) in self.sums.iter_mut().enumerate() {
                 for deaf in &self.deaf {
                     silence(sums, deaf.start.clamp(start, end) - start..deaf.end.clamp(start, end) - start);
                 }
                 noise.add_to_tiles(radio.noise_mw as f32, &mut sums[..tiles]);
-                mixer.interleave(&sums[..tiles], &mut out[start..end]);
+                packer.push(antenna, &sums[..tiles]);
             }
         }
-        let peak = mixers.iter().map(Mixer::peak).max_by(f32::total_cmp).unwrap_or_default();
-        let mask = u8::MAX >> (8 - radio.antennas);
-        IqBlock::pack_with_peak(window.start.saturating_add(radio.radio.clock_offset), mask, samples, peak)
+        packer
     }
 
     fn find_paths(&mut self, scene: &Scene, station: usize, listening: &Listening) {

@@ -18,6 +18,8 @@ pub(crate) struct Signal {
     pub carrier_hz: f64,
     /// The mean, over all antennas together.
     pub power_mw: f64,
+    /// The greatest magnitude of an I or Q value.
+    pub peak: f64,
     /// Each antenna that is not silent, and its samples between two margins.
     pub antennas: Vec<(usize, Planes)>,
 }

@@ -70,7 +70,7 @@ fn transmitters_add_up_and_a_radio_is_deaf_while_it_sends() {
     };
     let (strong, weak, both) = (heard(&[2]), heard(&[3]), heard(&[3, 2]));
     assert_near(power_db(&weak) - power_db(&strong), -20.0, 0.01);
-    assert!((0..2000).all(|n| (both[n] - strong[n] - weak[n]).norm() < 1e-4));
+    assert!((0..2000).all(|n| (both[n] - strong[n] - weak[n]).norm() < 3.0 * 4.0 / 32_767.0));
     assert!((0..2000).all(|n| (both[n] == Iq::ZERO) == (1000..1100).contains(&n)));
 }
 

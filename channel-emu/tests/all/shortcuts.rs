@@ -61,6 +61,23 @@ fn pruning_removes_no_more_than_its_allowance() {
 }
 
 #[test]
+fn blocks_neither_clip_nor_waste_their_range() {
+    // Sixteen senders whose peaks coincide overflow the first guess; a window that misses the peak wastes it.
+    let radios: Vec<Radio> = (1..=17).map(|id| radio(id, 0.0)).collect();
+    let links = (2..=17).map(|id| loss([BASE, NodeId(id)], 0.0)).collect();
+    let world = World { links, ..plain_world(radios) };
+    let heard = |sent: &[(u16, Iq)], span: Range<Sample>| {
+        let pulse = |first: Iq| [&[first][..], &[first / 100.0; 99]].concat();
+        let senders = sent.iter().map(|(id, first)| sends(NodeId(*id), burst(0, 1, &pulse(*first))));
+        hear(&mut Medium::new(world.clone()), 0..100, senders.chain([listens(BASE, span)]).collect())
+    };
+    let aligned =
+        Vec::from_iter((2..=17).map(|id| (id, samples(&heard(&[(id, Iq::ONE)], 0..1), 0)[0].conj())));
+    assert!((samples(&heard(&aligned, 0..100), 0)[0] - 16.0).norm() < 0.01);
+    assert!(heard(&aligned[..1], 1..100).scale() < 0.011 / 32_767.0);
+}
+
+#[test]
 fn holding_gains_stays_within_its_bound() {
     const LEN: usize = 30_000;
     for (km_per_h, bound_db) in [(3.0, -50.0), (18.0, -50.0), (120.0, -50.0), (350.0, -42.0)] {

@@ -41,18 +41,17 @@ impl IqBlock {
     /// A block with an infinite or undefined sample becomes silence. Panics if the mask is empty or the runs
     /// cannot be equal.
     pub fn pack(start: Sample, antenna_mask: u8, samples: &[Iq]) -> Self {
-        let peak = convert::peak(Kernel::best(), bytemuck::cast_slice(samples));
-        Self::pack_with_peak(start, antenna_mask, samples, peak)
-    }
-
-    /// As [`Self::pack`], for a caller that knows the greatest magnitude of any I or Q value.
-    pub fn pack_with_peak(start: Sample, antenna_mask: u8, samples: &[Iq], peak: f32) -> Self {
         assert!(antenna_mask != 0 && samples.len().is_multiple_of(antenna_mask.count_ones() as usize));
-        let scale = Some(peak / f32::from(i16::MAX)).filter(|scale| scale.is_normal()).unwrap_or(0.0);
+        let (kernel, parts) = (Kernel::best(), bytemuck::cast_slice(samples));
+        let scale = convert::step(convert::peak(kernel, parts));
         let mut data = vec![0; samples.len() * BYTES_PER_SAMPLE];
         if scale > 0.0 {
-            convert::quantise(Kernel::best(), bytemuck::cast_slice(samples), scale.recip(), &mut data);
+            convert::quantise(kernel, parts, scale.recip(), &mut data);
         }
+        Self::new(start, antenna_mask, scale, data)
+    }
+
+    pub(crate) fn new(start: Sample, antenna_mask: u8, scale: f32, data: Vec<u8>) -> Self {
         Self { start, antenna_mask, scale, data: data.into() }
     }
 

@@ -3,7 +3,12 @@
 use crate::kernel::{fma, vectorised};
 
 /// Adding 1.5 × 2²³ leaves the nearest integer in the low bits of a float. `as i16` does not vectorise.
-const ROUNDER: f32 = 12_582_912.0;
+pub(crate) const ROUNDER: f32 = 12_582_912.0;
+
+/// The integer step at which `peak` just fits, or 0 if there is none.
+pub(crate) fn step(peak: f32) -> f32 {
+    Some(peak / f32::from(i16::MAX)).filter(|step| step.is_normal()).unwrap_or(0.0)
+}
 
 vectorised! {
     /// The greatest magnitude. It is not finite if any part is not.

@@ -8,6 +8,10 @@ use crate::{Iq, Kernel};
 
 /// Samples in a [`Tile`].
 pub const TILE: usize = 64;
+/// Floats in a cache line.
+const CACHE_LINE: usize = 16;
+/// How many samples ahead the inputs are fetched.
+const AHEAD: usize = 3 * TILE;
 
 /// A short run of samples, with I and Q apart so that each fills whole vectors.
 #[derive(Debug, Clone, Copy)]
@@ -90,7 +94,15 @@ unsafe fn run<V: Vector, const WIDE: usize, const N: usize>(
                     *sum = (V::load(tile.re.as_ptr().add(n)), V::load(tile.im.as_ptr().add(n)));
                 }
             }
-            for ((planes, from), gains) in taps.iter().zip(gains) {
+            let mut fetched = std::ptr::null();
+            for (&(planes, from), gains) in taps.iter().zip(gains) {
+                // With many senders the inputs come from the last-level cache, in runs too short for the CPU to foresee.
+                if !std::ptr::eq(std::mem::replace(&mut fetched, planes), planes) {
+                    for n in (0..WIDE * V::LANES).step_by(CACHE_LINE) {
+                        prefetch(planes.re.as_ptr().wrapping_add(from + at + n + AHEAD));
+                        prefetch(planes.im.as_ptr().wrapping_add(from + at + n + AHEAD));
+                    }
+                }
                 for v in 0..WIDE {
                     let n = from + at + v * V::LANES;
                     let (re, im) = (V::load(planes.re.as_ptr().add(n)), V::load(planes.im.as_ptr().add(n)));
@@ -110,6 +122,15 @@ unsafe fn run<V: Vector, const WIDE: usize, const N: usize>(
                 }
             }
         }
+    }
+}
+
+#[inline(always)]
+fn prefetch(_at: *const f32) {
+    // SAFETY: a prefetch never faults, and every x86-64 CPU has it.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_at.cast());
     }
 }
 

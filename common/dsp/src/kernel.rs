@@ -1,5 +1,7 @@
 //! Run-time choice of instruction set.
 
+use std::sync::LazyLock;
+
 /// An instruction set that this CPU has. Results agree between kernels to rounding, not to the bit.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Kernel(pub(crate) Level);
@@ -33,7 +35,9 @@ impl Kernel {
 
     /// The fastest of them.
     pub fn best() -> Self {
-        Self::available().last().unwrap_or(Self::PORTABLE)
+        static BEST: LazyLock<Kernel> =
+            LazyLock::new(|| Kernel::available().last().unwrap_or(Kernel::PORTABLE));
+        *BEST
     }
 
     /// Its name, for reports.

@@ -1,23 +1,21 @@
-//! Frequency shifts, joined to the changes of layout on the way into and out of a delay line.
+//! Frequency shifts, and the way from a block into a delay line.
 
 use std::f64::consts::TAU;
 
 use num_complex::Complex64;
 
 use crate::kernel::{fma, vectorised};
-use crate::{Iq, IqBlock, Kernel, Planes, TILE, Tile};
+use crate::{IqBlock, Kernel, Planes, TILE, Tile};
 
 /// Multiplies a run of samples by a complex sinusoid.
 #[derive(Clone)]
 pub struct Mixer {
     /// The sinusoid over one tile, from phase 0.
-    within: Tile,
+    pub(crate) within: Tile,
     /// Its value at the start of the next tile.
-    phasor: Complex64,
+    pub(crate) phasor: Complex64,
     per_tile: Complex64,
-    /// The bits of the greatest magnitude at each place in a tile.
-    peaks: [i32; TILE],
-    kernel: Kernel,
+    pub(crate) kernel: Kernel,
 }
 
 impl Mixer {
@@ -29,7 +27,7 @@ impl Mixer {
             (*re, *im) = (per_tile.re as f32, per_tile.im as f32);
             per_tile *= step;
         }
-        Self { within, phasor: Complex64::cis(TAU * turns), per_tile, peaks: [0; TILE], kernel }
+        Self { within, phasor: Complex64::cis(TAU * turns), per_tile, kernel }
     }
 
     /// Fills `out` with `antenna` of `block`, shifted, between two runs of `margin` zeros. An antenna that
@@ -51,27 +49,8 @@ impl Mixer {
         energy / block.len().max(1) as f32 * block.scale().powi(2)
     }
 
-    /// Writes the next `tiles`, shifted, over `out`.
-    ///
-    /// `out` may end within the last tile. Panics if it is longer than the tiles.
-    pub fn interleave(&mut self, tiles: &[Tile], out: &mut [Iq]) {
-        let (whole, rest) = out.as_chunks_mut();
-        let len = whole.len();
-        interleave(self.kernel, self, &tiles[..len], whole);
-        if !rest.is_empty() {
-            let mut last = [[Iq::ZERO; TILE]];
-            interleave(self.kernel, self, &tiles[len..=len], &mut last);
-            rest.copy_from_slice(&last[0][..rest.len()]);
-        }
-    }
-
-    /// At least the magnitude of every I and Q value that [`Self::interleave`] has written.
-    pub fn peak(&self) -> f32 {
-        f32::from_bits(self.peaks.into_iter().fold(0, i32::max) as u32)
-    }
-
     #[inline(always)]
-    fn advance(&mut self) -> (f32, f32) {
+    pub(crate) fn advance(&mut self) -> (f32, f32) {
         let now = self.phasor;
         self.phasor *= self.per_tile;
         (now.re as f32, now.im as f32)
@@ -79,7 +58,7 @@ impl Mixer {
 }
 
 #[inline(always)]
-fn times<const FUSED: bool>(a: (f32, f32), b: (f32, f32)) -> (f32, f32) {
+pub(crate) fn times<const FUSED: bool>(a: (f32, f32), b: (f32, f32)) -> (f32, f32) {
     (fma::<FUSED>(a.0, b.0, -a.1 * b.1), fma::<FUSED>(a.0, b.1, a.1 * b.0))
 }
 
@@ -101,23 +80,10 @@ vectorised! {
     }
 }
 
-vectorised! {
-    fn interleave(mixer: &mut Mixer, tiles: &[Tile], out: &mut [[Iq; TILE]]) {
-        for (tile, out) in tiles.iter().zip(out) {
-            let phasor = mixer.advance();
-            for (n, out) in out.iter_mut().enumerate() {
-                let turn = times::<FUSED>(phasor, (mixer.within.re[n], mixer.within.im[n]));
-                let (re, im) = times::<FUSED>((tile.re[n], tile.im[n]), turn);
-                mixer.peaks[n] = mixer.peaks[n].max(re.abs().to_bits() as i32).max(im.abs().to_bits() as i32);
-                *out = Iq::new(re, im);
-            }
-        }
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::Iq;
 
     fn turn(n: usize) -> Iq {
         Iq::cis((TAU * (0.3 - 0.0123 * n as f64).fract()) as f32)
@@ -135,20 +101,6 @@ mod tests {
                 let sent = at.checked_sub(7).and_then(|n| Some(samples.get(10_001 + n)? * turn(n)));
                 assert!((Iq::new(*re, *im) - sent.unwrap_or_default()).norm() < 1e-4, "{kernel:?} at {at}");
             }
-        }
-    }
-
-    #[test]
-    fn interleaving_shifts_without_a_seam() {
-        let tiles = vec![Tile { re: [0.0; TILE], im: [3.0; TILE] }; 4];
-        for kernel in Kernel::available() {
-            let (mut mixer, mut out) = (Mixer::new(kernel, 0.3, -0.0123), vec![Iq::ONE; 5 * TILE + 9]);
-            let (first, second) = out.split_at_mut(2 * TILE);
-            mixer.interleave(&tiles, first);
-            mixer.interleave(&tiles, second);
-            let peak = mixer.peak();
-            assert!(out.iter().enumerate().all(|(n, got)| (got - Iq::new(0.0, 3.0) * turn(n)).norm() < 1e-5));
-            assert!(peak < 3.001 && out.iter().all(|got| got.re.abs().max(got.im.abs()) <= peak));
         }
     }
 }

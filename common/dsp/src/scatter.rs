@@ -1,11 +1,14 @@
 //! Rayleigh fading as sums of plane waves.
 
 use crate::approx::cis;
+use crate::convert::ROUNDER;
 use crate::kernel::vectorised;
 use crate::{Iq, Kernel};
 
 /// Plane waves in each process.
 const WAVES: usize = 16;
+/// Processes that are worked on side by side.
+const LANES: usize = 16;
 /// Cosines and distances in wavelengths have this many steps to 1, so that their product is a 32-bit phase.
 const FIXED_ONE: f32 = 65_536.0;
 
@@ -15,27 +18,35 @@ const FIXED_ONE: f32 = 65_536.0;
 /// every thread and process, agree on it without sharing state. It repeats after 65,536 wavelengths.
 #[derive(Debug, Clone, Default)]
 pub struct Scatter {
-    processes: Vec<Waves>,
+    groups: Vec<[Wave; WAVES]>,
 }
 
+/// One wave of each of `LANES` processes.
 #[derive(Debug, Clone, Copy, Default)]
-struct Waves {
-    phases: [u32; WAVES],
-    /// For each end, the cosine of each wave's angle to its heading.
-    cosines: [[u32; WAVES]; 2],
+#[repr(align(64))]
+struct Wave {
+    phases: [u32; LANES],
+    /// For each end, the cosine of the wave's angle to its heading.
+    cosines: [[u32; LANES]; 2],
 }
 
 impl Scatter {
     /// Becomes the first `count` processes that `key` stands for. The key must be well mixed.
     pub fn draw(&mut self, kernel: Kernel, key: u64, count: usize) {
-        self.processes.resize(count, Waves::default());
-        draw(kernel, key, &mut self.processes);
+        self.groups.resize(count.div_ceil(LANES), Default::default());
+        draw(kernel, key, &mut self.groups);
     }
 
-    /// Writes each process's gain once the ends have travelled these many wavelengths.
+    /// Writes each process's gain once the ends have travelled these many wavelengths. `out` holds one for each.
     pub fn gains(&self, kernel: Kernel, travelled: [f64; 2], out: &mut [Iq]) {
         let fixed = travelled.map(|wavelengths| (wavelengths * f64::from(FIXED_ONE)) as i64 as u32);
-        sum(kernel, &self.processes, fixed, out);
+        for (waves, out) in self.groups.iter().zip(out.chunks_mut(LANES)) {
+            let mut sums = [[0.0; LANES]; 2];
+            sum(kernel, waves, fixed, &mut sums);
+            for (gain, (re, im)) in out.iter_mut().zip(sums[0].iter().zip(&sums[1])) {
+                *gain = Iq::new(*re, *im) / (WAVES as f32).sqrt();
+            }
+        }
     }
 }
 
@@ -51,45 +62,38 @@ fn hash(key: u64, index: u32) -> u32 {
 /// part gives every single process the right spectrum, not just their average.
 #[inline(always)]
 fn cosine<const FUSED: bool>(part: u32, random: u32) -> u32 {
-    const ROUNDER: f32 = 12_582_912.0;
     let angle = ((part % WAVES as u32) << 27) | random >> 5;
     (cis::<FUSED>(angle).0 * FIXED_ONE + ROUNDER).to_bits().wrapping_sub(ROUNDER.to_bits())
 }
 
 vectorised! {
-    fn draw(key: u64, processes: &mut [Waves]) {
-        for (process, waves) in processes.iter_mut().enumerate() {
-            let first = (process * 4 * WAVES) as u32;
-            let shift = hash(key, first + 3);
-            for wave in 0..WAVES {
-                let (part, index) = (wave as u32, first + 4 * wave as u32);
-                waves.phases[wave] = hash(key, index);
-                waves.cosines[0][wave] = cosine::<FUSED>(part, hash(key, index + 1));
-                waves.cosines[1][wave] = cosine::<FUSED>(shift.wrapping_add(7 * part), hash(key, index + 2));
+    fn draw(key: u64, groups: &mut [[Wave; WAVES]]) {
+        for (index, wave) in groups.as_flattened_mut().iter_mut().enumerate() {
+            let (group, part) = ((index / WAVES) as u32, (index % WAVES) as u32);
+            for lane in 0..LANES {
+                let first = (group * LANES as u32 + lane as u32) * 4 * WAVES as u32;
+                let (index, other_part) = (first + 4 * part, hash(key, first + 3).wrapping_add(7 * part));
+                wave.phases[lane] = hash(key, index);
+                wave.cosines[0][lane] = cosine::<FUSED>(part, hash(key, index + 1));
+                wave.cosines[1][lane] = cosine::<FUSED>(other_part, hash(key, index + 2));
             }
         }
     }
 }
 
 vectorised! {
-    fn sum(processes: &[Waves], travelled: [u32; 2], out: &mut [Iq]) {
-        for (waves, gain) in processes.iter().zip(out) {
-            let (mut re, mut im) = ([0.0; WAVES], [0.0; WAVES]);
-            for wave in 0..WAVES {
-                let phase = waves.phases[wave]
-                    .wrapping_add(waves.cosines[0][wave].wrapping_mul(travelled[0]))
-                    .wrapping_add(waves.cosines[1][wave].wrapping_mul(travelled[1]));
-                (re[wave], im[wave]) = cis::<FUSED>(phase);
+    fn sum(waves: &[Wave], travelled: [u32; 2], sums: &mut [[f32; LANES]; 2]) {
+        let [re, im] = sums;
+        for wave in waves {
+            for (lane, (re, im)) in re.iter_mut().zip(im.iter_mut()).enumerate() {
+                let phase = wave.phases[lane]
+                    .wrapping_add(wave.cosines[0][lane].wrapping_mul(travelled[0]))
+                    .wrapping_add(wave.cosines[1][lane].wrapping_mul(travelled[1]));
+                let (cos, sin) = cis::<FUSED>(phase);
+                (*re, *im) = (*re + cos, *im + sin);
             }
-            *gain = Iq::new(total(re), total(im)) / (WAVES as f32).sqrt();
         }
     }
-}
-
-#[inline(always)]
-fn total(parts: [f32; WAVES]) -> f32 {
-    let four: [f32; 4] = std::array::from_fn(|n| (parts[n] + parts[n + 8]) + (parts[n + 4] + parts[n + 12]));
-    (four[0] + four[2]) + (four[1] + four[3])
 }
 
 #[cfg(test)]

@@ -121,7 +121,7 @@ impl<W: Write> Log<W> {
             }
             Heard::Message { frame, at, cid, message } => {
                 self.messages += 1;
-                let (name, content) = (message.name(), format!("{message:?}"));
+                let (name, content) = (message.name(), fields_of(&format!("{message:?}")));
                 let fields = json!({"frame": frame, "cid": cid.0, "name": name, "content": content});
                 let repeated = self.last.insert(name, content.clone()).is_some_and(|last| last == content);
                 let text = format!("frame {frame}: {name} {}", if repeated { "as before" } else { &content });
@@ -137,7 +137,7 @@ impl<W: Write> Log<W> {
         let megahertz = 5 * numerology.bandwidth.scale();
         let prefix = if numerology.cyclic_prefix == CyclicPrefix::Eighth { "1/8" } else { "1/16" };
         let ratio = format!("{}:{}", numerology.dl_subframes(), numerology.ul_subframes());
-        let (sinr_db, offset_hz) = (tenths(to_db(lock.sinr).into()), lock.offset_hz.round());
+        let (sinr_db, offset_hz) = (tenths(to_db(lock.sinr).into()), lock.offset_hz.round() as i64);
         let fields = json!({
             "cell_id": info.cell_id, "frame": lock.frame, "sample": lock.frame_start, "bandwidth_mhz": megahertz,
             "cyclic_prefix": prefix, "dl_ul": ratio, "sinr_db": sinr_db, "offset_hz": offset_hz, "bch": info,
@@ -174,6 +174,12 @@ impl<W: Write> Log<W> {
         };
         written.context("cannot write to standard output")
     }
+}
+
+/// The fields in a message's debug form, without the names of the types around them.
+fn fields_of(debug: &str) -> String {
+    let fields = debug.split_once('{').and_then(|(_, rest)| rest.rsplit_once('}'));
+    fields.map_or(debug, |(fields, _)| fields.trim()).into()
 }
 
 fn tenths(value: f64) -> f64 {
