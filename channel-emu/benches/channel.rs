@@ -2,7 +2,7 @@
 
 use std::hint::black_box;
 
-use criterion::{Criterion, Throughput, criterion_group, criterion_main};
+use criterion::{Criterion, Throughput};
 use dot16_channel::{Activity, Air, Medium, plain_radio, plain_world};
 use dot16_core::world::{Fading, Radio, Role, Tuning, World};
 use dot16_core::{Burst, NodeId, Window};
@@ -93,5 +93,9 @@ fn rounds(criterion: &mut Criterion) {
     }
 }
 
-criterion_group!(benches, kernels, rounds);
-criterion_main!(benches);
+fn main() {
+    let mut criterion = Criterion::default().configure_from_args();
+    kernels(&mut criterion);
+    rounds(&mut criterion);
+    criterion.final_summary();
+}
