@@ -31,6 +31,9 @@ const PARAMETERS: [[usize; 6]; 17] = [
 /// The decoder's shortest window, in couples.
 const MIN_WINDOW: usize = 24;
 
+/// Blocks of at least this many couples are decoded in wide vectors.
+const MIN_WIDE: usize = 960;
+
 /// Streams of a block, in the order A, B, Y1, W1, Y2, W2.
 pub(crate) const STREAMS: usize = 6;
 
@@ -56,6 +59,7 @@ pub(crate) struct Code {
     pub in_rows: Vec<u16>,
     pub rows: usize,
     pub windows: usize,
+    pub lanes: usize,
     pub to_interleaved: Vec<Link>,
     pub to_natural: Vec<Link>,
     /// Gives each lane the value of the window before it, round the circle.
@@ -82,7 +86,8 @@ impl Code {
         let mother = systematic.chain(parity);
 
         let fits = |windows: &usize| couples.is_multiple_of(4 * windows) && couples / windows >= MIN_WINDOW;
-        let windows = (1..=LANES).rfind(fits).unwrap_or(1);
+        let lanes = if couples >= MIN_WIDE { 2 * LANES } else { LANES };
+        let windows = (1..=lanes).rfind(fits).unwrap_or(1);
         let rows = couples / windows;
         let natural_lane = |row: usize, lane: usize| source(lane % windows * rows + row) / rows;
         let to_natural: Vec<_> = (0..rows)
@@ -100,10 +105,11 @@ impl Code {
             interleaver: (0..couples).map(|step| source(step) as u16).collect(),
             in_streams: mother.clone().map(|(stream, n)| (stream * couples + n) as u16).collect(),
             in_rows: mother
-                .map(|(stream, n)| ((n % rows * STREAMS + stream) * LANES + n / rows) as u16)
+                .map(|(stream, n)| ((n % rows * STREAMS + stream) * lanes + n / rows) as u16)
                 .collect(),
             rows,
             windows,
+            lanes,
             to_interleaved,
             to_natural,
             from_previous: Shuffle::new(|lane| (lane + windows - 1) % windows),

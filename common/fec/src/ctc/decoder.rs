@@ -1,16 +1,20 @@
 //! The iterations of the turbo decoder, and when to stop them.
 
-use super::code::{Code, STREAMS};
-use super::siso::{Edges, Pass, Sink, States};
-use super::{CODED_BITS_PER_BYTE, code::Link};
-use crate::lanes::{Job, Kernel, Lanes, Row};
+use bytemuck::{Pod, Zeroable, cast_slice_mut};
+
+use super::CODED_BITS_PER_BYTE;
+use super::code::{Code, Link, STREAMS};
+use super::siso::{Edges, Pass, States};
+use crate::lanes::{Job, Kernel, LANES, Lanes, Narrow, WideRow, lanes_of};
 
 /// The decoder's input counts LLRs in steps of one over this.
 pub const LLR_SCALE: f32 = 16.0;
 
-/// The largest magnitude of the decoder's input. With `EXTRINSIC_LIMIT` it keeps path costs within 16 bits.
+/// The largest magnitude of the decoder's input. More is clipped.
 pub const LLR_LIMIT: i16 = 511;
 
+/// Two branches then differ by at most 6138. Any state reaches any other in two steps, so two states differ by
+/// at most twice that, and a path through a branch costs under 30,700, which fits 16 bits.
 const EXTRINSIC_LIMIT: i16 = 2047;
 
 /// A bit whose LLR is smaller than this is still in doubt.
@@ -29,26 +33,13 @@ pub enum Stop {
 pub struct Decoder {
     kernel: Kernel,
     iterations: usize,
-    received: Vec<[Row; STREAMS]>,
-    natural_prior: Vec<[Row; 3]>,
-    interleaved_prior: Vec<[Row; 3]>,
-    alphas: Vec<States>,
-    /// The decisions on A and B, -1 for a 1 bit.
-    decisions: Vec<[Row; 2]>,
+    memory: Vec<WideRow>,
 }
 
 impl Decoder {
     /// A decoder that runs at most `iterations`, and at least one.
     pub fn new(kernel: Kernel, iterations: usize) -> Self {
-        Self {
-            kernel,
-            iterations: iterations.max(1),
-            received: Vec::new(),
-            natural_prior: Vec::new(),
-            interleaved_prior: Vec::new(),
-            alphas: Vec::new(),
-            decisions: Vec::new(),
-        }
+        Self { kernel, iterations: iterations.max(1), memory: Vec::new() }
     }
 
     /// Decodes `llrs`, the start of a mother code word, into `block`. The rest counts as punctured.
@@ -60,26 +51,15 @@ impl Decoder {
     pub fn decode(&mut self, llrs: &[i16], block: &mut [u8], stop: Stop) -> bool {
         assert!(llrs.len() <= CODED_BITS_PER_BYTE * block.len(), "more LLRs than the code word has bits");
         let code = Code::of(block.len());
-        self.received.clear();
-        self.received.resize(code.rows, Default::default());
-        self.natural_prior.resize(code.rows, Default::default());
-        self.interleaved_prior.resize(code.rows, Default::default());
-        self.alphas.resize(code.rows, Default::default());
-        self.decisions.clear();
-        self.decisions.resize(code.rows, Default::default());
-        let received: &mut [i16] = bytemuck::cast_slice_mut(&mut self.received);
-        for (&place, &llr) in code.in_rows.iter().zip(llrs) {
-            received[usize::from(place)] = llr;
-        }
         // Paths merge more slowly the more parity is punctured.
         let run_in = if llrs.len() >= 3 * code.couples { 8 } else { 20 };
-        self.kernel.run(Iterate { decoder: self, code, run_in, stop, block })
+        self.kernel.run(Iterate { decoder: self, code, llrs, run_in, stop, block })
     }
 }
 
 /// The costs of couples 01, 10 and 11 from the systematic bits alone.
 #[inline(always)]
-fn systematic<V: Lanes>(received: &[Row; STREAMS]) -> [V; 3] {
+fn systematic<V: Lanes>(received: &[V::Row; STREAMS]) -> [V; 3] {
     let (a, b) = (V::load(&received[0]), V::load(&received[1]));
     [b, a, a.add(b)]
 }
@@ -89,15 +69,16 @@ fn clip<V: Lanes>(value: V, limit: i16) -> V {
     value.min(V::splat(limit)).max(V::splat(-limit))
 }
 
-/// What a pass has learnt about `couple` beyond its prior.
+/// What a pass has learnt about `couple + 1` beyond its prior.
 #[inline(always)]
-fn extrinsic<V: Lanes>(best: &[V; 4], prior: &[Row; 3], couple: usize) -> V {
-    clip(best[couple + 1].sub(best[0]).sub(V::load(&prior[couple])).three_quarters(), EXTRINSIC_LIMIT)
+fn extrinsic<V: Lanes>(best: &States<V>, prior: &[V::Row; 3], couple: usize) -> V {
+    let posterior = V::load(&best[couple + 1]).sub(V::load(&best[0]));
+    clip(posterior.sub(V::load(&prior[couple])).three_quarters(), EXTRINSIC_LIMIT)
 }
 
 /// Stores the costs of natural row `row` where the second decoder reads them.
 #[inline(always)]
-fn interleave<V: Lanes>(costs: [V; 3], row: usize, links: &[Link], priors: &mut [[Row; 3]]) {
+fn interleave<V: Lanes>(costs: [V; 3], row: usize, links: &[Link], priors: &mut [[V::Row; 3]]) {
     let link = &links[row];
     let (prior, swap) = (&mut priors[link.row], row % 2);
     prior[swap] = costs[0].shuffle(&link.lanes).row();
@@ -105,59 +86,98 @@ fn interleave<V: Lanes>(costs: [V; 3], row: usize, links: &[Link], priors: &mut 
     prior[2] = costs[2].shuffle(&link.lanes).row();
 }
 
-/// Hands the second decoder's results to the first.
-struct ToNatural<'a> {
-    links: &'a [Link],
-    received: &'a [[Row; STREAMS]],
-    priors: &'a mut [[Row; 3]],
+/// Takes `count` items off the front of `memory`.
+fn carve<'a, R: Pod, const N: usize>(memory: &mut &'a mut [R], count: usize) -> &'a mut [[R; N]] {
+    memory.split_off_mut(..N * count).expect("the memory was sized for the block").as_chunks_mut().0
 }
 
-impl<V: Lanes> Sink<V> for ToNatural<'_> {
+/// A block being decoded: a row of each array for each couple of a window.
+struct Block<'a, V: Lanes> {
+    code: &'a Code,
+    received: &'a mut [[V::Row; STREAMS]],
+    natural_prior: &'a mut [[V::Row; 3]],
+    interleaved_prior: &'a mut [[V::Row; 3]],
+    work: &'a mut [States<V>],
+    /// A and B, -1 for a 1 bit.
+    decisions: &'a mut [[V::Row; 2]],
+}
+
+impl<'a, V: Lanes> Block<'a, V> {
     #[inline(always)]
-    fn take(&mut self, row: usize, best: [V; 4], prior: &[Row; 3]) {
-        let link = &self.links[row];
-        let (received, swap) = (&self.received[link.row], link.row % 2);
-        let (a, b) = (V::load(&received[swap]), V::load(&received[1 - swap]));
-        let out = &mut self.priors[link.row];
-        out[swap] = extrinsic(&best, prior, 0).shuffle(&link.lanes).add(b).row();
-        out[1 - swap] = extrinsic(&best, prior, 1).shuffle(&link.lanes).add(a).row();
-        out[2] = extrinsic(&best, prior, 2).shuffle(&link.lanes).add(a.add(b)).row();
+    fn new(code: &'a Code, llrs: &[i16], memory: &'a mut Vec<WideRow>) -> Self {
+        const VECTORS_A_ROW: usize = STREAMS + 3 + 3 + 8 + 2;
+        let needed = (code.rows * VECTORS_A_ROW * code.lanes).div_ceil(2 * LANES);
+        memory.resize(needed.max(memory.len()), Zeroable::zeroed());
+        let memory: &mut &mut [V::Row] = &mut cast_slice_mut(memory);
+        let block = Self {
+            code,
+            received: carve(memory, code.rows),
+            natural_prior: carve(memory, code.rows),
+            interleaved_prior: carve(memory, code.rows),
+            work: carve(memory, code.rows),
+            decisions: carve(memory, code.rows),
+        };
+        block.decisions.fill(Zeroable::zeroed());
+        scatter(llrs, &code.in_rows, cast_slice_mut(block.received.as_flattened_mut()));
+        for (row, streams) in block.received.iter_mut().enumerate() {
+            for stream in streams.iter_mut() {
+                *stream = clip(V::load(stream), LLR_LIMIT).row();
+            }
+            interleave(systematic::<V>(streams), row, &code.to_interleaved, block.interleaved_prior);
+        }
+        block
     }
-}
 
-/// Hands the first decoder's results to the second, and decides the bits.
-struct ToInterleaved<'a, V> {
-    links: &'a [Link],
-    received: &'a [[Row; STREAMS]],
-    priors: &'a mut [[Row; 3]],
-    decisions: &'a mut [[Row; 2]],
-    /// In each lane, the bits that are in doubt and those that have changed since the last iteration.
-    doubtful: V,
-    changed: V,
-}
-
-impl<V: Lanes> Sink<V> for ToInterleaved<'_, V> {
+    /// Hands the second decoder's results to the first.
     #[inline(always)]
-    fn take(&mut self, row: usize, best: [V; 4], prior: &[Row; 3]) {
-        let mut costs = systematic::<V>(&self.received[row]);
-        for (couple, cost) in costs.iter_mut().enumerate() {
-            *cost = cost.add(extrinsic(&best, prior, couple));
+    fn pass_to_first(&mut self) {
+        for ((best, prior), link) in self.work.iter().zip(&*self.interleaved_prior).zip(&self.code.to_natural)
+        {
+            let (received, swap) = (&self.received[link.row], link.row % 2);
+            let (a, b) = (V::load(&received[swap]), V::load(&received[1 - swap]));
+            let out = &mut self.natural_prior[link.row];
+            out[swap] = extrinsic::<V>(best, prior, 0).shuffle(&link.lanes).add(b).row();
+            out[1 - swap] = extrinsic::<V>(best, prior, 1).shuffle(&link.lanes).add(a).row();
+            out[2] = extrinsic::<V>(best, prior, 2).shuffle(&link.lanes).add(a.add(b)).row();
         }
-        interleave(costs, row, self.links, self.priors);
-        let bits =
-            [(best[0].min(best[1]), best[2].min(best[3])), (best[0].min(best[2]), best[1].min(best[3]))];
-        for ((zero, one), decision) in bits.into_iter().zip(&mut self.decisions[row]) {
-            let decided = zero.greater(one);
-            self.changed = self.changed.sub(decided.xor(V::load(decision)));
-            self.doubtful = self.doubtful.sub(V::splat(SURE).greater(zero.max(one).sub(zero.min(one))));
-            *decision = decided.row();
+    }
+
+    /// Hands the first decoder's results to the second.
+    #[inline(always)]
+    fn pass_to_second(&mut self) {
+        for (row, (best, prior)) in self.work.iter().zip(&*self.natural_prior).enumerate() {
+            let mut costs = systematic::<V>(&self.received[row]);
+            for (couple, cost) in costs.iter_mut().enumerate() {
+                *cost = cost.add(extrinsic(best, prior, couple));
+            }
+            interleave(costs, row, &self.code.to_interleaved, self.interleaved_prior);
         }
+    }
+
+    /// Decides the bits from the first decoder's results, and counts those in doubt and those that changed.
+    #[inline(always)]
+    fn decide(&mut self) -> [usize; 2] {
+        let (mut doubtful, mut changed) = (V::splat(0), V::splat(0));
+        for (best, decisions) in self.work.iter().zip(&mut *self.decisions) {
+            let (neither, b, a, both) =
+                (V::load(&best[0]), V::load(&best[1]), V::load(&best[2]), V::load(&best[3]));
+            let bits = [(neither.min(b), a.min(both)), (neither.min(a), b.min(both))];
+            for ((zero, one), decision) in bits.into_iter().zip(decisions) {
+                let decided = zero.greater(one);
+                changed = changed.sub(decided.xor(V::load(decision)));
+                doubtful = doubtful.sub(V::splat(SURE).greater(zero.max(one).sub(zero.min(one))));
+                *decision = decided.row();
+            }
+        }
+        let total = |counts: V::Row| lanes_of(&counts)[..self.code.windows].iter().map(|&n| n as usize).sum();
+        [total(doubtful.row()), total(changed.row())]
     }
 }
 
 struct Iterate<'a> {
     decoder: &'a mut Decoder,
     code: &'a Code,
+    llrs: &'a [i16],
     run_in: usize,
     stop: Stop,
     block: &'a mut [u8],
@@ -167,54 +187,66 @@ impl Job for Iterate<'_> {
     type Output = bool;
 
     #[inline(always)]
-    fn run<V: Lanes>(self) -> bool {
-        let Self { decoder, code, run_in, stop, block } = self;
-        let Decoder { received, natural_prior, interleaved_prior, alphas, decisions, .. } = decoder;
-        for (row, streams) in received.iter_mut().enumerate() {
-            for stream in streams.iter_mut() {
-                *stream = clip(V::load(stream), LLR_LIMIT).row();
-            }
-            interleave(systematic::<V>(streams), row, &code.to_interleaved, interleaved_prior);
-        }
-        let total = |counts: Row| counts.0[..code.windows].iter().map(|&count| count as usize).sum::<usize>();
-        let [mut first, mut second] = [Edges::default(), Edges::default()];
+    fn run<V: Narrow, W: Lanes<Row = WideRow>>(self) -> bool {
+        if self.code.lanes == LANES { self.iterate::<V>() } else { self.iterate::<W>() }
+    }
+}
+
+/// Puts each LLR in its place among the rows.
+#[inline(never)]
+fn scatter(llrs: &[i16], places: &[u16], received: &mut [i16]) {
+    received.fill(0);
+    let (llrs, tail) = llrs.as_chunks::<8>();
+    for (llrs, places) in llrs.iter().zip(places.as_chunks::<8>().0) {
+        llrs.iter().zip(places).for_each(|(&llr, &place)| received[usize::from(place)] = llr);
+    }
+    tail.iter().zip(&places[8 * llrs.len()..]).for_each(|(&llr, &place)| received[usize::from(place)] = llr);
+}
+
+impl Iterate<'_> {
+    #[inline(always)]
+    fn iterate<V: Lanes>(self) -> bool {
+        let Self { decoder, code, llrs, run_in, stop, block: out } = self;
+        let mut block = Block::<V>::new(code, llrs, &mut decoder.memory);
+        let mut edges = [Edges::<V>::unknown(), Edges::unknown()];
         let mut settled = false;
         let mut doubtful_before = [usize::MAX; 2];
-        // The second decoder goes first, so that decisions come out in their natural order.
-        for iteration in 0..decoder.iterations {
-            let mut sink = ToNatural { links: &code.to_natural, received, priors: natural_prior };
-            Pass { code, received, prior: interleaved_prior, run_in, edges: &mut second, alphas }
-                .run::<V, 4>(&mut sink);
-            let (links, priors, none) = (&code.to_interleaved, &mut interleaved_prior[..], V::splat(0));
-            let mut sink =
-                ToInterleaved { links, received, priors, decisions, doubtful: none, changed: none };
-            Pass { code, received, prior: natural_prior, run_in, edges: &mut first, alphas }
-                .run::<V, 2>(&mut sink);
-
-            let (doubtful, changed) = (total(sink.doubtful.row()), total(sink.changed.row()));
+        for half in 0..2 * decoder.iterations {
+            // The second decoder goes first, so that decisions come out in their natural order.
+            let (iteration, is_second) = (half / 2, half % 2 == 0);
+            let (parity, prior) =
+                if is_second { (4, &*block.interleaved_prior) } else { (2, &*block.natural_prior) };
+            Pass { code, received: block.received, parity, prior, run_in, edges: &mut edges[half % 2] }
+                .run(block.work);
+            if is_second {
+                block.pass_to_first();
+                continue;
+            }
+            let [doubtful, changed] = block.decide();
             settled = doubtful <= code.couples / 8 || (iteration > 0 && changed == 0);
             let stuck = doubtful >= doubtful_before[iteration % 2] && changed > 8 + code.couples / 32;
             if stop == Stop::Early && (doubtful == 0 || stuck) {
                 break;
             }
             doubtful_before[iteration % 2] = doubtful;
+            block.pass_to_second();
         }
-        pack::<V>(decisions, block);
+        pack::<V>(block.decisions, out);
         settled
     }
 }
 
 /// Gathers the decisions into bytes: four rows make one byte of every window.
 #[inline(always)]
-fn pack<V: Lanes>(decisions: &[[Row; 2]], block: &mut [u8]) {
+fn pack<V: Lanes>(decisions: &[[V::Row; 2]], block: &mut [u8]) {
     let groups = decisions.as_flattened().as_chunks::<8>().0;
     for (index, bits) in groups.iter().enumerate() {
         let mut bytes = V::splat(0);
         for bit in bits {
             bytes = bytes.add(bytes).sub(V::load(bit));
         }
-        for (out, byte) in block[index..].iter_mut().step_by(groups.len()).zip(bytes.row().0) {
-            *out = byte as u8;
+        for (out, byte) in block[index..].iter_mut().step_by(groups.len()).zip(lanes_of(&bytes.row())) {
+            *out = *byte as u8;
         }
     }
 }

@@ -3,11 +3,15 @@
 //! Metrics are costs: a 1 bit costs its LLR, and the cheapest path wins. Costs of a couple are relative to
 //! couple 00, so three values describe it.
 
+use std::slice;
+
+use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
+
 use super::code::{Code, STREAMS};
 use super::step;
-use crate::lanes::{Lanes, Row};
+use crate::lanes::Lanes;
 
-pub(super) type States = [Row; 8];
+pub(super) type States<V> = [<V as Lanes>::Row; 8];
 
 /// Repeats `$body` with `$index` as a constant, so that the trellis is resolved when compiling.
 macro_rules! unrolled {
@@ -31,12 +35,11 @@ struct Branches<V>([[V; 4]; 4]);
 
 impl<V: Lanes> Branches<V> {
     #[inline(always)]
-    fn new(prior: &[Row; 3], y: &Row, w: &Row) -> Self {
-        let (y, w) = (V::load(y), V::load(w));
+    fn new(prior: [V; 3], y: V, w: V) -> Self {
         let both = y.add(w);
         let mut costs = [[V::splat(0), w, y, both]; 4];
         for couple in 1..4 {
-            let prior = V::load(&prior[couple - 1]);
+            let prior = prior[couple - 1];
             costs[couple] = [prior, prior.add(w), prior.add(y), prior.add(both)];
         }
         Self(costs)
@@ -56,17 +59,15 @@ impl<V: Lanes> Branches<V> {
 
     /// The metrics one step earlier, and the cost of the best path through each couple.
     #[inline(always)]
-    fn backward(&self, alpha: &States, beta: &[V; 8]) -> ([V; 8], [V; 4]) {
+    fn backward(&self, alpha: &[V; 8], beta: &[V; 8]) -> ([V; 8], [V; 4]) {
         let mut earlier = [V::splat(i16::MAX); 8];
         let mut best = [V::splat(i16::MAX); 4];
         unrolled!(STATE in [0, 1, 2, 3, 4, 5, 6, 7] {
-            // Normalising makes state 0's metric zero.
-            let so_far = if STATE == 0 { V::splat(0) } else { V::load(&alpha[STATE]) };
             unrolled!(COUPLE in [0, 1, 2, 3] {
                 const BRANCH: (usize, usize) = step(STATE, COUPLE);
                 let onward = beta[BRANCH.0].add(self.0[COUPLE][BRANCH.1]);
                 earlier[STATE] = earlier[STATE].min(onward);
-                best[COUPLE] = best[COUPLE].min(onward.add(so_far));
+                best[COUPLE] = best[COUPLE].min(onward.add(alpha[STATE]));
             });
         });
         (normalised(earlier), best)
@@ -83,82 +84,108 @@ fn normalised<V: Lanes>(metrics: [V; 8]) -> [V; 8] {
 }
 
 #[inline(always)]
-fn load<V: Lanes>(states: &States) -> [V; 8] {
-    let mut metrics = [V::splat(0); 8];
+fn load<V: Lanes>(row: &V::Row, part: usize) -> V::Part {
+    V::Part::load(&cast_slice(slice::from_ref(row))[part])
+}
+
+#[inline(always)]
+fn store<V: Lanes>(value: V::Part, row: &mut V::Row, part: usize) {
+    cast_slice_mut(slice::from_mut(row))[part] = value.row();
+}
+
+/// Normalising makes state 0's metric zero, so it is neither stored nor loaded.
+#[inline(always)]
+fn load_metrics<V: Lanes>(states: &States<V>, part: usize) -> [V::Part; 8] {
+    let mut metrics = [V::Part::splat(0); 8];
     for state in 1..8 {
-        metrics[state] = V::load(&states[state]);
+        metrics[state] = load::<V>(&states[state], part);
     }
     metrics
 }
 
 #[inline(always)]
-fn store<V: Lanes>(metrics: &[V; 8], states: &mut States) {
+fn store_metrics<V: Lanes>(metrics: &[V::Part; 8], states: &mut States<V>, part: usize) {
     for state in 1..8 {
-        states[state] = metrics[state].row();
+        store::<V>(metrics[state], &mut states[state], part);
     }
 }
 
 /// Metrics kept from the last iteration, `run_in` steps short of each end of the windows.
-#[derive(Default)]
-pub(super) struct Edges {
-    alpha: States,
-    beta: States,
+pub(super) struct Edges<V: Lanes> {
+    alpha: States<V>,
+    beta: States<V>,
 }
 
-/// Takes the result of each row.
-pub(super) trait Sink<V> {
-    /// `best` is the cost of the best path through each couple, `prior` included.
-    fn take(&mut self, row: usize, best: [V; 4], prior: &[Row; 3]);
+impl<V: Lanes> Edges<V> {
+    /// Every state is equally likely.
+    pub fn unknown() -> Self {
+        Self { alpha: Zeroable::zeroed(), beta: Zeroable::zeroed() }
+    }
 }
 
 /// One pass of one constituent decoder.
-pub(super) struct Pass<'a> {
+pub(super) struct Pass<'a, V: Lanes> {
     pub code: &'a Code,
-    pub received: &'a [[Row; STREAMS]],
+    pub received: &'a [[V::Row; STREAMS]],
+    /// The stream that holds this decoder's Y parity; its W parity follows.
+    pub parity: usize,
     /// The systematic LLRs plus what the other decoder has learnt.
-    pub prior: &'a [[Row; 3]],
+    pub prior: &'a [[V::Row; 3]],
     /// Steps of the neighbouring windows that each recursion runs through first; less than a window.
     pub run_in: usize,
-    pub edges: &'a mut Edges,
-    pub alphas: &'a mut [States],
+    pub edges: &'a mut Edges<V>,
 }
 
-impl Pass<'_> {
+impl<V: Lanes> Pass<'_, V> {
+    /// A step's metrics fill the registers, so a vector of two parts is run one part at a time.
+    const PARTS: usize = size_of::<V>() / size_of::<V::Part>();
+
     #[inline(always)]
-    fn branches<V: Lanes, const Y: usize>(&self, row: usize) -> Branches<V> {
-        Branches::new(&self.prior[row], &self.received[row][Y], &self.received[row][Y + 1])
+    fn branches(&self, row: usize, part: usize) -> Branches<V::Part> {
+        let ([b, a, both], parity) = (&self.prior[row], &self.received[row][self.parity..]);
+        let prior = [load::<V>(b, part), load::<V>(a, part), load::<V>(both, part)];
+        Branches::new(prior, load::<V>(&parity[0], part), load::<V>(&parity[1], part))
     }
 
-    /// `Y` is the stream that holds this decoder's Y parity; its W parity follows.
+    /// Leaves at the start of each row of `work` the cost of the best path through each of the four couples.
     #[inline(always)]
-    pub fn run<V: Lanes, const Y: usize>(self, sink: &mut impl Sink<V>) {
+    pub fn run(self, work: &mut [States<V>]) {
         let rows = self.code.rows;
-        let mut alpha = load::<V>(&self.edges.alpha);
-        for row in rows - self.run_in..rows {
-            alpha = self.branches::<V, Y>(row).forward(&alpha);
+        for part in 0..Self::PARTS {
+            let mut alpha = load_metrics::<V>(&self.edges.alpha, part);
+            let mut beta = load_metrics::<V>(&self.edges.beta, part);
+            for row in rows - self.run_in..rows {
+                alpha = self.branches(row, part).forward(&alpha);
+            }
+            for row in (0..self.run_in).rev() {
+                beta = self.branches(row, part).backward(&alpha, &beta).0;
+            }
+            store_metrics::<V>(&alpha, &mut self.edges.alpha, part);
+            store_metrics::<V>(&beta, &mut self.edges.beta, part);
         }
-        for metric in &mut alpha[1..] {
-            *metric = metric.shuffle(&self.code.from_previous);
+        for (alpha, beta) in self.edges.alpha.iter_mut().zip(&mut self.edges.beta) {
+            *alpha = V::load(alpha).shuffle(&self.code.from_previous).row();
+            *beta = V::load(beta).shuffle(&self.code.from_next).row();
         }
-        for row in 0..rows {
-            store(&alpha, &mut self.alphas[row]);
-            alpha = self.branches::<V, Y>(row).forward(&alpha);
-        }
-        self.edges.alpha = self.alphas[rows - self.run_in];
+        for part in 0..Self::PARTS {
+            let mut alpha = load_metrics::<V>(&self.edges.alpha, part);
+            for (row, states) in work.iter_mut().enumerate() {
+                store_metrics::<V>(&alpha, states, part);
+                alpha = self.branches(row, part).forward(&alpha);
+            }
+            let kept = load_metrics::<V>(&work[rows - self.run_in], part);
+            store_metrics::<V>(&kept, &mut self.edges.alpha, part);
 
-        let mut beta = load::<V>(&self.edges.beta);
-        for row in (0..self.run_in).rev() {
-            beta = self.branches::<V, Y>(row).backward(&self.alphas[row], &beta).0;
-        }
-        for metric in &mut beta[1..] {
-            *metric = metric.shuffle(&self.code.from_next);
-        }
-        for row in (0..rows).rev() {
-            let best;
-            (beta, best) = self.branches::<V, Y>(row).backward(&self.alphas[row], &beta);
-            sink.take(row, best, &self.prior[row]);
-            if row == self.run_in {
-                store(&beta, &mut self.edges.beta);
+            let mut beta = load_metrics::<V>(&self.edges.beta, part);
+            for (row, states) in work.iter_mut().enumerate().rev() {
+                let best;
+                (beta, best) = self.branches(row, part).backward(&load_metrics::<V>(states, part), &beta);
+                for (cost, out) in best.into_iter().zip(states) {
+                    store::<V>(cost, out, part);
+                }
+                if row == self.run_in {
+                    store_metrics::<V>(&beta, &mut self.edges.beta, part);
+                }
             }
         }
     }

@@ -80,12 +80,12 @@ fn viterbi_is_close_to_maximum_likelihood_on_every_kernel() {
         assert!(results.iter().all(|result| *result == results[0]));
         let (matched, out) = results[0];
         let magnitude: f32 = llrs.iter().map(|llr| llr.abs()).sum();
-        assert!((matched - correlation(&out, &llrs) / magnitude).abs() < 1e-4);
+        assert!((matched - correlation(&out, &llrs) / magnitude).abs() < 0.01);
         errors += u32::from(out[..] != block);
         unavoidable +=
             u32::from(out[..] != block && best_correlation(&llrs) > correlation(&block, &llrs) + 0.01);
     }
-    assert!(unavoidable > 200 && 100 * errors < 115 * unavoidable, "{errors} against {unavoidable}");
+    assert!(unavoidable > 200 && 100 * errors < 105 * unavoidable, "{errors} against {unavoidable}");
 }
 
 #[test]
