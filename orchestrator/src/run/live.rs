@@ -83,6 +83,8 @@ pub struct State {
     pub progress: Progress,
     pub pace: Pace,
     pub realtime: bool,
+    /// The TUN devices.
+    pub bridge: dot16_tun::Bridge,
     pub health: Health,
     pub positions: BTreeMap<NodeId, Position>,
     /// The processes that keep the run waiting.
@@ -109,6 +111,7 @@ impl State {
             progress,
             pace: Pace::default(),
             realtime: false,
+            bridge: Default::default(),
             health: Health::default(),
             positions: BTreeMap::new(),
             awaited: Vec::new(),
@@ -176,6 +179,8 @@ impl State {
         }
         self.awaited.clear();
         self.now = input.span.end;
+        let crossed = self.conductor.take_outside_packets();
+        self.bridge.exchange(crossed, |flow, packet| self.conductor.inject(flow, packet));
         let orders = conduct(&mut self.conductor, input, &positions);
         self.positions.extend(positions);
         self.record(&taps)?;

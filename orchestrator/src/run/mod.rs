@@ -27,6 +27,7 @@ use dot16_node::link::Link;
 use dot16_node::log;
 use dot16_node::transport::Endpoint;
 use dot16_node::wire::{Claim, Hello, Samples, Setup, Up};
+use dot16_tun::Bridge;
 use drive::drive;
 use live::{Live, Phase, State, Stop};
 use progress::Progress;
@@ -81,6 +82,8 @@ pub fn run(args: RunArgs) -> Result<(), Failure> {
         let jobs =
             if supervised { Job::all(&setup.seats, &endpoint, setup.mixers, processes) } else { Vec::new() };
 
+        let bridge = Bridge::open(&plan).bad_input()?;
+        let realtime = args.realtime || !plan.tuns.is_empty();
         let folder = claim_folder(&args, &plan.name, &jobs, &iq).bad_input()?;
         log::divert(folder.append(&log_file("orchestrator")).broken()?);
         folder.write(results::SCENARIO, &plan.resolved).broken()?;
@@ -90,7 +93,7 @@ pub fn run(args: RunArgs) -> Result<(), Failure> {
         let progress = Progress::new(plan.duration.map(|duration| plan.seconds(duration)), args.quiet);
         let recorder = Recorder::new(folder, &plan, &args, iq).broken()?;
         let mut state = State::new(plan, setup.seats.clone(), recorder, progress);
-        (state.realtime, state.pause_at) = (args.realtime, args.paused.then_some(0));
+        (state.realtime, state.pause_at, state.bridge) = (realtime, args.paused.then_some(0), bridge);
         let live = Rc::new(Live::new(state));
         if let Some((listener, token)) = api {
             serve_api(listener, token, &live, &endpoint).broken()?;
