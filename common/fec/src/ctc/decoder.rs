@@ -29,7 +29,7 @@ pub enum Stop {
     Never,
 }
 
-/// A max-log-MAP turbo decoder with extrinsic scaling of 3/4. Its buffers grow to 110 kB at the largest block.
+/// A max-log-MAP turbo decoder with extrinsic scaling of 3/4. Its memory grows to 113 kB at the largest block.
 pub struct Decoder {
     kernel: Kernel,
     iterations: usize,

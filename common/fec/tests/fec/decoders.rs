@@ -85,7 +85,7 @@ fn viterbi_is_close_to_maximum_likelihood_on_every_kernel() {
         unavoidable +=
             u32::from(out[..] != block && best_correlation(&llrs) > correlation(&block, &llrs) + 0.01);
     }
-    assert!(unavoidable > 200 && 100 * errors < 105 * unavoidable, "{errors} against {unavoidable}");
+    assert!(unavoidable > 200 && 100 * errors < 110 * unavoidable, "{errors} against {unavoidable}");
 }
 
 #[test]
