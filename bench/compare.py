@@ -96,7 +96,9 @@ class Bench:
         yield "gr-fec cc_decoder, 48 bits", peers.viterbi(48, tail_biting=True) / 1e6
         yield "CTC, 4 iterations, 4800 bits", float(self.kernel("turbo")) / 1e6
         yield "gr-fec cc_decoder, 4800 bits", peers.viterbi(4800, tail_biting=False) / 1e6
-        ours, theirs = peers.block_errors(lambda soft: self.kernel("decode", soft), ERROR_SNR_DB, ERROR_BLOCKS)
+        ours, theirs = peers.block_errors(
+            lambda soft: self.kernel("decode", soft), ERROR_SNR_DB, ERROR_BLOCKS
+        )
         yield "Viterbi block errors", 100 * ours / ERROR_BLOCKS
         yield "libosmocore", 100 * theirs / ERROR_BLOCKS
 
@@ -124,7 +126,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="bench/run", description=__doc__)
     parser.add_argument("--only", choices=Bench.PARTS, action="append", help="run this part; may be repeated")
     parser.add_argument("--rounds", type=int, default=3, help="turns that each side gets (default: 3)")
-    parser.add_argument("--binaries", type=Path, help="a folder with dot16 and dot16-kernels, instead of building")
+    parser.add_argument(
+        "--binaries", type=Path, help="a folder with dot16 and dot16-kernels, instead of building"
+    )
     arguments = parser.parse_args()
     if arguments.rounds < 1:
         parser.error("--rounds must be at least 1")

@@ -25,7 +25,12 @@ def speed(block: gr.basic_block, item_bytes: int, items: int) -> float:
 
     def cpu_seconds(chain: list[gr.basic_block]) -> float:
         top = gr.top_block()
-        top.connect(blocks.null_source(item_bytes), *chain, blocks.head(item_bytes, items), blocks.null_sink(item_bytes))
+        top.connect(
+            blocks.null_source(item_bytes),
+            *chain,
+            blocks.head(item_bytes, items),
+            blocks.null_sink(item_bytes),
+        )
         start = time.process_time()
         top.run()
         return time.process_time() - start
@@ -36,7 +41,9 @@ def speed(block: gr.basic_block, item_bytes: int, items: int) -> float:
 def fading_model() -> float:
     """Samples through `selective_fading_model`, with its default 8 sinusoids."""
     delays, gains = PED_B_DELAYS.tolist(), PED_B_GAINS.tolist()
-    model = channels.selective_fading_model(8, DOPPLER_HZ / SAMPLE_RATE, False, 0, 1, delays, gains, PED_B_TAPS)
+    model = channels.selective_fading_model(
+        8, DOPPLER_HZ / SAMPLE_RATE, False, 0, 1, delays, gains, PED_B_TAPS
+    )
     return speed(model, gr.sizeof_gr_complex, 300_000)
 
 
@@ -59,7 +66,10 @@ class OsmoCode(ctypes.Structure):
 
     _fields_ = (
         *((name, ctypes.c_int) for name in ("N", "K", "len", "term")),
-        *((name, ctypes.c_void_p) for name in ("next_output", "next_state", "term_output", "term_state", "puncture")),
+        *(
+            (name, ctypes.c_void_p)
+            for name in ("next_output", "next_state", "term_output", "term_state", "puncture")
+        ),
     )
 
 
@@ -67,7 +77,9 @@ def block_errors(ours: Callable[[bytes], bytes], snr_db: float, count: int) -> t
     """Our block errors and libosmocore's, on the same noisy blocks from libosmocore's encoder."""
     tail_biting = 2
     registers = np.arange(128)
-    x, y = ([(int(register) & generator).bit_count() % 2 for register in registers] for generator in GENERATORS)
+    x, y = (
+        [(int(register) & generator).bit_count() % 2 for register in registers] for generator in GENERATORS
+    )
     outputs = (2 * np.array(x) + y).astype(np.uint8)
     states = (registers % 64).astype(np.uint8)
     code = ctypes.byref(OsmoCode(2, 7, BLOCK_BITS, tail_biting, outputs.ctypes.data, states.ctypes.data))

@@ -18,7 +18,15 @@ DOT16 = os.environ["DOT16"]
 SCENARIO = Path(__file__).resolve().parent / "scenario.toml"
 CAR, CORE = (f"dot16-{os.getpid()}-{end}" for end in ("car", "core"))
 GATEWAY = "10.16.0.1"
-RUN = [DOT16, "run", str(SCENARIO), "--set", f"tun.ip.namespace={CAR}", "--set", f"tun.ip.gateway_namespace={CORE}"]
+RUN = [
+    DOT16,
+    "run",
+    str(SCENARIO),
+    "--set",
+    f"tun.ip.namespace={CAR}",
+    "--set",
+    f"tun.ip.gateway_namespace={CORE}",
+]
 # IP and TCP with time stamps; IP and UDP.
 TCP_HEADERS, UDP_HEADERS = 52, 28
 PATIENCE_S = 120
@@ -75,10 +83,14 @@ class RealTraffic(unittest.TestCase):
         self.await_cell("tower")
         self.ctl("set-link", 'between=["hill","car"]', "loss=135dB")
 
-    def iperf3(self, options: str, flow: str, headers: int, meanwhile: Callable[[], None] = lambda: None) -> Any:
+    def iperf3(
+        self, options: str, flow: str, headers: int, meanwhile: Callable[[], None] = lambda: None
+    ) -> Any:
         """Runs it, and holds its rate against the payload that the report counts in the same time."""
         server = self.inside(CORE, "iperf3 --server --one-off")
-        wait_for(lambda: self.output_of(self.inside(CORE, "ss --no-header --listening --tcp")), "iperf3 to listen")
+        wait_for(
+            lambda: self.output_of(self.inside(CORE, "ss --no-header --listening --tcp")), "iperf3 to listen"
+        )
         before = self.report()["flow"][flow]
         client = self.inside(CAR, f"iperf3 --json --client {GATEWAY} {options}")
         wait_for(lambda: self.report()["flow"][flow]["delivered"] > before["delivered"] + 20, "traffic")
@@ -112,7 +124,9 @@ class RealTraffic(unittest.TestCase):
 
         pinging = ping(20)
         self.iperf3("--reverse --window 16K --bytes 1500K", "ip-down", TCP_HEADERS, self.hand_over)
-        self.assertEqual(re.findall(r"icmp_seq=(\d+)", self.output_of(pinging))[:20], [str(n) for n in range(1, 21)])
+        self.assertEqual(
+            re.findall(r"icmp_seq=(\d+)", self.output_of(pinging))[:20], [str(n) for n in range(1, 21)]
+        )
 
         self.ctl("stop")
         print(self.output_of(run))

@@ -23,7 +23,9 @@ FRAME_S = 0.005
 def tshark(capture: Path, shown: str, fields: list[str], options: list[str] = LUA) -> list[list[str]]:
     """The given fields of each packet that the display filter shows."""
     command = ["tshark", *options, "-r", str(capture), "-Y", shown, "-T", "fields"]
-    done = subprocess.run([*command, *(f"-e{field}" for field in fields)], capture_output=True, text=True, check=False)
+    done = subprocess.run(
+        [*command, *(f"-e{field}" for field in fields)], capture_output=True, text=True, check=False
+    )
     if done.returncode or "Lua" in done.stderr:
         raise RuntimeError(done.stderr)
     return [line.split("\t") for line in done.stdout.splitlines()]
@@ -59,7 +61,9 @@ class LiteralBytes(unittest.TestCase):
     def capture(self, packets: list[bytes]) -> Path:
         """A classic pcap of packets given from their EtherType on."""
         path = Path(self.enterContext(tempfile.TemporaryDirectory()), "literal.pcap")
-        records = (struct.pack("<4I", 0, 0, *2 * [12 + len(packet)]) + bytes(12) + packet for packet in packets)
+        records = (
+            struct.pack("<4I", 0, 0, *2 * [12 + len(packet)]) + bytes(12) + packet for packet in packets
+        )
         path.write_bytes(struct.pack("<I2H4I", 0xA1B2C3D4, 2, 4, 0, 0, 65535, 1) + b"".join(records))
         return path
 
@@ -79,17 +83,38 @@ class LiteralBytes(unittest.TestCase):
 
     def test_signals_follow_the_source_documents_tables(self) -> None:
         signals = [
-            ("dot16.pbch: cell_id=5 relay_zone=1 ack_ies=1 pc_ies=2 rate=1 change_count=3 superframe=2", 0, "1400598E"),
-            ("dot16.sbch: ratio=1 antennas=1 subbands=3 partitioning=2 superframe=12", 1, "28C00800600000000000"),
-            ("dot16.ie: type=0 mcs=9 resource=291 persistent=1 acid=5 attempt=2 ack_channel=7", 2, "091236A7"),
+            (
+                "dot16.pbch: cell_id=5 relay_zone=1 ack_ies=1 pc_ies=2 rate=1 change_count=3 superframe=2",
+                0,
+                "1400598E",
+            ),
+            (
+                "dot16.sbch: ratio=1 antennas=1 subbands=3 partitioning=2 superframe=12",
+                1,
+                "28C00800600000000000",
+            ),
+            (
+                "dot16.ie: type=0 mcs=9 resource=291 persistent=1 acid=5 attempt=2 ack_channel=7",
+                2,
+                "091236A7",
+            ),
             ("dot16.ie: type=1 mcs=3 resource=2047 long_tti=1 acid=2 ack_channel=9 ai_sn=1", 2, "137FF94C"),
-            ("dot16.pmap: control=13,120,125 ul_ack=1 diuc=5 uiuc_offset=2 range=3 power=160", 3, "1BF0FD6CA0"),
+            (
+                "dot16.pmap: control=13,120,125 ul_ack=1 diuc=5 uiuc_offset=2 range=3 power=160",
+                3,
+                "1BF0FD6CA0",
+            ),
             ("dot16.cqich: ack=1 power=2 headroom=3", 4, "1E"),
             ("dot16.cqich: ack=1,0 power=1,3 headroom=6", 4, "150B"),
             ("dot16.cqich: ack=1,1,1 power=0,1,2 headroom=5", 4, "0C051E"),
         ]
         head = struct.pack(">H", SIGNAL)
-        self.check([(line, head + bytes([kind, 0, 0, 1, 0, 7]) + bytes.fromhex(bits)) for line, kind, bits in signals])
+        self.check(
+            [
+                (line, head + bytes([kind, 0, 0, 1, 0, 7]) + bytes.fromhex(bits))
+                for line, kind, bits in signals
+            ]
+        )
 
     def test_a_truncated_message_is_marked_and_raises_no_lua_error(self) -> None:
         ours = [message for line, message in literal_messages() if "dot16" in line]
@@ -108,14 +133,18 @@ class Run(unittest.TestCase):
     @classmethod
     def setUpClass(cls) -> None:
         out = Path(cls.enterClassContext(tempfile.TemporaryDirectory()))
-        subprocess.run([os.environ["DOT16"], "run", HERE / "scenario.toml", "--pcap", "--out", out], check=True)
+        subprocess.run(
+            [os.environ["DOT16"], "run", HERE / "scenario.toml", "--pcap", "--out", out], check=True
+        )
         cls.capture = out / "mac.pcapng"
         cls.report = json.loads((out / "report.json").read_text())
         cls.events = [json.loads(line) for line in (out / "events.jsonl").read_text().splitlines()]
 
     def test_nothing_is_malformed_with_or_without_our_dissector(self) -> None:
         for options in ([], LUA):
-            self.assertEqual(tshark(self.capture, TROUBLE, ["frame.number", "_ws.expert.message"], options), [])
+            self.assertEqual(
+                tshark(self.capture, TROUBLE, ["frame.number", "_ws.expert.message"], options), []
+            )
 
     def test_every_pdu_has_a_good_crc(self) -> None:
         pdus = tshark(self.capture, "m2m && !wmx.type1Cid", ["wmx.genericCrc.status"], [])
@@ -127,7 +156,9 @@ class Run(unittest.TestCase):
         times = [float(time) for time, _, _ in rows]
         self.assertEqual(times, sorted(times))
         self.assertAlmostEqual(times[-1], self.report["emulated_s"], delta=0.05)
-        self.assertEqual([int(pdu or signal) for _, pdu, signal in rows], [int(t / FRAME_S + 1e-6) for t in times])
+        self.assertEqual(
+            [int(pdu or signal) for _, pdu, signal in rows], [int(t / FRAME_S + 1e-6) for t in times]
+        )
 
     def test_messages_and_cids_match_the_events_in_order(self) -> None:
         """A message that is sent again is logged once, so repeats count as one."""
@@ -138,7 +169,9 @@ class Run(unittest.TestCase):
                 connection = (event["node"], event["event"] == "message_received", event["cid"])
                 logged[connection].append(event["message"].replace("_", "-"))
         kinds = {name for names in logged.values() for name in names}
-        self.assertLessEqual({"RNG-REQ", "REG-RSP", "DSA-ACK", "MOB-HO-IND", "DREG-CMD", "MOB-PAG-ADV"}, kinds)
+        self.assertLessEqual(
+            {"RNG-REQ", "REG-RSP", "DSA-ACK", "MOB-HO-IND", "DREG-CMD", "MOB-PAG-ADV"}, kinds
+        )
 
         captured = defaultdict(list)
         fields = ["frame.interface_name", "eth.src", "wmx.genericCid", "_ws.col.Info"]
@@ -147,18 +180,26 @@ class Run(unittest.TestCase):
                 captured[cell, source == "02:00:00:00:00:00", int(cid)].append(name)
         for connection in {*logged, *captured}:
             orders = [[name for name, _ in groupby(side[connection])] for side in (logged, captured)]
-            self.assertEqual(*orders, connection)
+            self.assertEqual(orders[0], orders[1], connection)
 
     def test_signals_match_the_report(self) -> None:
         tower = 'frame.interface_name == "tower"'
-        bch = tshark(self.capture, f"{tower} && dot16.pbch.cell_id", ["dot16.pbch.superframe", "dot16.signal.frame"])
+        bch = tshark(
+            self.capture, f"{tower} && dot16.pbch.cell_id", ["dot16.pbch.superframe", "dot16.signal.frame"]
+        )
         self.assertEqual([int(number) for number, _ in bch], [int(frame) // 4 % 4 for _, frame in bch])
-        self.assertEqual({*map(tuple, tshark(self.capture, f"{tower} && dot16.sbch.antennas", ["dot16.sbch.antennas"]))}, {("1",)})
+        self.assertEqual(
+            {*map(tuple, tshark(self.capture, f"{tower} && dot16.sbch.antennas", ["dot16.sbch.antennas"]))},
+            {("1",)},
+        )
         ies = tshark(self.capture, f"{tower} && dot16.ie.type", ["dot16.ie.type"])
         self.assertEqual(len(ies), self.report["bs"]["tower"]["assignment_ies"])
         basic_cid = next(event["basic_cid"] for event in self.events if event["event"] == "relay_connected")
         for field in ("dot16.pmap.diuc", "dot16.cqich.word"):
-            self.assertEqual({address for (address,) in tshark(self.capture, field, ["dot16.signal.address"])}, {str(basic_cid)})
+            self.assertEqual(
+                {address for (address,) in tshark(self.capture, field, ["dot16.signal.address"])},
+                {str(basic_cid)},
+            )
 
 
 if __name__ == "__main__":
