@@ -26,7 +26,7 @@ pub(crate) const MESSAGE_BYTES: usize = 34;
 /// Frames for which an answer to a code is of use.
 const ANSWER_FRAMES: u32 = 3;
 /// Frames to wait for a context before the mobile must register afresh.
-const FETCH_FRAMES: u32 = 12;
+const FETCH_FRAMES: u32 = 30;
 /// Frames between copies of the RNG-RSP that gives a CID, and their number. A handover gets one each frame.
 const WELCOME_PERIOD: u32 = 2;
 const WELCOMES: u8 = 3;

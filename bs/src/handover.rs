@@ -22,7 +22,7 @@ use crate::station::Preparation;
 /// The most cells in a neighbour advertisement.
 const ADVERTISED: usize = 24;
 /// Frames to wait for another cell's answer.
-const PREPARE_FRAMES: u32 = 24;
+const PREPARE_FRAMES: u32 = 36;
 /// Frames for which a dedicated code is kept.
 const RESERVED_FRAMES: u32 = 60;
 
@@ -98,7 +98,8 @@ impl Service {
             return;
         };
         if target.is_some() {
-            station.poll(MESSAGE_BYTES);
+            // MOB_HO-IND comes with the last of the ARQ feedback.
+            station.poll(2 * MESSAGE_BYTES);
         }
         match (preparation.requested, target) {
             (true, target) => station.send(&Message::BshoRsp(HandoverOrder { target }), log),
@@ -194,7 +195,7 @@ impl Service {
         let Some(expected) = self.expected.iter_mut().find(|expected| expected.code == used.code) else {
             return;
         };
-        expected.until = expected.until.min(self.frame + dot16_access::MASK_FRAMES);
+        expected.until = self.frame + dot16_access::MASK_FRAMES;
         let (mobile, from, mask) = (expected.mobile, expected.from, used.mask());
         match self.applicants.iter_mut().find(|a| a.mobile == mobile && a.claim == Claim::Any) {
             // It has missed the response so far, and ranges again.

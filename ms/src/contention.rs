@@ -75,7 +75,7 @@ impl Contention {
     pub fn tick(&mut self) {
         self.wait = self.wait.saturating_sub(1);
         self.sent.iter_mut().for_each(|sent| sent.age += 1);
-        self.sent.retain(|sent| sent.age < if sent.accepted { 3 * MASK_FRAMES } else { MASK_FRAMES });
+        self.sent.retain(|sent| sent.age < if sent.accepted { 4 * MASK_FRAMES } else { MASK_FRAMES });
     }
 
     pub fn masks(&self) -> impl Iterator<Item = u16> {

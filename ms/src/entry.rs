@@ -14,6 +14,8 @@ use crate::terminal::{Departure, Terminal};
 
 /// Codes after which a cell that does not answer is given up.
 const ENTRY_TRIES: u8 = 12;
+/// A dedicated code is repeated for as long as the cell may be waiting for the mobile's context.
+const DEDICATED_TRIES: u8 = 18;
 /// Frames for an RNG-REQ to be granted and to get through.
 const REQUEST_FRAMES: u32 = 10;
 /// Frames between periodic ranging codes, and how often one is repeated.
@@ -110,7 +112,8 @@ impl Terminal {
         let served = match &mut link.access {
             Access::Ranging(contention) => {
                 contention.tick();
-                let is_spent = contention.tries > ENTRY_TRIES;
+                let is_spent =
+                    contention.tries > if contention.is_dedicated() { DEDICATED_TRIES } else { ENTRY_TRIES };
                 return if is_spent {
                     Err(Departure::Refused("the cell does not answer its codes"))
                 } else {

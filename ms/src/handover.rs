@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use dot16_access::{Air, ScanGaps};
+use dot16_access::{Air, Connections, ScanGaps};
 use dot16_core::config::Initiator;
 use dot16_core::{Event, HandoverCause, NodeId};
 use dot16_dsp::Sample;
@@ -209,6 +209,7 @@ impl Terminal {
                         target: attempt.to.address(),
                         preamble_index: target.air.dl.info().cell_id,
                     };
+                    self.session.connections.iter_mut().for_each(Connections::flush_feedback);
                     self.session.send(&Message::HoInd(indication), attempt.from, log);
                     (attempt.patience, failure) =
                         (INDICATION_FRAMES, (!heard).then_some("the target is not heard"));

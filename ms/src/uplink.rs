@@ -13,7 +13,7 @@ const CERTAIN: f32 = 2.5;
 /// Frames after which a cell that has said nothing about a burst has given up on it.
 const STALE_FRAMES: u32 = 3;
 /// Frames that a mobile waits for its CID once the cell has its RNG-REQ: the cell may be fetching its context.
-const ADMISSION_FRAMES: u32 = 22;
+const ADMISSION_FRAMES: u32 = 36;
 
 #[derive(Default)]
 pub(crate) struct UlHarq {

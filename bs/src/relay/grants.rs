@@ -120,7 +120,9 @@ pub(super) fn plan(group: &mut Group, station: &Station, frame: u32) {
         let least = least(link, &station.zone);
         let size = usize::from(station.config.burst_partitions).max(least);
         let most = (size * usize::from(station.config.bursts)).min(PARTITIONS - 1);
-        let (needed, held) = (needed(link, &station.zone).clamp(least, most), held(link));
+        // A mobile is out of service while its context crosses, and a grant takes frames to grow.
+        let needed = if link.tunnel.expects_handover() { most } else { needed(link, &station.zone) };
+        let (needed, held) = (needed.clamp(least, most), held(link));
         let sizes = (0..station.config.bursts).map(|burst| members(link, burst).count_ones() as usize);
         let short = held < needed || sizes.clone().all(|count| count < least);
         let oversize = sizes.clone().position(|count| count > size);

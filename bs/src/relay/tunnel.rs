@@ -9,6 +9,8 @@ use dot16_mac::{
 };
 use dot16_phy::aas::{PREAMBLES, Pattern, Zone};
 
+/// Frames from a message between cells to the end of the handover that it may be part of.
+const HANDOVER_FRAMES: u32 = 24;
 /// The connections, in order of priority: management messages, messages between cells, and user data.
 const MANAGEMENT: usize = 0;
 const SIGNALLING: usize = 1;
@@ -63,6 +65,8 @@ pub struct Tunnel {
     /// When the backlog was last reported, and as what.
     reported: (u32, usize),
     frame: u32,
+    /// The last frame in which a message between cells went in or came out.
+    signalled: Option<u32>,
 }
 
 impl Tunnel {
@@ -90,6 +94,7 @@ impl Tunnel {
             requests: VecDeque::new(),
             reported: (frame, 0),
             frame,
+            signalled: None,
         }
     }
 
@@ -117,9 +122,21 @@ impl Tunnel {
     pub fn push(&mut self, peer: NodeId, body: &Body) -> usize {
         let sdu = codec::encode(&(peer, body));
         let bytes = sdu.len();
+        self.note(body);
         self.senders[if matches!(body, Body::Packet(_)) { DATA } else { SIGNALLING }]
             .push(sdu.into(), self.frame);
         bytes
+    }
+
+    fn note(&mut self, body: &Body) {
+        if matches!(body, Body::Backhaul(_)) {
+            self.signalled = Some(self.frame);
+        }
+    }
+
+    /// Whether cells have spoken of late, so that a mobile's context may be about to cross.
+    pub(super) fn expects_handover(&self) -> bool {
+        self.signalled.is_some_and(|then| self.frame.wrapping_sub(then) < HANDOVER_FRAMES)
     }
 
     /// Bytes that wait for their first transmission.
@@ -207,6 +224,7 @@ impl Tunnel {
         }
         while let Some(sdu) = self.receivers[SIGNALLING..].iter_mut().find_map(Receiver::pop) {
             if let Ok((peer, body @ (Body::Packet(_) | Body::Backhaul(_)))) = codec::decode(&sdu) {
+                self.note(&body);
                 return Some(Arrival::Mail(peer, body));
             }
         }

@@ -146,13 +146,24 @@ impl Connections {
         }
         // Feedback is cumulative, so more of it would only pile up behind what still waits.
         if self.senders[0].queued_bytes() == 0 {
-            let due = self.receivers.iter_mut().filter_map(|receiver| receiver.feedback(now));
-            if let Some(feedback) = due.reduce(|mut all, more| {
-                all.acks.extend(more.acks);
-                all
-            }) {
-                self.send(&Message::ArqFeedback(feedback));
-            }
+            self.queue_feedback();
+        }
+    }
+
+    /// Acknowledges all that has arrived, so that the sender need not carry it along in a handover.
+    pub fn flush_feedback(&mut self) {
+        self.receivers.iter_mut().for_each(|receiver| receiver.hurry(self.now));
+        self.queue_feedback();
+    }
+
+    fn queue_feedback(&mut self) {
+        let now = self.now;
+        let due = self.receivers.iter_mut().filter_map(|receiver| receiver.feedback(now));
+        if let Some(feedback) = due.reduce(|mut all, more| {
+            all.acks.extend(more.acks);
+            all
+        }) {
+            self.send(&Message::ArqFeedback(feedback));
         }
     }
 

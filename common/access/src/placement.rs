@@ -125,3 +125,32 @@ impl Timing {
 pub fn retransmission_row(round: u8) -> u8 {
     round % 4 * 2 + (round + round / 4) % 2
 }
+
+#[cfg(test)]
+mod tests {
+    use dot16_phy::downlink::SystemInfo;
+    use dot16_phy::numerology::Numerology;
+    use dot16_phy::uplink::UplinkConfig;
+
+    use super::*;
+
+    #[test]
+    fn uplink_harq_keeps_the_timing_of_figure_9() {
+        let numerology = Numerology::default();
+        let ul = uplink::Layout::new(numerology, 0, &UplinkConfig::new(numerology)).unwrap();
+        let timing = Timing::new(&Layout::new(SystemInfo::new(numerology, 0)), &ul);
+        let grant = UlIe { resource: Some(0), ..UlIe::default() };
+        let bursts: Vec<_> = (0..5).map(|m| timing.uplink(m, &grant).unwrap().subframes.start).collect();
+        assert_eq!(bursts, [0, 0, 1, 2, 2]);
+        let feedback: Vec<_> = (0..3).map(|n| timing.ul_control(n).unwrap()).collect();
+        assert_eq!(feedback, [(1, false), (2, false), (3, false)]);
+    }
+
+    #[test]
+    fn eight_retransmissions_use_every_spid_with_and_without_rearrangement() {
+        let mut rows: Vec<_> = (0..8).map(retransmission_row).collect();
+        assert_eq!(rows[..4], [0, 3, 4, 7]);
+        rows.sort_unstable();
+        assert_eq!(rows, [0, 1, 2, 3, 4, 5, 6, 7]);
+    }
+}

@@ -183,6 +183,11 @@ impl Receiver {
         }
     }
 
+    /// Makes the acknowledgements that have gathered due at once.
+    pub fn hurry(&mut self, frame: u32) {
+        self.owed_since = self.owed_since.map(|_| frame.wrapping_sub(self.config.feedback_frames));
+    }
+
     /// Under ARQ, the message for the basic connection when one is due. Ask once a frame.
     ///
     /// Acknowledgements gather for [`ConnectionConfig::feedback_frames`]. A gap is reported as soon as it is
