@@ -7,6 +7,7 @@ use crate::relay::{RelayStatus, ZoneStatus};
 
 /// A core's state and counters. Counters only grow, even across a power cycle.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[expect(clippy::large_enum_variant, reason = "it is made a few times a second, and boxed in mail")]
 pub enum Status {
     /// A core with nothing to say, such as the gateway.
     None,

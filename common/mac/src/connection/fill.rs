@@ -77,7 +77,7 @@ impl Sender {
         // that cannot be split, but of two such PDUs in a row one is at least half full.
         let per_pdu = overhead(0) + PACKING_BYTES;
         let carried =
-            (MAX_PDU_BYTES - per_pdu - longest.max(MIN_FRAGMENT_BYTES).min(MAX_PDU_BYTES / 2)) - per_pdu;
+            (MAX_PDU_BYTES - per_pdu - longest.clamp(MIN_FRAGMENT_BYTES, MAX_PDU_BYTES / 2)) - per_pdu;
         one_pdu + one_pdu / carried * per_pdu
     }
 

@@ -97,7 +97,7 @@ fn each_shape_of_the_control_channels_works() {
 
 #[test]
 fn the_closed_loop_corrects_what_the_open_loop_cannot_see() {
-    // The mobile's estimate of the loss follows the step within frames, but only commands move it further.
+    // The open loop sees the mean of four paths; the uplink fades on two of them.
     let outcome =
         run(&format!("{CELL}{}", flow("up", Some("500kbps"))), &["duration=1s", "channel.fading=ped-a"]);
     let commands: Vec<_> =

@@ -70,7 +70,7 @@ fn a_mobile_out_of_range_never_gets_past_scanning() {
 }
 
 #[test]
-fn an_unheard_mobile_ramps_its_power() {
+fn an_unheard_mobile_keeps_ranging() {
     let outcome = run(CELL, &["bs.tower.gain=-30dBi", "bs.tower.power=60dBm", "ms.user.power=-20dBm"]);
     assert_eq!(outcome.value("ms.user.state"), "ranging");
     assert!(outcome.events_of("user", "code_sent").len() >= 3);

@@ -128,3 +128,15 @@ fn a_mobile_whose_cell_dies_is_with_the_neighbour_within_a_second() {
         outcome.assert_within("flow.down.in_flight", 0.0..=10.0);
     }
 }
+
+#[test]
+fn a_mobile_goes_to_a_relays_cell_and_back() {
+    let relay = "[[rs]]\nname = 'hill'\nparent = 'tower'\nposition = [470, 0]\n";
+    let orders = order("0.5s", "hill", "") + &order("0.8s", "tower", "");
+    let scenario = format!("{CELL}{relay}{}{orders}", both_ways("500kbps", "100kbps"));
+    let outcome = run(&scenario, &[SCRIPTED, "duration=1.2s"]);
+    let targets: Vec<_> = outcome.events_of("user", "handover").iter().map(|line| &line["to"]).collect();
+    assert_eq!(targets, ["hill", "tower"]);
+    outcome.assert_within("ms.user.max_interruption_ms", 1.0..=27.5);
+    outcome.assert_lossless();
+}
