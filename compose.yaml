@@ -29,7 +29,9 @@ services:
     command: ["channel", "--bind", "tcp://0.0.0.0:5816"]
     build:
       context: "."
-      args: ["RUST_IMAGE", "BASE_IMAGE"]
+      args:
+        RUST_IMAGE: "${RUST_IMAGE:-rust:1.95.0-slim-bookworm}"
+        BASE_IMAGE: "${BASE_IMAGE:-scratch}"
   orchestrator:
     <<: *dot16
     healthcheck:

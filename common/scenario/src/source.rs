@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::error::{Error, Origin, Result, Text};
 use crate::examples::examples;
 use crate::keys::{INHERITED, Scenario};
-use crate::limits::{CELLS, SCENARIO_BYTES};
+use crate::limits::SCENARIO_BYTES;
 use crate::overrides::Overrides;
 use crate::plan::Plan;
 use crate::read::document::{Item, Value};
@@ -98,7 +98,7 @@ fn inherit(document: &mut Item) {
     for (table, list) in INHERITED {
         let common = document.get(table).map(|common| common.entries().to_vec()).unwrap_or_default();
         let nodes = document.get_mut(list).map(Item::items_mut).unwrap_or_default();
-        for own in nodes.iter_mut().take(CELLS).filter_map(|node| node.get_mut(table)) {
+        for own in nodes.iter_mut().filter_map(|node| node.get_mut(table)) {
             for entry in &common {
                 if own.get(&entry.key).is_none() {
                     own.set(&entry.key, entry.item.clone());

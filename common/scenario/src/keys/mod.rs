@@ -11,8 +11,9 @@ pub(crate) use nodes::*;
 pub(crate) use script::*;
 
 use crate::error::Error;
+use crate::limits::{CELLS, EVENTS, FLOWS, MOBILES};
 use crate::read::kind::{
-    Key, Kind, Placed, Section, Shape, integer, list, quantity, section, table, text, texts,
+    Key, Kind, Placed, Section, Shape, integer, quantity, section, table, tables, text, texts,
 };
 use crate::read::units::Dimension;
 
@@ -37,21 +38,21 @@ section! {
         /// What the emulator may trade for speed.
         tuning: TuningKeys = table().or("{}"),
         /// A base station, or a hexagonal grid of them.
-        bs: Vec<BsKeys> = list(table()).or_nothing(),
+        bs: Vec<BsKeys> = tables(CELLS),
         /// A relay.
-        rs: Vec<RsKeys> = list(table()).or_nothing(),
+        rs: Vec<RsKeys> = tables(CELLS),
         /// A mobile, or a group of them.
-        ms: Vec<MsKeys> = list(table()).or_nothing(),
+        ms: Vec<MsKeys> = tables(MOBILES),
         /// Replaces the models for one pair of nodes, in both directions.
-        link: Vec<LinkKeys> = list(table()).or_nothing(),
+        link: Vec<LinkKeys> = tables(EVENTS),
         /// A transmitter that is no part of the network.
-        interferer: Vec<InterfererKeys> = list(table()).or_nothing(),
+        interferer: Vec<InterfererKeys> = tables(CELLS),
         /// Traffic between the gateway and a mobile.
-        flow: Vec<FlowKeys> = list(table()).or_nothing(),
+        flow: Vec<FlowKeys> = tables(FLOWS),
         /// A pair of TUN devices that carries real IP packets between the gateway and a mobile.
-        tun: Vec<TunKeys> = list(table()).or_nothing(),
+        tun: Vec<TunKeys> = tables(MOBILES),
         /// An action at a set time.
-        event: Vec<EventKeys> = list(table()).or_nothing(),
+        event: Vec<EventKeys> = tables(EVENTS),
         /// Conditions on the report: `NAME = "PATH OP VALUE"`.
         checks: Vec<(String, Placed<String>)> = texts().or_nothing(),
     }

@@ -216,6 +216,18 @@ pub(crate) fn list<T: 'static>(each: Kind<T>) -> Kind<Vec<T>> {
     })
 }
 
+/// A list of at most `limit` tables, which may be left out. A longer one is refused unread.
+pub(crate) fn tables<T: Section + 'static>(limit: usize) -> Kind<Vec<T>> {
+    let Kind { shape, read, .. } = list(table());
+    let bounded = move |item: &Item| match &item.value {
+        Value::List(items) if items.len() > limit => {
+            Err(items[limit].origin.error(format!("this passes the limit of {limit} entries")))
+        }
+        _ => read(item),
+    };
+    Kind::new(shape, bounded).or_nothing()
+}
+
 pub(crate) fn texts() -> Kind<Vec<(String, Placed<String>)>> {
     Kind::new(Shape::Texts, |item| {
         let read = text().placed().read;

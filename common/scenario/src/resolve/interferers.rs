@@ -3,17 +3,13 @@
 use dot16_core::world::{Emission, Interferer};
 use dot16_dsp::Sample;
 
-use super::{Builder, too_many};
+use super::Builder;
 use crate::error::Result;
 use crate::keys::{InterfererKeys, Signal};
-use crate::limits::CELLS;
 use crate::plan::Recording;
 
 impl Builder<'_> {
     pub(super) fn add_interferers(&mut self) -> Result<()> {
-        if let Some(keys) = self.scenario.interferer.get(CELLS) {
-            return Err(too_many(keys.places.at("name"), "interferers", CELLS));
-        }
         for keys in &self.scenario.interferer {
             self.claim(&keys.name, keys.places.at("name"))?;
             let (start, stop) = self.span(keys.start, keys.stop, keys.places.at("stop"))?;

@@ -78,8 +78,14 @@ fn every_scenario_that_the_manual_quotes_loads() {
         let base = blocks.iter().chain(&manual).find(is_whole).unwrap();
         for block in &blocks {
             let text = if is_whole(&block) { block.clone() } else { merged(base, block) };
-            let loaded = load(&Source::text(&page.display().to_string(), &text), &Overrides::default());
-            loaded.unwrap_or_else(|error| panic!("{error}"));
+            // The reader's own files: loading looks into a trace, and only for a recording.
+            let named = text
+                .split(['"', '\''])
+                .filter(|name| name.ends_with(".csv") || name.ends_with(".sigmf-meta"));
+            let files: Vec<_> = std::iter::once(("quoted.toml", text.as_bytes()))
+                .chain(named.map(|name| (name, &b"0,100,0"[..])))
+                .collect();
+            load_saved("manual", &files).unwrap_or_else(|error| panic!("{}: {error}", page.display()));
         }
     }
 }

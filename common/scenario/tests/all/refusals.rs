@@ -105,8 +105,10 @@ fn limits_are_named() {
     let second = format!("{TOWN}[[ms]]\nname = 'bus'\nposition = [0, 0]\ncount = 9000\n");
     let linked = format!("{second}[[link]]\nbetween = ['bus', 'bus']\nloss = '9dB'");
     let sites = format!("{TOWN}[[bs]]\nname = 'more'");
+    let many = TOWN.to_owned() + &"[[rs]]\n".repeat(257);
     for (text, set, advice) in [
         (&second, &["ms.car.count=1001"][..], "limit of 10000 mobiles"),
+        (&many, &[], "limit of 256 entries"),
         (&linked, &[], "limit of 100000 overridden links"),
         (&sites, &["bs.*.sites=19", "bs.*.sectors=3"], "all 64 cell IDs"),
     ] {

@@ -13,6 +13,9 @@ const CHANNEL: &str = "tcp://channel:5816";
 /// Characters of a node's name in its service's, which must fit a DNS label after the project's.
 const SLUG_CHARS: usize = 24;
 
+/// The Dockerfile's arguments, and their defaults there.
+pub(crate) const BUILD_ARGS: [(&str, &str); 2] =
+    [("RUST_IMAGE", "rust:1.95.0-slim-bookworm"), ("BASE_IMAGE", "scratch")];
 /// Each file under `deploy/prometheus`, which Prometheus finds under `/etc/prometheus`.
 pub(crate) const PROMETHEUS_FILES: [&str; 2] = ["prometheus.yml", "alerts.yml"];
 /// Each file under `deploy/grafana`, which Grafana finds under `/etc/grafana`.
@@ -143,7 +146,10 @@ impl Stack<'_> {
 
     fn channel(&self) -> Value {
         let service = json!({"command": ["channel", "--bind", "tcp://0.0.0.0:5816"]});
-        let build = json!({"context": literal(&self.clone), "args": ["RUST_IMAGE", "BASE_IMAGE"]});
+        // Compose 1.29 would pass an unset variable on as an empty argument.
+        let args: Value =
+            BUILD_ARGS.iter().map(|(name, default)| (*name, format!("${{{name}:-{default}}}"))).collect();
+        let build = json!({"context": literal(&self.clone), "args": args});
         if self.args.swarm { service } else { merged(service, json!({"build": build, "depends_on": []})) }
     }
 

@@ -5,7 +5,7 @@ use std::fs;
 use clap::Parser;
 
 use super::*;
-use crate::services::{GRAFANA_FILES, PROMETHEUS_FILES};
+use crate::services::{BUILD_ARGS, GRAFANA_FILES, PROMETHEUS_FILES};
 
 const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../..");
 
@@ -41,6 +41,14 @@ fn every_mounted_file_exists_and_every_dashboard_is_mounted() {
     assert!(GRAFANA_FILES.iter().all(|file| deploy.join("grafana").join(file).is_file()));
     let mounted = GRAFANA_FILES.iter().filter(|file| file.starts_with("dashboards/")).count();
     assert_eq!(fs::read_dir(deploy.join("grafana/dashboards")).unwrap().count(), mounted);
+}
+
+#[test]
+fn build_arguments_have_the_dockerfiles_defaults() {
+    let dockerfile = fs::read_to_string(Path::new(ROOT).join("Dockerfile")).unwrap();
+    let declared: Vec<_> =
+        dockerfile.lines().filter_map(|line| line.strip_prefix("ARG ")?.split_once('=')).collect();
+    assert_eq!(declared, BUILD_ARGS);
 }
 
 #[test]
