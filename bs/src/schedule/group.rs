@@ -278,6 +278,8 @@ impl Scheduler<'_> {
         (process.is_grouped, process.at_limit) = (true, Some(false));
         station.ul.ai_sn[subframe] = !periodic.group_harq(self.frame).1;
         self.open(station, &mut process);
+        // What it has asked for is most likely this packet. If there is more, the burst will say so.
+        station.ul.wanted = 0;
         Some(process)
     }
 }

@@ -14,7 +14,7 @@ use crate::{Detail, FeedbackPlan, Profile, Timing, selects_bands};
 
 const THERMAL_DBM_PER_HZ: f32 = -174.0;
 /// ACK and feedback channels in each uplink subframe, and the most mobiles that they suit.
-const CONTROL_SIZES: [(u8, u8, u16); 3] = [(4, 2, 4), (8, 4, 24), (16, 4, u16::MAX)];
+const CONTROL_SIZES: [(u8, u8, u16); 3] = [(4, 2, 4), (8, 4, 16), (16, 4, u16::MAX)];
 
 /// The mobiles whose groups one frame has the ACK channels for.
 const GROUPED_IN_A_FRAME: u16 = 24;
@@ -99,7 +99,9 @@ impl Air {
 }
 
 fn system_info(config: &CellConfig, change_count: u8) -> SystemInfo {
-    let uscch = UscchConfig::for_load(config.numerology.bandwidth, config.capacity.into());
+    // The DLACKCH is as large as the uplink's ACK channels, so that both directions' groups are.
+    let load = if config.capacity > CONTROL_SIZES[1].2 { Cid::MAX_BASIC } else { config.capacity };
+    let uscch = UscchConfig::for_load(config.numerology.bandwidth, load.into());
     SystemInfo {
         antennas: config.antennas,
         mimo: config.air.mimo,

@@ -1,7 +1,7 @@
 use super::*;
 use crate::support::run;
 
-const CALLS: [&str; 3] = ["radio.bandwidth=5MHz", "duration=1.5s", "channel.fading=none"];
+const CALLS: [&str; 2] = ["duration=1.5s", "channel.fading=none"];
 
 fn calls(allocation: &str) -> Outcome {
     run("voip", &[&CALLS[..], &[&format!("flow.*.allocation={allocation}")]].concat())
