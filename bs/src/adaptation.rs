@@ -5,7 +5,7 @@ use dot16_dsp::{from_db, to_db};
 use dot16_fec::Mcs;
 use dot16_phy::numerology::PRU_TONES;
 
-use crate::shaping::Details;
+use crate::shaping::{Basis, Details};
 
 /// What a failed first transmission takes from the outer loop's offset.
 const STEP_DOWN_DB: f32 = 0.5;
@@ -88,7 +88,11 @@ impl DlLink {
     }
 
     pub fn sinr_db(&self, partition: Partition) -> f32 {
-        self.reported_db(partition) + self.outer.offset_db
+        self.reported_db(partition)
+            + match partition {
+                Partition::Shared => self.outer.offset_db,
+                Partition::Own => self.details.offset_db(Basis::OwnPartition),
+            }
     }
 
     /// The power of this mobile's IEs over that of data.

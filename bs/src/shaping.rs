@@ -11,6 +11,7 @@ const FORGIVING_REPORTS: u32 = 8;
 /// The report that a burst's MCS was chosen from, if not the plain SINR.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Basis {
+    OwnPartition,
     Bands,
     Streams(Streams),
 }
@@ -18,8 +19,9 @@ pub(crate) enum Basis {
 impl Basis {
     fn index(self) -> usize {
         match self {
-            Self::Bands => 0,
-            Self::Streams(streams) => 1 + streams as usize,
+            Self::OwnPartition => 0,
+            Self::Bands => 1,
+            Self::Streams(streams) => 2 + streams as usize,
         }
     }
 }
@@ -39,13 +41,13 @@ pub(crate) struct Details {
     /// By [`Streams`].
     sinrs_db: [Option<f32>; 4],
     /// By [`Basis`].
-    outer: [OuterLoop; 5],
+    outer: [OuterLoop; 6],
     reports: u32,
 }
 
 impl Details {
     pub fn new(target_error_rate: f32) -> Self {
-        let outer = [OuterLoop::new(target_error_rate); 5];
+        let outer = [OuterLoop::new(target_error_rate); 6];
         Self { pmi: None, bands_db: [0.0; BANDS], sinrs_db: [None; 4], outer, reports: 0 }
     }
 
@@ -74,13 +76,17 @@ impl Details {
         &mut self.outer[basis.index()]
     }
 
+    pub fn offset_db(&self, basis: Basis) -> f32 {
+        self.outer[basis.index()].offset_db()
+    }
+
     /// The SINR to expect of each stream, if the mobile has reported one.
     pub fn streams_db(&self, streams: Streams) -> Option<f32> {
-        Some(self.sinrs_db[streams as usize]? + self.outer[Basis::Streams(streams).index()].offset_db())
+        Some(self.sinrs_db[streams as usize]? + self.offset_db(Basis::Streams(streams)))
     }
 
     /// What to add to the reported SINR in one of the bands.
     pub fn band_db(&self, band: usize) -> f32 {
-        self.bands_db[band] + self.outer[Basis::Bands.index()].offset_db()
+        self.bands_db[band] + self.offset_db(Basis::Bands)
     }
 }

@@ -83,7 +83,7 @@ pub(crate) struct DlProcess {
     pub first: Placement,
     /// Whether link adaptation allowed no faster MCS; `None` if it had no say.
     pub at_limit: Option<bool>,
-    /// `None` unless it was fitted to reports on bands or beams.
+    /// `None` unless it was fitted to reports on the own partition, bands or beams.
     pub shaping: Option<Shaping>,
     /// Whether it is of a persistent or group allocation.
     pub is_periodic: bool,

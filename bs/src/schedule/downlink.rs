@@ -11,6 +11,7 @@ use dot16_phy::downlink::{DlIe, Ie, MimoIe, MimoMode};
 use super::resources::Position;
 use super::{FAIRNESS_WEIGHT, Scheduler, mcs_carrying, payload_bytes};
 use crate::adaptation::{Partition, mcs_for};
+use crate::shaping::{Basis, Shaping};
 use crate::station::{ACIDS, DlProcess, Station};
 
 /// A burst that carries only part of what waits is not worth its IE under this size.
@@ -187,6 +188,8 @@ impl Scheduler<'_> {
         station.dl.average += FAIRNESS_WEIGHT * payload.len() as f32;
         self.log.status.dl_mcs[usize::from(mcs.index())] += 1;
         self.log.capture(|| Trace::Pdus { uplink: false, bytes: payload.clone().into() });
+        let is_own =
+            self.lrus_at(placement.subframes.start, Partition::Own).contains(&placement.node.range().start);
         station.dl.processes[acid] = Some(DlProcess {
             burst: EncodedBurst::new(size, &payload),
             payload,
@@ -194,7 +197,7 @@ impl Scheduler<'_> {
             mcs,
             first: placement.clone(),
             at_limit,
-            shaping: None,
+            shaping: is_own.then(|| Shaping { basis: Basis::OwnPartition, beams: Vec::new() }),
             is_periodic: false,
             transmissions: 0,
             round: 0,

@@ -127,7 +127,7 @@ pub enum Reuse {
     One,
     /// Data keeps to a third of the band, beside a small shared part for control.
     Three,
-    /// Half of the band is shared; a third of the rest is the cell's own, for its edge.
+    /// Three eighths of the band are shared; a third of the rest is the cell's own, for its edge.
     Fractional,
 }
 

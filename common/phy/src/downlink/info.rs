@@ -33,7 +33,7 @@ pub enum Partitioning {
     One,
     /// An eighth of the DRUs, and at least 6, are shared; the rest form three partitions.
     Three,
-    /// Half of the DRUs are shared; the rest form three partitions.
+    /// Three eighths of the DRUs are shared; the rest form three partitions, each one node at 10 MHz.
     Fractional,
 }
 

@@ -83,7 +83,7 @@ impl Partitions {
         let divided = 3 * match info.partitioning {
             Partitioning::One => 0,
             Partitioning::Three => count.saturating_sub((count / 8).max(6)) / 3,
-            Partitioning::Fractional => count / 6,
+            Partitioning::Fractional => 5 * count / 24,
         };
         let mut partitions = Self { contiguous, ..Self::default() };
         for (index, pru) in distributed.into_iter().enumerate() {

@@ -106,9 +106,9 @@ fn own_partition_is_spared(fading: Fading) {
         |cell_id| SystemInfo { partitioning: Partitioning::Fractional, ..cell(Bandwidth::Mhz10, cell_id) };
     let (mut rig, mut neighbour) =
         (Rig::new(info(4), fading, 3.0, 25.0), Transmitter::new(Layout::new(info(5)), POWER_DBM, false));
-    assert_eq!((rig.layout.data_lrus().shared, rig.layout.data_lrus().own), (0..24, 24..32));
-    load(&mut neighbour, 0..32);
-    let (packet, nodes) = (Packet::new(9, 6 * 96, 1), [18, 26].map(|first| Node { first, count: 6 }));
+    assert_eq!((rig.layout.data_lrus().shared, rig.layout.data_lrus().own), (0..18, 18..28));
+    load(&mut neighbour, 0..28);
+    let (packet, nodes) = (Packet::new(9, 6 * 96, 1), [12, 22].map(|first| Node { first, count: 6 }));
     rig.tx.begin(2);
     nodes.iter().for_each(|node| rig.tx.burst(2, *node, &packet.symbols, 0.0));
     let reading = pass_with(&mut rig, &mut neighbour);

@@ -29,7 +29,7 @@ section! {
         /// The cyclic prefix, as a share of the FFT size.
         cyclic_prefix: CyclicPrefix =
             choice(&[("1/8", CyclicPrefix::Eighth), ("1/16", CyclicPrefix::Sixteenth)]).or("1/8"),
-        /// How cells share the downlink: the whole band each, a third each, or half shared and a sixth each.
+        /// How cells share the downlink: the whole band each, a third each, or 3/8 shared and 5/24 each.
         reuse: Reuse = reuse().or("1"),
     }
 }

@@ -21,20 +21,22 @@ fn a_beam_beats_diversity_and_four_users_beat_a_beam() {
 }
 
 #[test]
-fn band_amc_beats_distributed_allocation_for_slow_mobiles() {
-    let [distributed, band] = ["none", "band"].map(|zone| {
-        run("band-amc", &["duration=1s", &format!("air.amc_zone={zone}")]).number("total.dl_mbps")
+fn scheduling_by_band_beats_distributed_allocation_for_slow_mobiles() {
+    let settings = [["air.subbands=0", "air.long_tti=false"], ["air.subbands=10", "air.long_tti=true"]];
+    let [distributed, by_band] = settings.map(|[subbands, long_tti]| {
+        run("band-amc", &["duration=1s", subbands, long_tti]).number("total.dl_mbps")
     });
-    assert!(band > distributed, "{band} against {distributed} Mbit/s");
+    assert!(by_band > 1.02 * distributed, "{by_band} against {distributed} Mbit/s");
 }
 
 #[test]
 fn every_mode_carries_data_through_a_handover() {
-    let modes: [&[&str]; 4] = [
+    let modes: [&[&str]; 5] = [
         &["air.mimo=open-loop"],
         &["air.mimo=multi-user"],
         &["air.subbands=4", "air.long_tti=true"],
         &["air.amc_zone=regular", "air.uscch_period=2"],
+        &["air.amc_zone=band", "air.uscch_period=2"],
     ];
     let scenario = format!(
         "{PAIR}{}{}",
