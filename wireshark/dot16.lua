@@ -58,7 +58,8 @@ declare("sbch", {
 
 local UL_IE, EMPTY_ASSIGNMENT = 1, 0x7ff
 local IE_TYPES = {
-    [0] = "DL", [UL_IE] = "UL", [12] = "DL multiplexed", [13] = "DL one beam", [14] = "DL two beams",
+    [0] = "DL", [UL_IE] = "UL", [2] = "DL GRA", [3] = "UL GRA",
+    [12] = "DL multiplexed", [13] = "DL one beam", [14] = "DL two beams",
 }
 for stream = 0, 3 do IE_TYPES[8 + stream] = "DL multi-user stream " .. stream end
 
@@ -248,7 +249,9 @@ end
 
 -- IEEE C802.16m-09/0208, Tables 4 and 5.
 local function assignment(r, address)
-    local kind, mcs = r:show("ie.type", 4), r:show("ie.mcs", 4)
+    local kind = r:show("ie.type", 4)
+    if kind == 2 or kind == 3 then return string.format("%s IE for group %d", IE_TYPES[kind], (r:take(4))) end
+    local mcs = r:show("ie.mcs", 4)
     if kind == UL_IE then r:take(1) else r:show("ie.next_subframe", 1) end
     local resource = r:show("ie.resource", 11)
     r:layout("ie", "long_tti:1 persistent:1")
