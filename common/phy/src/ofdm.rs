@@ -66,7 +66,12 @@ impl Ofdm {
     /// Plans the transforms.
     pub fn new(numerology: Numerology) -> Self {
         let size = numerology.bandwidth.fft_size();
-        Self { numerology, forward: Fft::forward(size), inverse: Fft::inverse(size), work: vec![Iq::ZERO; size] }
+        Self {
+            numerology,
+            forward: Fft::forward(size),
+            inverse: Fft::inverse(size),
+            work: vec![Iq::ZERO; size],
+        }
     }
 
     /// Writes one symbol, prefix first, over the first `symbol_len` samples of `out`.
@@ -94,7 +99,14 @@ impl Ofdm {
     ///
     /// The transform begins `early` samples before the prefix ends, which leaves room for a path that arrives
     /// that much too soon. The phase slope that this would cause is taken out.
-    pub fn demodulate(&mut self, heard: &[IqBlock], antenna: usize, start: Sample, early: usize, tones: &mut [Iq]) {
+    pub fn demodulate(
+        &mut self,
+        heard: &[IqBlock],
+        antenna: usize,
+        start: Sample,
+        early: usize,
+        tones: &mut [Iq],
+    ) {
         let (size, half) = (self.work.len(), tones.len() / 2);
         let from = start + self.numerology.cp_len() as Sample;
         let (first, last) = (from - early as Sample, from + (size - early) as Sample);
