@@ -81,9 +81,18 @@ impl Handover {
         }
     }
 
-    /// A target is given up sooner than a serving cell.
-    pub fn silence(&self, link: &Link) -> Option<&'static str> {
-        (self.is_between_cells() && link.tracker.absent >= ABSENT_FRAMES).then_some("the target is not heard")
+    /// Why the link must be given up, if so. A target is given up sooner than a serving cell.
+    ///
+    /// The neighbour that a handover is for may be drowning the serving cell's BCH, so that alone does not end it.
+    pub fn loss(&self, link: &Link) -> Option<&'static str> {
+        match self.attempt.as_ref().map(|attempt| &attempt.step) {
+            Some(Step::Arriving { .. }) if link.tracker.absent >= ABSENT_FRAMES => {
+                Some("the target is not heard")
+            }
+            Some(Step::Leaving(_)) => None,
+            Some(Step::Asked | Step::Ordered(_)) if link.tracker.absent == 0 => None,
+            _ => link.tracker.loss(),
+        }
     }
 
     fn fail(&mut self, reason: &str, log: &mut Log) -> Option<Step> {

@@ -183,7 +183,7 @@ impl Terminal {
             Some(Bch::Changed) => return Err(Departure::Reselect),
             None => {}
         }
-        if let Some(reason) = link.tracker.loss().or_else(|| self.handover.silence(link)) {
+        if let Some(reason) = self.handover.loss(link) {
             return Err(Departure::Lost(reason));
         }
         link.take_reading(&reading);

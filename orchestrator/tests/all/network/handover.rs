@@ -140,3 +140,15 @@ fn a_mobile_goes_to_a_relays_cell_and_back() {
     outcome.assert_within("ms.user.max_interruption_ms", 1.0..=27.5);
     outcome.assert_lossless();
 }
+
+#[test]
+fn a_neighbour_that_drowns_the_bch_is_still_handed_over_to() {
+    let link = |pair, loss| format!("[[link]]\nbetween = [{pair}]\nloss = '{loss}'\n");
+    let links = link("'tower', 'hill'", "110dB")
+        + &link("'tower', 'user'", "135dB")
+        + &link("'hill', 'user'", "110dB");
+    let relay = "[[rs]]\nname = 'hill'\nparent = 'tower'\nposition = [2000, 0]\n";
+    let set = ["radio.bandwidth=5MHz", "bs.tower.antennas=4", "ms.user.position=[1000, 0]"];
+    let outcome = run(&format!("{CELL}{relay}{links}"), &set);
+    assert_eq!((outcome.number("ms.user.handovers"), outcome.number("ms.user.entries")), (1.0, 1.0));
+}
