@@ -6,7 +6,6 @@ use dot16_core::{NodeId, Trace};
 use dot16_dsp::{Iq, IqBlock, Sample, to_db};
 use dot16_fec::BurstDecoder;
 use dot16_mac::{Item, Message, RequestKind, SEQUENCED_PDU_OVERHEAD, parse_burst};
-use dot16_phy::downlink::Partitioning;
 use dot16_phy::numerology::UL_SYMBOLS;
 use dot16_phy::ofdm::{Grid, Ofdm};
 use dot16_phy::uplink::ranging::Detector;
@@ -153,8 +152,7 @@ impl Service {
 
     fn read_reports(&mut self) {
         let (Listener { grids, noise, .. }, frame) = (&self.listener, self.number());
-        let is_own = self.air.dl.info().partitioning != Partitioning::One
-            && self.air.feedback.reports_own_partition(frame);
+        let is_own = self.air.reports_own_partition(frame);
         for station in self.roster.stations.values_mut().filter(|station| !station.is_away(frame)) {
             let info = self.air.dl.info();
             for (word, (subframe, channel)) in

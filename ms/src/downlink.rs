@@ -10,7 +10,7 @@ use crate::link::{Access, Link};
 use crate::log::Log;
 use crate::terminal::{Departure, Terminal};
 
-const ACIDS: usize = 8;
+const ACIDS: usize = dot16_access::ACIDS as usize;
 /// Frames after which a cell has given up on a burst.
 const STALE_FRAMES: u32 = 8;
 /// Frames between constellations, when they are traced, and the points in one.

@@ -4,7 +4,7 @@ use dot16_access::{Air, ScanGaps};
 use dot16_core::Window;
 use dot16_dsp::{IqBlock, Rng, Sample, to_db};
 use dot16_mac::Cid;
-use dot16_phy::downlink::{Partitioning, Reading};
+use dot16_phy::downlink::Reading;
 use dot16_phy::uplink::ranging::Group;
 
 use crate::contention::Contention;
@@ -138,11 +138,5 @@ impl Link {
         self.power
             .set_reference(f32::from(self.air.profile.noise_dbm) + tone_dbm - to_db(self.tracker.signal));
         self.neighbours.measure(&self.tracker);
-    }
-
-    /// Whether this frame's report is of the cell's own partition.
-    pub fn reports_own_partition(&self) -> bool {
-        self.air.dl.info().partitioning != Partitioning::One
-            && self.air.feedback.reports_own_partition(self.tracker.frame)
     }
 }

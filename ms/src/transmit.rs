@@ -254,7 +254,7 @@ impl Terminal {
             link.air.ul.write_ack(&mut link.modulator.grid, answer.channel.into(), answer.decoded, amplitude);
         }
         if let Some(channel) = report {
-            let is_own = link.reports_own_partition();
+            let is_own = link.air.reports_own_partition(link.tracker.frame);
             let later = link
                 .ul
                 .processes

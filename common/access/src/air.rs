@@ -61,6 +61,11 @@ impl Air {
         (1..=suited.min(largest)).rev().find_map(|size| plan(size).ok()).map_or_else(|| plan(0), Ok)
     }
 
+    /// Whether a report in `frame` is of the cell's own partition and not the shared one.
+    pub fn reports_own_partition(&self, frame: u32) -> bool {
+        self.dl.info().partitioning != Partitioning::One && frame / self.feedback.period % 2 == 1
+    }
+
     /// How many mobiles its feedback channels serve.
     pub fn feedback_slots(&self) -> u16 {
         (0..Cid::MAX_BASIC)

@@ -58,11 +58,6 @@ impl FeedbackPlan {
     pub fn frames_until(&self, slot: u16, frame: u32) -> u32 {
         u32::from(slot).wrapping_sub(frame) % self.period
     }
-
-    /// Under frequency reuse, whether a report in `frame` is of the cell's own partition and not the shared one.
-    pub fn reports_own_partition(&self, frame: u32) -> bool {
-        frame / self.period % 2 == 1
-    }
 }
 
 /// The frames in which a mobile is away from its cell, measuring other carriers.
