@@ -2,7 +2,6 @@
 
 use dot16_core::Core;
 use dot16_core::codec::{self, DecodeError};
-use dot16_core::world::Role;
 use dot16_scenario::NodeConfig;
 
 /// Makes the core that an encoded [`NodeConfig`] describes.
@@ -13,13 +12,4 @@ pub fn build(config: &[u8]) -> Result<Box<dyn Core>, DecodeError> {
         NodeConfig::Relay(relay) => Box::new(dot16_rs::Relay::new(relay)),
         NodeConfig::Mobile(mobile) => Box::new(dot16_ms::Mobile::new(mobile)),
     })
-}
-
-/// The subcommand that runs nodes of `role`.
-pub fn subcommand(role: Role) -> &'static str {
-    match role {
-        Role::Base => "bs",
-        Role::Relay => "rs",
-        Role::Mobile => "ms",
-    }
 }

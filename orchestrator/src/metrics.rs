@@ -149,10 +149,7 @@ fn clocks(sheet: &mut Sheet, state: &State) {
 fn nodes(sheet: &mut Sheet, state: &State) {
     let present: BTreeSet<_> = state.health.processes.iter().flat_map(|process| &process.nodes).collect();
     for seat in &state.seats {
-        let labels = [
-            ("node", if seat.detailed { &seat.name } else { THE_REST }),
-            ("kind", crate::cores::subcommand(seat.role)),
-        ];
+        let labels = [("node", if seat.detailed { &seat.name } else { THE_REST }), ("kind", seat.role.key())];
         // A run in one process has no others to miss.
         let missing = !state.health.processes.is_empty() && !present.contains(&seat.id);
         sheet.gauge("node_missing", "Nodes that no process runs.", &labels, Some(u8::from(missing)));

@@ -126,6 +126,23 @@ pub enum Fading {
     Rician,
 }
 
+impl Fading {
+    /// Every model, with its name in scenarios and results.
+    pub const NAMED: [(&str, Self); 6] = [
+        ("none", Self::None),
+        ("ped-a", Self::PedA),
+        ("ped-b", Self::PedB),
+        ("veh-a", Self::VehA),
+        ("veh-b", Self::VehB),
+        ("rician", Self::Rician),
+    ];
+
+    /// Its name in scenarios and results.
+    pub fn name(self) -> &'static str {
+        Self::NAMED.iter().find(|(_, model)| *model == self).map_or("", |(name, _)| name)
+    }
+}
+
 /// One node's radio.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Radio {
@@ -174,6 +191,17 @@ pub enum Role {
     Relay,
     /// A mobile.
     Mobile,
+}
+
+impl Role {
+    /// Its subcommand, its table in a scenario and its section of the report.
+    pub fn key(self) -> &'static str {
+        match self {
+            Self::Base => "bs",
+            Self::Relay => "rs",
+            Self::Mobile => "ms",
+        }
+    }
 }
 
 /// How a radio moves.

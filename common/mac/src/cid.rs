@@ -15,30 +15,14 @@ impl Cid {
     pub const FIRST_TRANSPORT: Self = Self(2 * Self::MAX_BASIC + 1);
     /// The last transport CID; multicast CIDs follow.
     pub const LAST_TRANSPORT: Self = Self(0xFE9F);
-    /// Initial ranging in the AAS zone.
-    pub const AAS_RANGING: Self = Self(0xFEFF);
     /// Carries MOB_PAG-ADV to idle mobiles.
     pub const IDLE_MULTICAST: Self = Self(0xFFFC);
-    /// Broadcasts that may be fragmented.
-    pub const FRAGMENTABLE_BROADCAST: Self = Self(0xFFFD);
-    /// Carries nothing.
-    pub const PADDING: Self = Self(0xFFFE);
     /// Every mobile.
     pub const BROADCAST: Self = Self(0xFFFF);
 
     /// Whether this is a mobile's basic connection.
     pub fn is_basic(self) -> bool {
         (1..=Self::MAX_BASIC).contains(&self.0)
-    }
-
-    /// Whether this is a mobile's primary management connection.
-    pub fn is_primary(self) -> bool {
-        (Self::MAX_BASIC + 1..Self::FIRST_TRANSPORT.0).contains(&self.0)
-    }
-
-    /// Whether this connection carries user data.
-    pub fn is_transport(self) -> bool {
-        (Self::FIRST_TRANSPORT..=Self::LAST_TRANSPORT).contains(&self)
     }
 
     /// The primary CID that goes with this basic CID.

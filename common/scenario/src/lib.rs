@@ -23,6 +23,6 @@ pub use fields::validate_path;
 pub use overrides::Overrides;
 pub use plan::{Action, Flow, Node, NodeConfig, Plan, Recording, ScriptedEvent, Traffic, Tun, TunEnd};
 pub use reference::{key_tables, schema};
-pub use resolve::events::{LiveAction, action_names};
+pub use resolve::events::LiveAction;
 pub use resolve::parse_duration;
 pub use source::{Source, load};

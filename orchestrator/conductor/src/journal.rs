@@ -1,6 +1,6 @@
 //! The lines of `events.jsonl`.
 
-use dot16_core::world::{Fading, Strength, WorldChange};
+use dot16_core::world::{Strength, WorldChange};
 use dot16_core::{Command, Event, NodeId};
 use dot16_dsp::Sample;
 use dot16_scenario::{Action, Plan};
@@ -76,7 +76,7 @@ pub(crate) fn action_line(plan: &Plan, at: Sample, action: &Action, live: bool) 
                 None => {}
             }
             if let Some(fading) = link.fading {
-                keys["fading"] = json!(fading_name(fading));
+                keys["fading"] = json!(fading.name());
             }
             (link.between[0], keys)
         }
@@ -84,15 +84,4 @@ pub(crate) fn action_line(plan: &Plan, at: Sample, action: &Action, live: bool) 
         Action::Restart(node) => (node, json!({ "do": "restart" })),
     };
     (node, line(plan, at, node, "action", merge(keys, json!({ "live": live }))))
-}
-
-fn fading_name(fading: Fading) -> &'static str {
-    match fading {
-        Fading::None => "none",
-        Fading::PedA => "ped-a",
-        Fading::PedB => "ped-b",
-        Fading::VehA => "veh-a",
-        Fading::VehB => "veh-b",
-        Fading::Rician => "rician",
-    }
 }

@@ -11,7 +11,6 @@ use dot16_node::log;
 use dot16_node::transport::{Peer, PeerId};
 use dot16_node::wire::{self, Claim, Down, Health, Hello, Process, Samples, Seat, Setup};
 
-use crate::cores::subcommand;
 use crate::token::Token;
 
 /// One connected process.
@@ -72,7 +71,7 @@ impl Roster {
         let (name, role) = match &claim {
             Claim::Orchestrator => ("orchestrator".into(), "orchestrator"),
             Claim::Mixer => ("mixer".into(), "mixer"),
-            Claim::Nodes { role, names, .. } => (process_name(names), subcommand(*role)),
+            Claim::Nodes { role, names, .. } => (process_name(names), role.key()),
         };
         if !self.token.matches(&token) {
             let reason = "its run token is not the channel's; give both the same --token-file or DOT16_TOKEN";
@@ -212,13 +211,13 @@ fn free_seats(
             setup.seats.iter().filter(|seat| seat.name == *name || seat.group == *name).peekable();
         if named.peek().is_none() {
             let known = setup.seats.iter().filter(|seat| seat.role == role).map(|seat| &seat.name);
-            let (kind, known) = (subcommand(role), log::list(&known.collect::<Vec<_>>()));
+            let (kind, known) = (role.key(), log::list(&known.collect::<Vec<_>>()));
             let known = if known.is_empty() { "none" } else { &known };
             return Err(format!("the scenario has no {kind} named \"{name}\"; it has {known}"));
         }
         for seat in named {
             if seat.role != role {
-                return Err(format!("start \"{name}\" with `dot16 {}`", subcommand(seat.role)));
+                return Err(format!("start \"{name}\" with `dot16 {}`", seat.role.key()));
             }
             if owners.contains_key(&seat.id) {
                 return Err(format!("the name \"{}\" is in use by another process", seat.name));

@@ -6,7 +6,6 @@ use dot16_channel::{LinkBudget, link_budget};
 use dot16_core::world::{Radio, Role};
 use dot16_scenario::{Overrides, Plan, Source, examples};
 
-use crate::cores::subcommand;
 use crate::failure::{Blame, Failure};
 use crate::terminal;
 
@@ -77,7 +76,7 @@ pub fn check(args: &ScenarioArgs) -> Result<(), Failure> {
         let link = best_link(&plan, radio);
         let [x, y] = radio.position;
         let peer = link.map_or(String::new(), |(cell, _)| cell.name.clone());
-        let mut row = vec![radio.name.clone(), subcommand(radio.role).into(), peer];
+        let mut row = vec![radio.name.clone(), radio.role.key().into(), peer];
         row.extend([format!("{x:.0}, {y:.0}"), format!("{:.1}", radio.power_dbm)]);
         if let Some((_, link)) = link {
             row.push(format!("{:.0}", link.distance_m));

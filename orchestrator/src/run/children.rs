@@ -14,7 +14,6 @@ use dot16_node::transport::Endpoint;
 use dot16_node::wire::Seat;
 
 use crate::channel::process_name;
-use crate::cores::subcommand;
 use crate::folder::{Folder, file_stem};
 use crate::token::{RUN_VARIABLE, Token};
 
@@ -50,7 +49,7 @@ impl Job {
             for share in seats.chunks(seats.len().div_ceil(processes.unwrap_or(usual).max(1)).max(1)) {
                 let names: Vec<_> = share.iter().map(|seat| seat.name.clone()).collect();
                 let name = process_name(&names);
-                let arguments = [subcommand(role).into(), format!("--channel={endpoint}"), "--".into()];
+                let arguments = [role.key().into(), format!("--channel={endpoint}"), "--".into()];
                 let nodes = share.iter().map(|seat| seat.id).collect();
                 jobs.push(Self { name, nodes, arguments: arguments.into_iter().chain(names).collect() });
             }

@@ -72,11 +72,6 @@ impl Receiver {
         self.cid
     }
 
-    /// Takes the CID that another cell gave the connection.
-    pub fn set_cid(&mut self, cid: Cid) {
-        self.cid = cid;
-    }
-
     /// Takes in a PDU of this connection. One without subheaders is an SDU outside the sequence, and is ready at once.
     pub fn accept(&mut self, pdu: &Pdu, frame: u32) {
         for piece in pdu.pieces() {

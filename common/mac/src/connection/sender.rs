@@ -149,12 +149,6 @@ impl Sender {
         self.waiting.is_empty() && self.started.is_empty() && self.window.is_empty()
     }
 
-    /// Frames since the oldest SDU with something to send was pushed.
-    pub fn oldest_age(&self, frame: u32) -> Option<u32> {
-        let resent = self.to_resend().next().map(|block| self.sdu_of(block));
-        resent.or_else(|| self.next_sdu()).map(|sdu| age(sdu.pushed, frame))
-    }
-
     /// The SDUs given up on since the last call, each once.
     pub fn take_dropped(&mut self) -> Vec<Dropped> {
         std::mem::take(&mut self.dropped)

@@ -35,14 +35,7 @@ section! {
 }
 
 pub(super) fn fading() -> Kind<Fading> {
-    choice(&[
-        ("none", Fading::None),
-        ("ped-a", Fading::PedA),
-        ("ped-b", Fading::PedB),
-        ("veh-a", Fading::VehA),
-        ("veh-b", Fading::VehB),
-        ("rician", Fading::Rician),
-    ])
+    choice(&Fading::NAMED)
 }
 
 section! {

@@ -89,7 +89,7 @@ pub(crate) enum Verb {
     Restart,
 }
 
-pub(crate) const VERBS: &[(&str, Verb)] = &[
+const VERBS: &[(&str, Verb)] = &[
     ("handover", Verb::Handover),
     ("move", Verb::Move),
     ("set-link", Verb::SetLink),

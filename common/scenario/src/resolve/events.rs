@@ -7,7 +7,7 @@ use dot16_core::{Command, NodeId};
 use super::names::Wanted;
 use super::{Builder, too_many};
 use crate::error::{Error, Origin, Result, excerpt};
-use crate::keys::{EventKeys, LinkKeys, VERBS, Verb};
+use crate::keys::{EventKeys, LinkKeys, Verb};
 use crate::limits::EVENTS;
 use crate::plan::{Action, Plan, ScriptedEvent};
 use crate::read::document::{Item, Value};
@@ -27,11 +27,6 @@ const ARGUMENTS: [&str; 11] = [
     "uscch_period",
     "reuse",
 ];
-
-/// The name of every action that an event or a live request may take.
-pub fn action_names() -> impl Iterator<Item = &'static str> {
-    VERBS.iter().map(|(name, _)| *name)
-}
 
 /// A valid request to a running emulation.
 #[derive(Debug, Clone, PartialEq)]

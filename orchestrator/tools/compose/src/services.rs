@@ -1,6 +1,5 @@
 //! The services of a run, and what Compose and Swarm each need around them.
 
-use dot16_core::world::Role;
 use dot16_scenario::Plan;
 use serde_json::{Map, Value, json};
 
@@ -129,16 +128,11 @@ impl Stack<'_> {
 
     /// The subcommand and the name of each site, relay, group of mobiles and lone mobile.
     fn processes(&self) -> Vec<(&'static str, &str)> {
-        let process = |node: &'_ dot16_scenario::Node| match node.role() {
-            Role::Base => "bs",
-            Role::Relay => "rs",
-            Role::Mobile => "ms",
-        };
         let mut all: Vec<_> = self
             .plan
             .nodes
             .iter()
-            .map(|node| (process(node), node.group.as_deref().unwrap_or(&node.name)))
+            .map(|node| (node.role().key(), node.group.as_deref().unwrap_or(&node.name)))
             .collect();
         all.dedup();
         all

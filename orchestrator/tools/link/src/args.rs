@@ -7,7 +7,7 @@ use dot16_core::world::Fading;
 use dot16_fec::Mcs;
 use dot16_phy::numerology::Bandwidth;
 
-use crate::trial::{Experiment, FADINGS, Setup, Variant};
+use crate::trial::{Experiment, Setup, Variant};
 use crate::validate;
 
 const MOST_POINTS: f64 = 1000.0;
@@ -124,9 +124,9 @@ fn snrs(text: &str) -> Result<Snrs, String> {
 }
 
 fn fading(text: &str) -> Result<Fading, String> {
-    let name = if text == "awgn" { "none" } else { text };
-    let found = FADINGS.iter().find(|known| known.0 == name).map(|known| known.1);
-    found.ok_or_else(|| format!("choose from {}", FADINGS.map(|known| known.0).join(", ")))
+    let name = if text.eq_ignore_ascii_case("awgn") { "none" } else { text };
+    let found = Fading::NAMED.iter().find(|known| known.0.eq_ignore_ascii_case(name)).map(|known| known.1);
+    found.ok_or_else(|| format!("choose from {}", Fading::NAMED.map(|known| known.0).join(", ")))
 }
 
 fn bandwidth(text: &str) -> Result<Bandwidth, String> {
@@ -136,6 +136,7 @@ fn bandwidth(text: &str) -> Result<Bandwidth, String> {
 }
 
 fn kmh(text: &str) -> Result<f64, String> {
+    let text = text.to_lowercase();
     let in_unit = |(unit, kmh): (&str, f64)| Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * kmh);
     let speed = [("km/h", 1.0), ("m/s", 3.6)].into_iter().find_map(in_unit);
     let speed = speed.filter(|kmh| (0.0..=MOST_KMH).contains(kmh));

@@ -2,7 +2,7 @@
 
 use dot16_conductor::{Conductor, Reading};
 use dot16_core::Trace;
-use dot16_core::world::{Radio, Role};
+use dot16_core::world::Radio;
 use serde_json::{Value, json};
 
 const STYLE: &str = concat!(include_str!("../vendor/uplot/uplot.min.css"), include_str!("../web/page.css"));
@@ -51,11 +51,7 @@ fn node(run: &Conductor, radio: &Radio) -> Value {
     json!({
         "id": radio.id,
         "name": radio.name,
-        "section": match radio.role {
-            Role::Base => "bs",
-            Role::Relay => "rs",
-            _ => "ms",
-        },
+        "section": radio.role.key(),
         "site": radio.site,
         "parent": radio.parent,
         "azimuth": radio.beamwidth_deg.map(|_| radio.azimuth_deg),

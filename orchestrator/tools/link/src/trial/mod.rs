@@ -24,15 +24,6 @@ use crate::curve::Tally;
 const TONE_MW: f32 = 1e-9;
 const CELL_ID: u8 = 7;
 
-pub const FADINGS: [(&str, Fading); 6] = [
-    ("none", Fading::None),
-    ("ped-a", Fading::PedA),
-    ("ped-b", Fading::PedB),
-    ("veh-a", Fading::VehA),
-    ("veh-b", Fading::VehB),
-    ("rician", Fading::Rician),
-];
-
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum Experiment {
     /// The primary broadcast channel: 48 bits at rate 1/48
@@ -237,9 +228,9 @@ impl fmt::Display for Setup {
             write!(f, ", MCS {}, {} LRUs", self.mcs.index(), self.lrus)?;
         }
         write!(f, ", {} MHz, ", 5 * self.bandwidth.scale())?;
-        match FADINGS[1..].iter().find(|known| known.1 == self.fading) {
-            Some((fading, _)) => write!(f, "{fading} at {} km/h", self.kmh),
-            None => write!(f, "no fading"),
+        match self.fading {
+            Fading::None => write!(f, "no fading"),
+            fading => write!(f, "{} at {} km/h", fading.name(), self.kmh),
         }
     }
 }
