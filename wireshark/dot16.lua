@@ -37,6 +37,7 @@ declare("signal", {
 })
 declare("pbch", {
     { "cell_id", "Cell ID" },
+    { "long_range", "Long range" },
     { "relay_zone", "Relay zone", from_zero { "None", "2 bins by 3 symbols", "1 bin by 6 symbols" } },
     { "ack_ies", "ACK IEs", from_zero { "4", "8", "12", "16" } },
     { "pc_ies", "Power control IEs", from_zero { "0", "4", "8", "16" } },
@@ -53,6 +54,8 @@ declare("sbch", {
     { "period", "USCCH period", from_zero { "1 subframe", "2 subframes" } },
     { "ack_repetition", "ACK repetition", from_zero { "3", "6" } },
     { "pc_repetition", "Power control repetition", from_zero { "2", "4" } },
+    { "amc_zone", "AMC zone", from_zero { "None", "Regular", "Band" } },
+    { "mimo", "MIMO", from_zero { "Diversity", "Open loop", "Beamforming", "Closed loop", "Multi-user" } },
     { "superframe", "First superframe of this SBCH" },
 })
 
@@ -237,13 +240,13 @@ end
 
 local function pbch(r)
     local cell = r:show("pbch.cell_id", 6)
-    r:layout("pbch", "relay_zone:12 ack_ies:2 pc_ies:2 max_lrus:2 rate:1 change_count:5 superframe:2")
+    r:layout("pbch", "long_range:1 relay_zone:11 ack_ies:2 pc_ies:2 max_lrus:2 rate:1 change_count:5 superframe:2")
     return "PBCH of cell " .. cell
 end
 
 local function sbch(r)
     r:layout("sbch", "ratio:3 antennas:2 subbands:5 partitioning:12")
-    r:layout("sbch", "period:1 ack_repetition:1 pc_repetition:1")
+    r:layout("sbch", "period:1 ack_repetition:1 pc_repetition:1 amc_zone:2 mimo:3")
     return "SBCH from superframe " .. r:show("sbch.superframe", 12)
 end
 

@@ -84,14 +84,15 @@ class LiteralBytes(unittest.TestCase):
     def test_signals_follow_the_source_documents_tables(self) -> None:
         signals = [
             (
-                "dot16.pbch: cell_id=5 relay_zone=1 ack_ies=1 pc_ies=2 rate=1 change_count=3 superframe=2",
+                "dot16.pbch: cell_id=5 long_range=1 relay_zone=1 ack_ies=1 pc_ies=2 rate=1"
+                " change_count=3 superframe=2",
                 0,
-                "1400598E",
+                "1600598E",
             ),
             (
-                "dot16.sbch: ratio=1 antennas=1 subbands=3 partitioning=2 superframe=12",
+                "dot16.sbch: ratio=1 antennas=1 subbands=3 partitioning=2 amc_zone=1 mimo=2 superframe=12",
                 1,
-                "28C00800600000000000",
+                "28C00828030000000000",
             ),
             (
                 "dot16.ie: type=0 mcs=9 resource=291 persistent=1 acid=5 attempt=2 ack_channel=7",
@@ -192,6 +193,10 @@ class Run(unittest.TestCase):
             {*map(tuple, tshark(self.capture, f"{tower} && dot16.sbch.antennas", ["dot16.sbch.antennas"]))},
             {("1",)},
         )
+        periods = tshark(
+            self.capture, f"{tower} && dot16.sbch.antennas", ["dot16.sbch.superframe", "dot16.signal.frame"]
+        )
+        self.assertEqual([int(first) for first, _ in periods], [int(frame) // 16 * 4 for _, frame in periods])
         ies = tshark(self.capture, f"{tower} && dot16.ie.type", ["dot16.ie.type"])
         self.assertEqual(len(ies), self.report["bs"]["tower"]["assignment_ies"])
         basic_cid = next(event["basic_cid"] for event in self.events if event["event"] == "relay_connected")
