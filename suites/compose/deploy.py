@@ -14,15 +14,8 @@ from typing import Any
 
 import images
 import yaml
-from monitoring import (
-    ROOT,
-    empty_panels,
-    free_port,
-    report,
-    targets_down,
-    unconnected,
-    wait_for,
-)
+from monitoring import empty_panels, targets_down, unconnected
+from support import ROOT, free_port, report, wait_for
 
 DOT16 = os.path.abspath(os.environ["DOT16"])
 PROJECT = f"dot16test{os.getpid()}"

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from monitoring import ROOT
+from support import ROOT
 
 DOT16_USER = 65532
 NOBODY = 65534

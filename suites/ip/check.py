@@ -3,16 +3,15 @@
 import json
 import os
 import re
-import socket
 import subprocess
 import sys
 import tempfile
-import time
 import unittest
-import urllib.request
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+
+from support import free_port, report, wait_for
 
 DOT16 = os.environ["DOT16"]
 SCENARIO = Path(__file__).resolve().parent / "scenario.toml"
@@ -30,14 +29,6 @@ RUN = [
 # IP and TCP with time stamps; IP and UDP.
 TCP_HEADERS, UDP_HEADERS = 52, 28
 PATIENCE_S = 120
-
-
-def wait_for(condition: Callable[[], Any], what: str) -> None:
-    deadline = time.monotonic() + PATIENCE_S
-    while not condition():
-        if time.monotonic() > deadline:
-            raise TimeoutError(f"still waiting for {what}")
-        time.sleep(0.05)
 
 
 def namespaces() -> set[str]:
@@ -61,20 +52,18 @@ class RealTraffic(unittest.TestCase):
         self.assertEqual(process.returncode, 0, output)
         return output
 
-    def report(self) -> dict[str, Any]:
-        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        with direct.open(f"http://{self.api}/api/report", timeout=PATIENCE_S) as answer:
-            return dict(json.load(answer))
-
     def ctl(self, *words: str) -> None:
         subprocess.run([DOT16, "ctl", "--api", self.api, *words], check=True, stdout=subprocess.DEVNULL)
 
+    def await_start(self, run: subprocess.Popen[str]) -> None:
+        wait_for("the run has begun", lambda: run.poll() is None and not (self.out / "events.jsonl").exists())
+
     def await_cell(self, cell: str) -> None:
         def is_served() -> bool:
-            car = self.report()["ms"]["car"]
+            car = report(self.api)["ms"]["car"]
             return (car["state"], car["serving"]) == ("connected", cell)
 
-        wait_for(is_served, f"the car to be served by {cell}")
+        wait_for(f"{cell} serves the car", lambda: not is_served())
 
     def hand_over(self) -> None:
         """Makes both cells equally strong, orders the handover, and then fades the relay."""
@@ -88,16 +77,15 @@ class RealTraffic(unittest.TestCase):
     ) -> Any:
         """Runs it, and holds its rate against the payload that the report counts in the same time."""
         server = self.inside(CORE, "iperf3 --server --one-off")
-        wait_for(
-            lambda: self.output_of(self.inside(CORE, "ss --no-header --listening --tcp")), "iperf3 to listen"
-        )
-        before = self.report()["flow"][flow]
+        listeners = "ss --no-header --listening --tcp"
+        wait_for("iperf3 listens", lambda: not self.output_of(self.inside(CORE, listeners)))
+        before = report(self.api)["flow"][flow]
         client = self.inside(CAR, f"iperf3 --json --client {GATEWAY} {options}")
-        wait_for(lambda: self.report()["flow"][flow]["delivered"] > before["delivered"] + 20, "traffic")
+        wait_for("it flows", lambda: report(self.api)["flow"][flow]["delivered"] <= before["delivered"] + 20)
         meanwhile()
         received = json.loads(self.output_of(client))["end"]["sum_received"]
         self.output_of(server)
-        after = self.report()["flow"][flow]
+        after = report(self.api)["flow"][flow]
         packets, octets = (after[count] - before[count] for count in ("delivered", "delivered_bytes"))
         reported = 8 * (octets - headers * packets) / received["seconds"]
         print(f"iperf3 {options}: {received['bits_per_second']:.0f} bit/s; the report: {reported:.0f} bit/s")
@@ -105,10 +93,9 @@ class RealTraffic(unittest.TestCase):
         return received
 
     def test_ping_and_iperf3_cross_a_relay_and_a_handover(self) -> None:
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            self.api = f"127.0.0.1:{free.getsockname()[1]}"
+        self.api = f"127.0.0.1:{free_port()}"
         run = self.start(*RUN, "--listen", self.api, "--out", str(self.out))
-        wait_for(lambda: run.poll() is not None or (self.out / "events.jsonl").exists(), "the run to begin")
+        self.await_start(run)
         self.await_cell("hill")
 
         def ping(count: int) -> subprocess.Popen[str]:
@@ -132,6 +119,13 @@ class RealTraffic(unittest.TestCase):
         print(self.output_of(run))
         self.assertEqual(namespaces(), set())
 
+    def test_a_killed_run_leaves_no_namespace(self) -> None:
+        run = self.start(*RUN, "--out", str(self.out))
+        self.await_start(run)
+        self.assertEqual(namespaces(), {CAR, CORE})
+        run.kill()
+        wait_for("the namespaces are gone", namespaces)
+
     def test_without_the_privilege_the_error_says_what_is_needed(self) -> None:
         powerless = ["setpriv", "--bounding-set=-net_admin,-sys_admin", *RUN, "--out", str(self.out)]
         done = subprocess.run(powerless, capture_output=True, text=True, timeout=PATIENCE_S, check=False)
@@ -142,5 +136,6 @@ class RealTraffic(unittest.TestCase):
 
 if __name__ == "__main__":
     if os.geteuid() != 0:
-        os.execvp("sudo", ["sudo", f"DOT16={DOT16}", sys.executable, "-B", __file__])
+        variables = [f"{name}={os.environ[name]}" for name in ("DOT16", "PYTHONPATH")]
+        os.execvp("sudo", ["sudo", *variables, sys.executable, "-B", __file__])
     unittest.main()

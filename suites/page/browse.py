@@ -4,17 +4,15 @@ import json
 import os
 import re
 import shutil
-import socket
 import subprocess
 import tempfile
-import time
-import urllib.request
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from xml.etree import ElementTree
 
 from playwright.sync_api import Browser, Page, expect, sync_playwright
+from support import free_port, report, wait_for
 
 DOT16 = os.environ["DOT16"]
 SCENARIO = Path(__file__).with_name("drive.toml")
@@ -41,7 +39,7 @@ def visit(browser: Browser, url: str) -> Iterator[Page]:
 def finished_run(browser: Browser, out: Path) -> None:
     status = subprocess.run([DOT16, "run", SCENARIO, "--quiet", "--out", out], check=False).returncode
     assert status == 1, f"one check should fail, but the status is {status}"
-    report = json.loads((out / "report.json").read_text())
+    total = json.loads((out / "report.json").read_text())["total"]
     cases = ElementTree.parse(out / "junit.xml").iter("testcase")
     assert [case.get("name") for case in cases if case.find("failure") is not None] == ["<u>impossible"]
 
@@ -49,7 +47,7 @@ def finished_run(browser: Browser, out: Path) -> None:
         expect(page.locator(".badge")).to_have_text("1 of 2 checks failed")
         expect(page.locator("#checks tbody tr").first).to_contain_text("FAIL<u>impossible")
         flow = page.locator("#table-Flows td").all_inner_texts()
-        assert flow[:2] == ["<i>video", CAR] and int(flow[6]) == report["total"]["delivered"] > 0, flow
+        assert flow[:2] == ["<i>video", CAR] and int(flow[6]) == total["delivered"] > 0, flow
         assert page.locator("#table-Handovers td").all_inner_texts()[:4] == [CAR, "west", EAST, "script"]
         expect(page.locator("img, u, td b, td i")).to_have_count(0)
 
@@ -73,12 +71,11 @@ def finished_run(browser: Browser, out: Path) -> None:
 
 
 def live_run(browser: Browser, out: Path) -> None:
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        address = f"127.0.0.1:{free.getsockname()[1]}"
+    address = f"127.0.0.1:{free_port()}"
     flags = ["--quiet", "--realtime", "--duration", "forever", "--listen", address]
     with subprocess.Popen([DOT16, "run", str(SCENARIO), "--out", str(out), *flags]) as run:
         try:
-            wait_for(f"http://{address}/api/report")
+            wait_for("the run answers", lambda: not report(address))
             with visit(browser, f"http://{address}/") as page:
                 expect(page.locator(".badge")).to_have_text("Running")
                 page.select_option("#picker", EAST)
@@ -90,19 +87,6 @@ def live_run(browser: Browser, out: Path) -> None:
     with visit(browser, (out / "report.html").as_uri()) as page:
         expect(page.locator("#table-Handovers")).to_contain_text(CAR)
         expect(page.locator(".badge")).not_to_have_text("Running")
-
-
-def wait_for(url: str) -> None:
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    deadline = time.monotonic() + 30
-    while True:
-        try:
-            opener.open(url, timeout=30).close()
-            return
-        except OSError:
-            if time.monotonic() > deadline:
-                raise
-            time.sleep(0.1)
 
 
 def main() -> None:

@@ -9,17 +9,8 @@ from contextlib import ExitStack
 from functools import reduce
 from pathlib import Path
 
-from monitoring import (
-    ROOT,
-    empty_panels,
-    free_port,
-    get,
-    query,
-    report,
-    targets_down,
-    unconnected,
-    wait_for,
-)
+from monitoring import empty_panels, query, targets_down, unconnected
+from support import ROOT, free_port, get, report, wait_for
 
 DOT16 = os.environ["DOT16"]
 # Each series, and its place in the report. `{}` stands for the node or the flow.

@@ -27,7 +27,7 @@ pub enum Error {
     )]
     Privilege(String),
     /// The `ip` command could not be started.
-    #[error("[[tun]] needs Linux and the `ip` command from iproute2: {0}")]
+    #[error("[[tun]] needs Linux, /bin/sh and the `ip` command from iproute2: {0}")]
     NoIp(io::Error),
     /// The `ip` command refused.
     #[error("`ip {arguments}` failed: {complaint}")]

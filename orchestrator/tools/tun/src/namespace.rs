@@ -2,16 +2,17 @@
 
 use std::io::ErrorKind;
 use std::net::IpAddr;
+use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Child, Command, Stdio};
 
 use crate::Error;
 use crate::device::Device;
 
 pub struct Namespace {
     name: String,
-    /// Whether it did not exist before the run.
-    is_ours: bool,
+    /// For one that did not exist before the run: see [`start_remover`].
+    remover: Option<Child>,
 }
 
 fn ip(arguments: &[&str]) -> Result<(), Error> {
@@ -28,6 +29,14 @@ fn ip(arguments: &[&str]) -> Result<(), Error> {
     }
 }
 
+/// Starts a shell that deletes the namespace when its input closes, which even a SIGKILL of this process does.
+fn start_remover(name: &str) -> Result<Child, Error> {
+    const SCRIPT: &str = r#"trap '' HUP INT TERM; read -r _; PATH=$PATH:/sbin exec ip netns delete "$0""#;
+    let mut shell = Command::new("/bin/sh");
+    shell.args(["-c", SCRIPT, name]).process_group(0);
+    shell.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().map_err(Error::NoIp)
+}
+
 fn path(name: &str) -> PathBuf {
     Path::new("/run/netns").join(name)
 }
@@ -35,10 +44,11 @@ fn path(name: &str) -> PathBuf {
 impl Namespace {
     pub fn open(name: &str) -> Result<Self, Error> {
         if path(name).exists() {
-            return Ok(Self { name: name.to_owned(), is_ours: false });
+            return Ok(Self { name: name.to_owned(), remover: None });
         }
         ip(&["netns", "add", name])?;
-        let namespace = Self { name: name.to_owned(), is_ours: true };
+        let remover = start_remover(name).inspect_err(|_| drop(ip(&["netns", "delete", name])))?;
+        let namespace = Self { name: name.to_owned(), remover: Some(remover) };
         namespace.ip(&["link", "set", "lo", "up"])?;
         Ok(namespace)
     }
@@ -64,9 +74,9 @@ impl Namespace {
 
 impl Drop for Namespace {
     fn drop(&mut self) {
-        if self.is_ours {
-            // It fails only if someone has removed the namespace already.
-            let _ = ip(&["netns", "delete", &self.name]);
+        if let Some(remover) = &mut self.remover {
+            // Waiting closes its input. It fails only if someone has removed the namespace already.
+            let _ = remover.wait();
         }
     }
 }
