@@ -136,7 +136,10 @@ fn printable(text: &str) -> String {
     text.chars().fold(String::new(), |mut shown, c| {
         match c {
             '\t' => shown.push(' '),
-            c if is_unprintable(c) => write!(shown, "{}", c.escape_unicode()).unwrap_or_default(),
+            // A no-break space would pass for an ordinary one.
+            c if is_unprintable(c) || c.is_whitespace() && c != ' ' => {
+                write!(shown, "{}", c.escape_unicode()).unwrap_or_default()
+            }
             c => shown.push(c),
         }
         shown

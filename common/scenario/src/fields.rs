@@ -105,7 +105,7 @@ const REPORT: Field = Field::Table(&[&[
     ("format seed emulated_s", NUMBER),
     ("complete", Field::Value(Leaf::Bool)),
     ("digest scenario", Field::Value(Leaf::Text)),
-    ("host", Field::Table(&[&[("wall_s cpu_s realtime_factor peak_rss_mb", NUMBER)]])),
+    ("host", Field::Table(&[&[("wall_s elapsed_s cpu_s realtime_factor lag_s peak_rss_mb", NUMBER)]])),
     ("ms", Field::Each(Entries::Nodes(Role::Mobile))),
     ("bs", Field::Each(Entries::Nodes(Role::Base))),
     ("rs", Field::Each(Entries::Nodes(Role::Relay))),

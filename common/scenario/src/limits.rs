@@ -4,6 +4,10 @@
 pub const SCENARIO_BYTES: u64 = 2 << 20;
 /// Bytes in a trace file.
 pub const TRACE_BYTES: u64 = 32 << 20;
+/// Bytes in a line of a trace.
+pub const TRACE_LINE_BYTES: usize = 64 << 10;
+/// Bytes in the values of a table that every cell inherits, such as `[air]`.
+pub const INHERITED_BYTES: usize = 4 << 10;
 /// Points in all routes and traces together, counted for each mobile that follows them.
 pub const POINTS: usize = 1_000_000;
 /// Levels of lists and tables within each other.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::error::{Error, Origin, Result, Text};
 use crate::examples::examples;
 use crate::keys::{INHERITED, Scenario};
-use crate::limits::SCENARIO_BYTES;
+use crate::limits::{INHERITED_BYTES, SCENARIO_BYTES};
 use crate::overrides::Overrides;
 use crate::plan::Plan;
 use crate::read::document::{Item, Value};
@@ -72,7 +72,7 @@ pub fn load(source: &Source, overrides: &Overrides) -> Result<Plan, Error> {
     anchor_files(&mut document, Path::new(""));
     // Reading first keeps what is not valid from being copied into every node.
     Scenario::read(&document)?;
-    inherit(&mut document);
+    inherit(&mut document)?;
     let plan = resolve(&Scenario::read(&document)?)?;
     write_out_defaults(&mut document, &Scenario::keys(), true);
     let resolved =
@@ -94,9 +94,18 @@ fn anchor_files(document: &mut Item, folder: &Path) {
 }
 
 /// Completes each node's own `air` table, and the like, from the scenario's.
-fn inherit(document: &mut Item) {
+fn inherit(document: &mut Item) -> Result<()> {
     for (table, list) in INHERITED {
         let common = document.get(table).map(|common| common.entries().to_vec()).unwrap_or_default();
+        let mut bytes = 0;
+        for entry in &common {
+            bytes += entry.item.to_toml().to_string().len();
+            if bytes > INHERITED_BYTES {
+                return Err(entry
+                    .origin
+                    .error(format!("[{table}] passes the limit of {INHERITED_BYTES} bytes")));
+            }
+        }
         let nodes = document.get_mut(list).map(Item::items_mut).unwrap_or_default();
         for own in nodes.iter_mut().filter_map(|node| node.get_mut(table)) {
             for entry in &common {
@@ -106,6 +115,7 @@ fn inherit(document: &mut Item) {
             }
         }
     }
+    Ok(())
 }
 
 /// Adds the keys that were left to their defaults: in `table`, and if `deep` in the tables within it.

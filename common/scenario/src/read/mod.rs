@@ -1,4 +1,4 @@
-//! From bytes to typed values, as people save and type them. Nothing here knows the scenario's keys.
+//! From bytes to typed values, as people save and type them. The keys themselves are declared in `keys`.
 
 pub(crate) mod document;
 pub(crate) mod file;

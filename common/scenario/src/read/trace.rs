@@ -7,7 +7,7 @@ use dot16_core::world::Position;
 use super::kind::MAX_COORDINATE_M;
 use super::units::{Dimension, decimal_mark, number};
 use crate::error::{Error, Origin, Result, Text};
-use crate::limits::POINTS;
+use crate::limits::{POINTS, TRACE_LINE_BYTES};
 
 const COLUMNS: [(&[&str], Dimension); 3] = [
     (&["t", "time"], Dimension::Time),
@@ -30,6 +30,7 @@ struct Layout {
 
 /// Reads times in seconds, each with a position in metres.
 pub(crate) fn parse(text: &Arc<Text>) -> Result<Vec<(f64, Position)>> {
+    refuse_oversize(text)?;
     let layout = Layout::find(text)?;
     let rows = || rows(text, layout.start, layout.delimiter);
     let shown = rows()
@@ -38,7 +39,7 @@ pub(crate) fn parse(text: &Arc<Text>) -> Result<Vec<(f64, Position)>> {
     for (row, origin) in rows() {
         let [time, east, north] = layout.values(&row, shown).map_err(|error| error.at(&origin))?;
         let fault = match points.last() {
-            _ if points.len() == POINTS => format!("the trace has more than the limit of {POINTS} points"),
+            _ if points.len() == POINTS => too_many_points(),
             _ if time < 0.0 => "a time cannot be negative".to_owned(),
             _ if east.abs().max(north.abs()) > MAX_COORDINATE_M => {
                 "a position lies within 10000km of [0, 0]".to_owned()
@@ -57,6 +58,26 @@ pub(crate) fn parse(text: &Arc<Text>) -> Result<Vec<(f64, Position)>> {
     } else {
         Ok(points)
     }
+}
+
+fn too_many_points() -> String {
+    format!("the trace has more than the limit of {POINTS} points")
+}
+
+/// Refuses, without reading its cells, a file that is sure to pass a limit.
+fn refuse_oversize(text: &Arc<Text>) -> Result<()> {
+    let (mut start, mut rows, mut previous) = (0, 0, "");
+    for line in text.content.split_inclusive('\n') {
+        rows += usize::from(line.starts_with(|c: char| c.is_ascii_digit()) && line != previous);
+        let refuse = |fault| Err(Origin::File(text.clone(), start..start + line.len()).error(fault));
+        if line.len() > TRACE_LINE_BYTES {
+            return refuse(format!("this line passes the limit of {TRACE_LINE_BYTES} bytes"));
+        } else if rows > POINTS + TITLE_LINES {
+            return refuse(too_many_points());
+        }
+        (start, previous) = (start + line.len(), line);
+    }
+    Ok(())
 }
 
 /// Each row from byte `start` that is neither empty nor a comment, with its place.
@@ -209,6 +230,7 @@ mod tests {
             ("t,x,y\n0,NaN,0\n", 2, "not a number"),
             ("t;x;y\n0,5;0;0\n1.5;0;0\n", 3, "not a number"),
             ("title\ntime,lat,lon\n0,48.1,11.5\n", 2, "which columns"),
+            (&format!("t,x,y\n{}", ",".repeat(70_000)), 2, "limit of 65536 bytes"),
             ("t,x (ft),y (ft)\n0,0,0\n", 1, "not a unit"),
         ] {
             let error = read(content).unwrap_err();

@@ -49,6 +49,7 @@ fn faults_in_a_file() {
         ),
         ("[[ms]]\nname = 'near'\nposition = [0, 0]\n", "radius = '30m'", "no room"),
         (RELAY, "parent = 'towr'", "did you mean `tower`?"),
+        (RELAY, "parent = 'to\u{a0}wer'", "named `to\\u{a0}wer`"),
         (RELAY, "parent = 'car'", "no base station is named `car`"),
         (
             &format!("{RELAY}parent = 'tower'\n[radio]\ndl_ul = '6:2'\n[relay_zone]\n"),
@@ -106,8 +107,10 @@ fn limits_are_named() {
     let linked = format!("{second}[[link]]\nbetween = ['bus', 'bus']\nloss = '9dB'");
     let sites = format!("{TOWN}[[bs]]\nname = 'more'");
     let many = TOWN.to_owned() + &"[[rs]]\n".repeat(257);
+    let listed = format!("{TOWN}[air]\nul_subchannels = [{}]", "1, 2, ".repeat(2000));
     for (text, set, advice) in [
         (&second, &["ms.car.count=1001"][..], "limit of 10000 mobiles"),
+        (&listed, &[], "[air] passes the limit of 4096 bytes"),
         (&many, &[], "limit of 256 entries"),
         (&linked, &[], "limit of 100000 overridden links"),
         (&sites, &["bs.*.sites=19", "bs.*.sectors=3"], "all 64 cell IDs"),
