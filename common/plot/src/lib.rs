@@ -4,6 +4,9 @@ use std::ops::Range;
 
 use plotters::prelude::*;
 
+/// How every plot's document begins.
+pub const SVG_START: &str = r##"<svg width="720" height="440" viewBox="0 0 720 440" xmlns="http://www.w3.org/2000/svg">
+<rect x="0" y="0" width="720" height="440" opacity="1" fill="#FFFFFF" stroke="none"/>"##;
 const SIZE: (u32, u32) = (720, 440);
 const FONT: &str = "sans-serif";
 /// Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -64,7 +67,11 @@ impl Plot {
     pub fn to_svg(&self) -> Result<String, PlotError> {
         let mut svg = String::new();
         self.draw(&mut svg).map_err(|error| PlotError(error.to_string()))?;
-        Ok(svg)
+        // The library escapes markup, but not what XML cannot hold at all.
+        Ok(svg.replace(
+            |c: char| c.is_control() && c != '\n' || matches!(c, '\u{fffe}' | '\u{ffff}'),
+            "\u{fffd}",
+        ))
     }
 
     fn scaled(&self, y: f64) -> f64 {
@@ -201,6 +208,12 @@ mod tests {
     fn names_replace_numbers() {
         let named = Plot { x_names: vec!["ped-b".into(), "veh-a".into()], ..plot(&[1.0, 2.0], false) };
         assert_eq!(named.to_svg().unwrap().matches("veh-a").count(), 1);
+    }
+
+    #[test]
+    fn a_control_character_is_replaced() {
+        let svg = Plot { title: "a\u{1}".into(), ..plot(&[1.0], false) }.to_svg().unwrap();
+        assert!(svg.starts_with(SVG_START) && svg.contains("a\u{fffd}"), "{svg}");
     }
 
     #[test]
