@@ -1,5 +1,6 @@
 //! Why a command fails, and the exit status that says so.
 
+use std::io::{self, ErrorKind};
 use std::process::ExitCode;
 
 use dot16_node::link::LinkError;
@@ -39,7 +40,7 @@ impl Failure {
 
 /// Says whose fault an error is.
 pub trait Blame<T> {
-    /// The user's: exit status 2.
+    /// The user's: exit status 2, unless the cause is a full disk.
     fn bad_input(self) -> Result<T, Failure>;
     /// Not the user's: exit status 3.
     fn broken(self) -> Result<T, Failure>;
@@ -47,7 +48,10 @@ pub trait Blame<T> {
 
 impl<T, E: Into<anyhow::Error>> Blame<T> for Result<T, E> {
     fn bad_input(self) -> Result<T, Failure> {
-        self.map_err(|error| Failure::BadInput(error.into()))
+        self.map_err(Into::into).map_err(|error| match error.downcast_ref().map(io::Error::kind) {
+            Some(ErrorKind::StorageFull | ErrorKind::QuotaExceeded) => Failure::Broken(error),
+            _ => Failure::BadInput(error),
+        })
     }
 
     fn broken(self) -> Result<T, Failure> {

@@ -29,3 +29,8 @@ pub fn print_exactly(bytes: &[u8]) -> Result<(), Failure> {
 pub fn note(text: &str) {
     let _ = io::stderr().write_all(tamed(text).as_bytes());
 }
+
+/// Prints a warning on standard error.
+pub fn warn(text: String) {
+    note(&format!("warning: {text}"));
+}

@@ -116,6 +116,7 @@ class Recordings(unittest.TestCase):
         events = decode(recording("car"))
         self.assertEqual([cell["cell_id"] for cell in events["cell"]], [17])
         self.assertEqual([cell["cell_id"] for cell in events["survey"][0]["cells"]], [17, 42])
+        self.assertEqual([(cell["cell_id"], cell["dl_ul"]) for cell in events["neighbour"]], [(42, "5:3")])
         self.assertLessEqual({"UCD", "DCD"}, {message["name"] for message in events["message"]})
         # The cell is 600 m away, which is 22 samples.
         notes = json.loads(recording("car").read_text())["annotations"]

@@ -14,5 +14,5 @@ mod traffic;
 
 pub use conductor::{Conductor, Fate};
 pub use history::{History, Moment, Reading};
-pub use report::{junit, passed, summary};
+pub use report::{failed, junit, passed, summary, table};
 pub use traffic::{Latencies, Loss, Tally};

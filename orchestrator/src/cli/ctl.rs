@@ -8,8 +8,8 @@ use clap::Args;
 use dot16_node::http::{self, Method, Request, Response, header};
 use serde_json::{Map, Value};
 
-use super::values::{self, DEFAULT_API};
 use crate::failure::{Blame, Failure};
+use crate::flags::values::{self, DEFAULT_API};
 use crate::terminal;
 use crate::token::{API_VARIABLE, Token};
 
@@ -19,8 +19,8 @@ const HEALTH_DEADLINE: Duration = Duration::from_secs(5);
 
 #[derive(Args)]
 pub struct CtlArgs {
-    /// status, pause, step, resume, stop; or an event: handover, move, set-link, power-off, power-on, idle,
-    /// kill, restart
+    /// status, pause, step, resume, stop; or an event: handover, move, set-link, configure, power-off,
+    /// power-on, idle, kill, restart
     #[arg(value_parser = values::action)]
     action: String,
     /// The action's keys, as in a scenario's [[event]]; for step, frames=N

@@ -1,52 +1,22 @@
-//! `dot16 check` and `dot16 example`, and the flags that name a scenario.
+//! `dot16 check` and `dot16 example`.
 
 use anyhow::anyhow;
-use clap::Args;
 use dot16_channel::{LinkBudget, link_budget};
+use dot16_conductor::table;
 use dot16_core::world::{Radio, Role};
-use dot16_scenario::{Overrides, Plan, Source, examples};
+use dot16_scenario::{Plan, examples};
 
 use crate::failure::{Blame, Failure};
+use crate::flags::ScenarioArgs;
 use crate::terminal;
 
 /// Below this downlink SNR a mobile is not expected to enter.
 const WEAKEST_SNR_DB: f64 = -5.0;
 
-#[derive(Args)]
-pub struct ScenarioArgs {
-    /// A scenario's file, or a built-in scenario's name
-    scenario: String,
-    /// Replace the scenario's seed
-    #[arg(long, value_name = "N")]
-    seed: Option<u64>,
-    /// Replace its duration: an emulated time such as 10s, or forever
-    #[arg(long, value_name = "T")]
-    duration: Option<String>,
-    /// Replace any key, such as ms.car.speed=120km/h or link.0.loss=120dB
-    #[arg(long, value_name = "KEY=VALUE")]
-    set: Vec<String>,
-}
-
-impl ScenarioArgs {
-    pub fn source(&self) -> Result<Source, Failure> {
-        Source::find(&self.scenario).bad_input()
-    }
-
-    pub fn overrides(&self) -> Overrides {
-        Overrides { seed: self.seed, duration: self.duration.clone(), set: self.set.clone() }
-    }
-
-    pub fn load(&self) -> Result<Plan, Failure> {
-        let mut plan = dot16_scenario::load(&self.source()?, &self.overrides()).bad_input()?;
-        super::iq::read_interferers(&mut plan).bad_input()?;
-        Ok(plan)
-    }
-}
-
 pub fn example(name: Option<&str>) -> Result<(), Failure> {
     let Some(name) = name else {
         let rows = examples().iter().map(|example| vec![example.name.into(), example.summary().into()]);
-        return terminal::print(&table(rows.collect(), 2..2));
+        return terminal::print(&table(&rows.collect::<Vec<_>>(), |_| false));
     };
     match examples().iter().find(|example| example.name == name) {
         Some(example) => terminal::print_exactly(example.text.as_bytes()),
@@ -97,7 +67,7 @@ pub fn check(args: &ScenarioArgs) -> Result<(), Failure> {
         crate::setup::bandwidth_mhz(&plan),
         plan.seed,
         counts.map(|(number, noun)| count(number, noun)).join(", "),
-        table(rows, 3..head.len()),
+        table(&rows, |column| column >= 3),
     );
     if !weak.is_empty() {
         text += &format!(
@@ -118,17 +88,4 @@ fn best_link<'a>(plan: &'a Plan, radio: &Radio) -> Option<(&'a Radio, LinkBudget
     let cells = plan.world.radios.iter().filter(serves);
     let links = cells.filter_map(|cell| Some((cell, link_budget(&plan.world, cell.id, radio.id)?)));
     links.max_by(|(_, a), (_, b)| a.dl_snr_db.total_cmp(&b.dl_snr_db))
-}
-
-/// Lines up `rows`, with the columns in `numeric` to the right.
-fn table(rows: Vec<Vec<String>>, numeric: std::ops::Range<usize>) -> String {
-    let width = |column: usize| rows.iter().filter_map(|row| Some(row.get(column)?.chars().count())).max();
-    let widths: Vec<usize> = (0..).map_while(width).collect();
-    let line = |row: &Vec<String>| {
-        let cells = row.iter().zip(&widths).enumerate().map(|(column, (cell, &width))| {
-            if numeric.contains(&column) { format!("{cell:>width$}  ") } else { format!("{cell:width$}  ") }
-        });
-        cells.collect::<String>().trim_end().to_owned() + "\n"
-    };
-    rows.iter().map(line).collect()
 }

@@ -1,20 +1,18 @@
 //! The command line. A tool is a variant of [`Command`] and an arm of [`dispatch`].
 
 mod ctl;
+mod decode;
 mod inspect;
-mod iq;
 mod node;
 mod sweep;
-pub mod values;
 
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use dot16_core::world::Role;
-pub use inspect::ScenarioArgs;
-pub use node::listen;
 
 use crate::failure::{Blame, Failure};
+use crate::flags::ScenarioArgs;
 use crate::{run, terminal};
 
 /// An emulator of IEEE 802.16m/j networks: base stations, relays and mobiles that exchange IQ samples
@@ -138,7 +136,7 @@ fn dispatch(command: Command) -> Result<(), Failure> {
             let file = dot16_compose::compose(&scenario.source()?, &scenario.overrides(), &args);
             terminal::print_exactly(file.bad_input()?.as_bytes())
         }
-        Command::Decode(args) => iq::decode(&args),
+        Command::Decode(args) => decode::decode(&args),
         Command::Link(args) => dot16_link::run(*args).bad_input(),
         Command::Ctl(args) => ctl::ctl(args),
         Command::Channel(args) => node::channel(args),

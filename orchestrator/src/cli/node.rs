@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use clap::Args;
 use dot16_core::world::Role;
 use dot16_node::host::{self, Signals};
@@ -14,8 +14,9 @@ use dot16_node::wire::{Claim, Hello};
 use dot16_node::{log, metrics};
 use tokio::net::TcpListener;
 
-use super::values::{self, DEFAULT_CHANNEL};
 use crate::failure::{Blame, Failure};
+use crate::flags::listen;
+use crate::flags::values::{self, DEFAULT_CHANNEL};
 use crate::token::{RUN_VARIABLE, Token};
 use crate::{channel, cores};
 
@@ -126,8 +127,4 @@ impl Common {
             }
         })
     }
-}
-
-pub async fn listen(address: &str) -> Result<TcpListener> {
-    TcpListener::bind(address).await.with_context(|| format!("cannot listen at {address}"))
 }

@@ -3,8 +3,8 @@
 use clap::Args;
 use dot16_sweep::{Sweep, SweepArgs};
 
-use super::{ScenarioArgs, iq};
 use crate::failure::{Blame, Failure};
+use crate::flags::{ScenarioArgs, read_interferers};
 use crate::{run_in_process, terminal};
 
 #[derive(Args)]
@@ -20,7 +20,7 @@ pub fn sweep(SweepCommand { scenario, args }: SweepCommand) -> Result<(), Failur
     let sweep = Sweep::new(scenario.source()?, scenario.overrides(), args).bad_input()?;
     let outcome = sweep.run(&|plan| {
         let mut plan = plan.clone();
-        iq::read_interferers(&mut plan)?;
+        read_interferers(&mut plan)?;
         Ok(run_in_process(&plan)?.report)
     });
     let outcome = outcome.broken()?;

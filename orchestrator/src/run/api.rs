@@ -11,7 +11,7 @@ use tokio::net::TcpListener;
 use tokio::time::timeout;
 
 use super::live::{Live, Phase, State, Stop};
-use crate::metrics;
+use super::metrics;
 use crate::token::Token;
 
 /// `pause` and `step` answer when the run stands still, or after this long.

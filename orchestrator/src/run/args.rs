@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::{Args, value_parser};
 use dot16_node::transport::Endpoint;
 
-use crate::cli::ScenarioArgs;
-use crate::cli::values::{self, DEFAULT_API};
+use crate::flags::ScenarioArgs;
+use crate::flags::values::{self, DEFAULT_API};
 
 const LIVE: &str = "Live control";
 const PROCESSES: &str = "Processes";

@@ -9,12 +9,12 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result};
 use dot16_core::NodeId;
 use dot16_core::world::Role;
+use dot16_folder::{Folder, file_stem};
 use dot16_node::log;
 use dot16_node::transport::Endpoint;
 use dot16_node::wire::Seat;
 
 use crate::channel::process_name;
-use crate::folder::{Folder, file_stem};
 use crate::token::{RUN_VARIABLE, Token};
 
 /// Up to this many nodes of a role get a process each.

@@ -1,6 +1,5 @@
 //! `--record` and `--stream`: a node's samples for other tools.
 
-use std::io::BufWriter;
 use std::ops::Range;
 
 use anyhow::{Context, Result, bail, ensure};
@@ -9,11 +8,11 @@ use dot16_channel::Tapped;
 use dot16_core::NodeId;
 use dot16_core::world::Role;
 use dot16_dsp::Sample;
+use dot16_folder::{Folder, file_stem};
 use dot16_iq::{Antennas, DATA, META, Probe, Side, Stream, Tally, Writer};
 use dot16_scenario::{Plan, parse_duration};
 
-use crate::cli::values;
-use crate::folder::{Folder, file_stem};
+use crate::flags::values;
 use crate::terminal;
 
 #[derive(Args)]
@@ -146,11 +145,9 @@ impl Outlets {
         }
         for (stem, writer) in self.writers.drain(..) {
             let name = format!("{stem}.{META}");
-            writer.describe(BufWriter::new(folder.append(&name)?)).with_context(|| folder.failure(&name))?;
+            folder.write_with(&name, |out| Ok(writer.describe(out)?))?;
             if writer.is_empty() {
-                terminal::note(&format!(
-                    "warning: {name} is empty: the node did not run at the time to record"
-                ));
+                terminal::warn(format!("{name} is empty: the node did not run at the time to record"));
             }
         }
         Ok(())

@@ -17,11 +17,11 @@ use serde::Serialize;
 use serde_json::{Map, Value, json};
 use tokio::sync::Notify;
 
+use super::event_metrics::EventMetrics;
 use super::pace::Pace;
 use super::progress::Progress;
 use super::recorder::Recorder;
 use crate::local::{Turn, conduct};
-use crate::metrics::EventMetrics;
 
 /// How far a run has come.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]

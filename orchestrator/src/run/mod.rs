@@ -5,8 +5,10 @@ mod args;
 mod backend;
 mod children;
 mod drive;
+mod event_metrics;
 mod iq;
-pub mod live;
+mod live;
+mod metrics;
 mod pace;
 mod progress;
 mod recorder;
@@ -22,11 +24,13 @@ pub use args::RunArgs;
 use backend::{InProcess, Remote};
 use children::{Children, Job, log_file};
 use dot16_core::Tracing;
+use dot16_folder::Folder;
 use dot16_node::host::Signals;
 use dot16_node::link::Link;
 use dot16_node::log;
 use dot16_node::transport::Endpoint;
 use dot16_node::wire::{Claim, Hello, Samples, Setup, Up};
+use dot16_scenario::Plan;
 use dot16_tun::Bridge;
 use drive::drive;
 use live::{Live, Phase, State, Stop};
@@ -36,10 +40,9 @@ use tokio::net::TcpListener;
 use tokio::time::{sleep, timeout};
 
 use crate::failure::{Blame, Failure};
-use crate::folder::Folder;
 use crate::local::Network;
 use crate::token::{API_VARIABLE, RUN_VARIABLE, Token};
-use crate::{cli, setup};
+use crate::{flags, setup};
 
 /// How often the bar is drawn, the files are flushed and the children are looked at.
 const HOUSEKEEPING: Duration = Duration::from_millis(100);
@@ -74,7 +77,7 @@ pub fn run(args: RunArgs) -> Result<(), Failure> {
         let api = match &args.listen {
             Some(address) => {
                 let token = Token::read_or_make(args.api_token_file.as_deref(), API_VARIABLE).bad_input()?;
-                Some((cli::listen(address).await.bad_input()?, token))
+                Some((flags::listen(address).await.bad_input()?, token))
             }
             None => None,
         };
@@ -84,7 +87,7 @@ pub fn run(args: RunArgs) -> Result<(), Failure> {
 
         let bridge = Bridge::open(&plan).bad_input()?;
         let realtime = args.realtime || !plan.tuns.is_empty();
-        let folder = claim_folder(&args, &plan.name, &jobs, &iq).bad_input()?;
+        let folder = claim_folder(&args, &plan, &jobs, &iq).bad_input()?;
         log::divert(folder.append(&log_file("orchestrator")).broken()?);
         folder.write(results::SCENARIO, &plan.resolved).broken()?;
         let children = supervised.then(|| Children::start(jobs, &folder, token.clone(), child_flags(&args)));
@@ -129,13 +132,15 @@ pub fn run(args: RunArgs) -> Result<(), Failure> {
     })
 }
 
-fn claim_folder(args: &RunArgs, name: &str, jobs: &[Job], iq: &iq::Request) -> Result<Folder> {
+fn claim_folder(args: &RunArgs, plan: &Plan, jobs: &[Job], iq: &iq::Request) -> Result<Folder> {
     let logs = jobs.iter().map(|job| job.name.as_str()).chain(["orchestrator"]).map(log_file);
     let mut names: Vec<_> =
         results::FILES.into_iter().map(String::from).chain(Recorder::files(args)).chain(iq.files()).collect();
     names.extend(logs.chain(args.listen.is_some().then(|| results::REPLAY.into())));
-    let path = args.out.clone().map_or_else(|| Folder::make_next(name), Ok)?;
-    Folder::claim(&path, &names)
+    let path = args.out.clone().map_or_else(|| Folder::make_next(&plan.name), Ok)?;
+    let recordings = plan.recordings.iter().flat_map(|recording| dot16_iq::files(&recording.path));
+    let inputs: Vec<_> = recordings.chain([args.scenario.path().into()]).collect();
+    Folder::claim(&path, &names, &inputs)
 }
 
 fn child_flags(args: &RunArgs) -> Vec<String> {

@@ -8,12 +8,12 @@ use dot16_channel::Tapped;
 use dot16_core::world::Role;
 use dot16_core::{NodeId, Trace};
 use dot16_dsp::Sample;
+use dot16_folder::Folder;
 use dot16_pcap::{Capture, FILE_NAME as PCAP};
 use dot16_scenario::Plan;
 use serde_json::Value;
 
 use super::{RunArgs, iq};
-use crate::folder::Folder;
 
 const EVENTS: &str = "events.jsonl";
 

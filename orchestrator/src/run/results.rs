@@ -47,17 +47,10 @@ pub fn conclude(state: &mut State, result: Result<()>, quiet: bool) -> Result<()
     if let (Some(Stop::Signal(signal)), false) = (state.stop, complete || endless) {
         return Err(Failure::Broken(anyhow!("{signal} at {} s; the report is partial", state.emulated_s())));
     }
-    let mut checks = report["checks"]
-        .as_object()
-        .into_iter()
-        .flatten()
-        .filter(|(_, check)| check["passed"] != true)
-        .peekable();
-    let verdict = if checks.peek().is_none() { Ok(()) } else { Err(Failure::Check) };
-    for (name, check) in checks.filter(|_| quiet) {
+    for (name, check) in dot16_conductor::failed(&report).filter(|_| quiet) {
         terminal::note(&format!("the check {name} failed, with the value {}", check["value"]));
     }
-    verdict
+    if dot16_conductor::passed(&report) { Ok(()) } else { Err(Failure::Check) }
 }
 
 fn write(state: &State, report: &Value) -> Result<()> {

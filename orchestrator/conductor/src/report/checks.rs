@@ -7,7 +7,12 @@ use super::{entries, shown};
 
 /// Whether every check of a report holds.
 pub fn passed(report: &Value) -> bool {
-    entries(&report["checks"]).all(|(_, check)| check["passed"] == true)
+    failed(report).next().is_none()
+}
+
+/// The checks of a report that do not hold, each with its name.
+pub fn failed(report: &Value) -> impl Iterator<Item = (&String, &Value)> {
+    entries(&report["checks"]).filter(|(_, check)| check["passed"] != true)
 }
 
 pub(super) fn evaluate(checks: &[Check], report: &Value) -> Value {

@@ -5,12 +5,14 @@ mod flows;
 mod junit;
 mod nodes;
 mod summary;
+mod table;
 
 use serde_json::{Map, Value, json};
 
-pub use checks::passed;
+pub use checks::{failed, passed};
 pub use junit::junit;
 pub use summary::summary;
+pub use table::table;
 
 use crate::Conductor;
 

@@ -1,5 +1,7 @@
 //! The summary for a terminal.
 
+use std::iter::once;
+
 use serde_json::Value;
 
 use super::checks::finding;
@@ -125,23 +127,18 @@ fn table(title: &str, columns: &[Column], rows: &[(String, &Value)]) -> String {
     if rows.is_empty() {
         return String::new();
     }
-    let mut lines = vec![String::new(); 1 + rows.len().min(2 * MOST_ROWS)];
-    let mut append = |heading: &str, cells: Vec<String>, style: Style| {
-        let cells = [vec![heading.to_owned()], cells].concat();
-        let width = cells.iter().take(lines.len()).map(|cell| cell.chars().count()).max().unwrap_or(0);
-        for (line, cell) in lines.iter_mut().zip(cells) {
-            *line += &if style == Text { format!("{cell:<width$}  ") } else { format!("{cell:>width$}  ") };
-        }
-    };
-    append(title, rows.iter().map(|row| row.0.clone()).collect(), Text);
-    for &(heading, pointer, style) in columns {
-        let cell = |row: &Value| written(row.pointer(pointer).unwrap_or(&Value::Null), style);
-        append(heading, rows.iter().map(|row| cell(row.1)).collect(), style);
+    let head = once(title).chain(columns.iter().map(|column| column.0)).map(String::from).collect();
+    let body = rows.iter().take(2 * MOST_ROWS).map(|(name, row)| {
+        let cell =
+            |&(_, pointer, style): &Column| written(row.pointer(pointer).unwrap_or(&Value::Null), style);
+        once(name.clone()).chain(columns.iter().map(cell)).collect()
+    });
+    let lines: Vec<_> = once(head).chain(body).collect();
+    let text = super::table(&lines, |column| column > 0 && columns[column - 1].2 != Text);
+    match rows.len() + 1 - lines.len() {
+        0 => text,
+        more => text + &format!("and {more} more in report.json\n"),
     }
-    if rows.len() >= lines.len() {
-        lines.push(format!("and {} more in report.json", rows.len() + 1 - lines.len()));
-    }
-    lines.iter().map(|line| format!("{}\n", line.trim_end())).collect()
 }
 
 /// The causes of loss, and whatever else went wrong with packets.

@@ -48,6 +48,8 @@ fn each_fault_raises_its_own_count() {
     bench.post(WEST, dropped(&sent[4], DropReason::Deadline));
     bench.run(10_000);
     assert_eq!(bench.counts(["drops/deadline", "drops/missing", "in_flight"]), [1.0, 1.0, 0.0]);
+    let (_, tally) = bench.conductor.flows().next().unwrap();
+    assert_eq!((tally.lost(), tally.given_up), (3, 4), "one of those given up arrived after all");
 }
 
 #[test]

@@ -85,10 +85,11 @@ impl Ledger {
 
     /// Accounts for a node's report of a drop. The first cause given stands.
     pub fn lose(&mut self, bytes: &[u8], loss: Loss) {
-        let explained = |number| self.lost.get(&number).is_some_and(|(_, cause)| *cause != Loss::Missing);
-        if !self.find(bytes).is_some_and(explained)
+        let earlier = self.find(bytes).and_then(|number| self.lost.get(&number)).map(|(_, cause)| *cause);
+        if earlier.is_none_or(|cause| cause == Loss::Missing)
             && let Some((number, sent)) = self.take(bytes)
         {
+            self.tally.given_up += u64::from(earlier.is_none());
             self.write_off(number, sent, loss);
         }
     }
@@ -101,6 +102,7 @@ impl Ledger {
                 break;
             }
             let (number, sent) = oldest.remove_entry();
+            self.tally.given_up += 1;
             self.write_off(number, sent, Loss::Missing);
         }
     }

@@ -46,6 +46,8 @@ pub struct Tally {
     pub late: u64,
     /// Lost packets by cause. A count falls again if such a packet arrives after all.
     pub losses: BTreeMap<Loss, u64>,
+    /// Packets that have ever counted as lost. This never falls.
+    pub given_up: u64,
     /// The latencies of the delivered packets.
     pub latencies: Latencies,
 }
@@ -81,6 +83,7 @@ impl Tally {
         self.reordered += other.reordered;
         self.corrupt += other.corrupt;
         self.late += other.late;
+        self.given_up += other.given_up;
         other.losses.iter().for_each(|(&loss, count)| *self.losses.entry(loss).or_default() += count);
         self.latencies.add(&other.latencies);
     }

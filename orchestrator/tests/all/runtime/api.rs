@@ -100,6 +100,7 @@ fn the_targets_together_serve_the_whole_runs_metrics_which_equal_the_report() {
     assert_eq!(served, whole);
     for (series, value) in [
         ("dot16_flow_delivered_packets_total{flow=\"video\"}", &report["flow"]["video"]["delivered"]),
+        ("dot16_flow_given_up_packets_total{flow=\"video\"}", &report["flow"]["video"]["lost"]),
         ("dot16_cell_assignments_total{node=\"tower\"}", &report["bs"]["tower"]["assignment_ies"]),
         ("dot16_entry_seconds_count{stage=\"registered\"}", &report["ms"]["car"]["entries"]),
     ] {

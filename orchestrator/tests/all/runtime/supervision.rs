@@ -93,6 +93,15 @@ fn a_full_disk_is_reported_and_leaves_no_half_report() {
 }
 
 #[test]
+fn a_full_disk_is_no_fault_of_the_input() {
+    let full = std::fs::File::options().write(true).open("/dev/full").unwrap();
+    let mut link = std::process::Command::new(env!("CARGO_BIN_EXE_dot16"));
+    let output = link.args(["link", "cqich", "--snr=0", "--blocks=1"]).stdout(full).output().unwrap();
+    assert_eq!(output.status.code(), Some(3));
+    assert!(String::from_utf8_lossy(&output.stderr).contains("No space left on device"));
+}
+
+#[test]
 fn a_paced_run_is_never_ahead_of_the_wall_clock() {
     let sandbox = Sandbox::new(SMALL);
     sandbox.expect(0, "run test.toml --out out --duration 200ms --realtime");

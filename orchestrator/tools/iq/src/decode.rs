@@ -12,6 +12,7 @@ use dot16_phy::numerology::{Bandwidth, CyclicPrefix};
 use serde_json::{Value, json};
 
 use crate::Reader;
+use crate::neighbours::Neighbours;
 
 /// A recorder's nominal rate may be this far from a bandwidth's, as a share.
 const RATE_TOLERANCE: f64 = 1e-6;
@@ -42,8 +43,16 @@ pub fn decode(args: &DecodeArgs, out: impl Write, mut warn: impl FnMut(String)) 
     })?;
     reader.shortfall().into_iter().for_each(&mut warn);
 
-    let mut log =
-        Log { out, json: args.json, rate, cells: 0, pbch: [0; 2], messages: 0, last: BTreeMap::new() };
+    let mut log = Log {
+        out,
+        json: args.json,
+        rate,
+        cells: 0,
+        followed: None,
+        pbch: [0; 2],
+        messages: 0,
+        last: BTreeMap::new(),
+    };
     match log.read(&mut reader, bandwidth) {
         Err(error) if error.downcast_ref().map(std::io::Error::kind) == Some(ErrorKind::BrokenPipe) => {
             return Ok(true);
@@ -67,6 +76,8 @@ struct Log<W> {
     json: bool,
     rate: f64,
     cells: u64,
+    /// The cell whose broadcasts are read.
+    followed: Option<u8>,
     /// Failed and decoded.
     pbch: [u64; 2],
     messages: u64,
@@ -77,6 +88,7 @@ struct Log<W> {
 impl<W: Write> Log<W> {
     fn read(&mut self, reader: &mut Reader, bandwidth: Bandwidth) -> Result<()> {
         let (mut monitor, mut samples, mut start) = (Monitor::new(bandwidth), Vec::new(), 0);
+        let mut neighbours = Neighbours::default();
         while let len @ 1.. = reader.read(bandwidth.frame_len() / 2, &mut samples)? {
             // The receiver has two antennas. A single channel feeds both.
             if reader.channels() == 1 {
@@ -85,7 +97,16 @@ impl<W: Write> Log<W> {
             let block = IqBlock::pack(start, 0b11, &samples[..2 * len]);
             start = block.end();
             for heard in monitor.feed(&block) {
+                if let Heard::Survey(sightings) = &heard {
+                    let others = sightings
+                        .iter()
+                        .filter(|other| other.detected && Some(other.cell_id) != self.followed);
+                    others.for_each(|other| neighbours.seek(bandwidth, other.cell_id));
+                }
                 self.note(heard, start)?;
+            }
+            for lock in neighbours.feed(&block) {
+                self.cell("neighbour", &lock)?;
             }
         }
         let ([failed, decoded], cells, messages) = (self.pbch, self.cells, self.messages);
@@ -99,7 +120,10 @@ impl<W: Write> Log<W> {
 
     fn note(&mut self, heard: Heard, now: Sample) -> Result<()> {
         match heard {
-            Heard::Cell(lock) => self.cell(&lock),
+            Heard::Cell(lock) => {
+                (self.cells, self.followed) = (self.cells + 1, Some(lock.info.cell_id));
+                self.cell("cell", &lock)
+            }
             Heard::Survey(sightings) => {
                 let strongest = sightings.first().map_or(1.0, |sighting| sighting.power);
                 let (mut cells, mut text) = (Vec::new(), Vec::new());
@@ -131,8 +155,7 @@ impl<W: Write> Log<W> {
         }
     }
 
-    fn cell(&mut self, lock: &Lock) -> Result<()> {
-        self.cells += 1;
+    fn cell(&mut self, event: &str, lock: &Lock) -> Result<()> {
         let (info, numerology) = (lock.info, lock.info.numerology);
         let megahertz = 5 * numerology.bandwidth.scale();
         let prefix = if numerology.cyclic_prefix == CyclicPrefix::Eighth { "1/8" } else { "1/16" };
@@ -144,7 +167,7 @@ impl<W: Write> Log<W> {
         });
         let uscch = info.uscch;
         let text = format!(
-            "cell {}: {megahertz} MHz, cyclic prefix {prefix}, SINR {sinr_db:.1} dB, {offset_hz:+} Hz off centre\n\
+            "{event} {}: {megahertz} MHz, cyclic prefix {prefix}, SINR {sinr_db:.1} dB, {offset_hz:+} Hz off centre\n\
              BCH: frame {}, DL:UL {ratio}, {} antennas, partitioning {:?}, {} sub-bands, relay zone {:?}, change count {}\n\
              USCCH: up to {} LRUs, rate 1/{}, period {}, {} ACK and {} power control IEs",
             info.cell_id,
@@ -160,7 +183,7 @@ impl<W: Write> Log<W> {
             uscch.ack_ies,
             uscch.pc_ies,
         );
-        self.line(lock.frame_start, "cell", fields, &text)
+        self.line(lock.frame_start, event, fields, &text)
     }
 
     fn line(&mut self, at: Sample, event: &str, fields: Value, text: &str) -> Result<()> {

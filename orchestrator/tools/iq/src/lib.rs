@@ -1,6 +1,7 @@
 //! Samples in and out: SigMF recordings, their decoder, and a live stream for GNU Radio.
 
 mod decode;
+mod neighbours;
 mod probe;
 mod reader;
 mod stream;
@@ -8,7 +9,7 @@ mod writer;
 
 pub use decode::{DecodeArgs, decode};
 pub use probe::{Antennas, Probe, Side, Stretch};
-pub use reader::Reader;
+pub use reader::{Reader, files};
 pub use stream::{Stream, Tally};
 pub use writer::Writer;
 

@@ -1,24 +1,27 @@
 //! Reads SigMF recordings a piece at a time.
 
+use std::fmt;
 use std::fs::File;
-use std::io::{BufReader, Read};
+use std::io::{BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use dot16_dsp::Iq;
-use serde::Deserialize;
+use serde::de::{SeqAccess, Visitor};
+use serde::{Deserialize, Deserializer};
 
 use crate::{DATA, META};
 
 const MOST_CHANNELS: usize = 64;
+const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
 #[derive(Deserialize)]
 struct Meta {
     global: Global,
     #[serde(default)]
-    captures: Vec<Segment>,
+    captures: Segments,
     #[serde(default)]
-    annotations: Vec<Segment>,
+    annotations: Segments,
 }
 
 #[derive(Deserialize)]
@@ -47,6 +50,39 @@ struct Segment {
     header_bytes: u64,
     #[serde(rename = "core:frequency")]
     frequency_hz: Option<f64>,
+}
+
+/// What matters of a list of segments. The list itself is not kept, as it grows with the recording.
+#[derive(Default)]
+struct Segments {
+    first_frequency_hz: Option<f64>,
+    end: u64,
+    has_headers: bool,
+}
+
+impl<'de> Deserialize<'de> for Segments {
+    fn deserialize<D: Deserializer<'de>>(source: D) -> Result<Self, D::Error> {
+        source.deserialize_seq(Self::default())
+    }
+}
+
+impl<'de> Visitor<'de> for Segments {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a list of segments")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(mut self, mut list: A) -> Result<Self, A::Error> {
+        let mut next = list.next_element::<Segment>()?;
+        self.first_frequency_hz = next.as_ref().and_then(|first| first.frequency_hz);
+        while let Some(segment) = next {
+            self.end = self.end.max(segment.start.saturating_add(segment.count));
+            self.has_headers |= segment.header_bytes > 0;
+            next = list.next_element()?;
+        }
+        Ok(self)
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -99,15 +135,14 @@ pub struct Reader {
 impl Reader {
     /// Opens the recording whose metadata, data or common stem is `path`.
     pub fn open(path: &Path) -> Result<Self> {
-        let (meta_path, data_path) = pair(path)?;
-        let shown = meta_path.display();
-        let (file, size) = open_file(&meta_path)?;
-        ensure!(size > 0, "{shown} is empty");
-        let Meta { global, captures, annotations } =
-            serde_json::from_reader(BufReader::new(file)).map_err(|error| {
-                let fault = if error.is_eof() { "is truncated" } else { "is not SigMF metadata" };
-                anyhow::anyhow!("{shown} {fault}: {error}")
-            })?;
+        let ([meta_path, data_path], named) = (files(path), path.display());
+        let is_archive = path.extension().is_some_and(|extension| extension == "sigmf");
+        ensure!(!is_archive, "{named} is a SigMF archive, which is unsupported; unpack it with tar");
+        ensure!(
+            path == data_path || meta_path.exists() || !path.exists(),
+            "{named} is not a SigMF recording; name a .{META} file"
+        );
+        let (shown, Meta { global, captures, annotations }) = (meta_path.display(), read_meta(&meta_path)?);
         let format = match global.datatype.as_str() {
             "cf32_le" => Format::Cf32,
             "ci16_le" => Format::Ci16,
@@ -122,9 +157,7 @@ impl Reader {
         );
         ensure!(global.sample_rate > 0.0, "{shown} has a sample rate of {}", global.sample_rate);
         ensure!(
-            global.dataset.is_none()
-                && global.trailing_bytes == 0
-                && captures.iter().all(|c| c.header_bytes == 0),
+            global.dataset.is_none() && global.trailing_bytes == 0 && !captures.has_headers,
             "{shown} describes a non-conforming dataset (core:dataset, core:header_bytes or core:trailing_bytes), \
              which is unsupported"
         );
@@ -136,13 +169,11 @@ impl Reader {
             size % width == 0,
             "{shown} is truncated: its {size} bytes are no whole number of {width}-byte samples"
         );
-        let ends =
-            captures.iter().chain(&annotations).map(|segment| segment.start.saturating_add(segment.count));
         Ok(Self {
             sample_rate: global.sample_rate,
-            frequency_hz: captures.first().and_then(|capture| capture.frequency_hz),
+            frequency_hz: captures.first_frequency_hz,
             len: size / width,
-            described: ends.max().unwrap_or(0).saturating_sub(global.offset),
+            described: captures.end.max(annotations.end).saturating_sub(global.offset),
             left: size / width,
             undefined: 0,
             bytes: Vec::new(),
@@ -209,26 +240,28 @@ impl Reader {
     }
 }
 
-/// The metadata and the data that `path` stands for.
-fn pair(path: &Path) -> Result<(PathBuf, PathBuf)> {
-    let stem = match path.extension().and_then(|extension| extension.to_str()) {
-        Some(META | DATA) => path.with_extension(""),
-        Some("sigmf") => {
-            bail!("{} is a SigMF archive, which is unsupported; unpack it with tar", path.display())
-        }
-        _ => path.into(),
-    };
-    let [meta, data] = [META, DATA].map(|extension| {
+/// The metadata and the data of the recording that `path` stands for, as in [`Reader::open`].
+pub fn files(path: &Path) -> [PathBuf; 2] {
+    let is_part = path.extension().is_some_and(|extension| extension == META || extension == DATA);
+    let stem = if is_part { path.with_extension("") } else { path.into() };
+    [META, DATA].map(|extension| {
         let mut name = stem.clone().into_os_string();
         name.push(format!(".{extension}"));
-        PathBuf::from(name)
-    });
-    ensure!(
-        stem != path || meta.exists() || !path.exists(),
-        "{} is not a SigMF recording; name a .{META} file",
-        path.display()
-    );
-    Ok((meta, data))
+        name.into()
+    })
+}
+
+fn read_meta(path: &Path) -> Result<Meta> {
+    let (shown, (file, size)) = (path.display(), open_file(path)?);
+    ensure!(size > 0, "{shown} is empty");
+    let mut file = BufReader::new(file);
+    if file.fill_buf().is_ok_and(|start| start.starts_with(BYTE_ORDER_MARK)) {
+        file.consume(BYTE_ORDER_MARK.len());
+    }
+    serde_json::from_reader(file).map_err(|error| {
+        let fault = if error.is_eof() { "is truncated" } else { "is not SigMF metadata" };
+        anyhow!("{shown} {fault}: {error}")
+    })
 }
 
 /// Looks before it opens, as opening a pipe would wait for a writer.
@@ -275,6 +308,11 @@ mod tests {
         assert!(reader.emission(5_600_000, 9).unwrap_err().to_string().contains("resample"));
         assert_eq!(reader.emission(11_200_000, 9).unwrap(), [[1.5, -2.0], [0.0; 2]]);
         assert_eq!(reader.undefined(), 1);
+    }
+
+    #[test]
+    fn a_byte_order_mark_changes_nothing() {
+        assert_eq!(open(&format!("\u{feff}{}", meta("cf32_le", "")), &[0; 24]).unwrap().len, 3);
     }
 
     #[test]

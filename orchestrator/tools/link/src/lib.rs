@@ -9,7 +9,7 @@ mod validate;
 
 use std::io::Write;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 
 pub use args::Args;
 use args::Command;
@@ -26,9 +26,8 @@ pub fn run_to(args: Args, out: &mut dyn Write) -> Result<()> {
         return validate::run(options, out);
     }
     let setup = args.setup()?;
-    if let Some(path) = &args.out {
-        output::prepare(path)?;
-    }
+    let files = args.out.map_or(Ok(Vec::new()), |path| output::files(&path, &setup))?;
+    files.iter().try_for_each(|file| output::prepare(file))?;
     let snrs = args.snr.map_or_else(|| setup.usual_snrs(), |snrs| snrs.0);
     let campaign =
         Campaign { blocks: args.blocks, errors: args.errors, seed: args.seed, threads: args.threads };
@@ -40,6 +39,6 @@ pub fn run_to(args: Args, out: &mut dyn Write) -> Result<()> {
     } else {
         output::table
     };
-    out.write_all(print(&curve).as_bytes())?;
-    args.out.map_or(Ok(()), |path| output::save(&path, &setup, &curve))
+    out.write_all(print(&curve).as_bytes()).context("cannot write to standard output")?;
+    files.iter().try_for_each(|file| output::save(file, &setup, &curve))
 }

@@ -1,16 +1,29 @@
 //! Curves as text and as plots.
 
-use std::fs;
-use std::path::Path;
+use std::fs::{self, File};
+use std::io::Read;
+use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
+use dot16_folder::write_whole;
 use dot16_plot::{Plot, Series};
 use serde_json::json;
 
 use crate::curve::{Curve, Point};
 use crate::trial::{Setup, name};
 
-const FORMATS: [&str; 3] = ["svg", "csv", "json"];
+const CSV_HEADER: &str = "snr_db,blocks,errors,bler,bler_low,bler_high\n";
+const FORMATS: [Format; 3] = [
+    Format { extension: "svg", start: dot16_plot::SVG_START },
+    Format { extension: "csv", start: CSV_HEADER },
+    Format { extension: "json", start: "{\n  \"points\": [\n    {\n      \"snr_db\"" },
+];
+
+struct Format {
+    extension: &'static str,
+    /// How our files begin, which tells them from the user's.
+    start: &'static str,
+}
 
 pub fn table(curve: &Curve) -> String {
     let row = |point: &Point| {
@@ -27,8 +40,7 @@ pub fn csv(curve: &Curve) -> String {
         let (total, (low, high)) = (point.total(), point.total().interval());
         format!("{},{},{},{},{low},{high}\n", point.snr_db, total.blocks, total.errors, total.rate())
     };
-    "snr_db,blocks,errors,bler,bler_low,bler_high\n".to_owned()
-        + &curve.points.iter().map(row).collect::<String>()
+    CSV_HEADER.to_owned() + &curve.points.iter().map(row).collect::<String>()
 }
 
 pub fn json(curve: &Curve) -> String {
@@ -64,34 +76,45 @@ pub fn plot<'a>(title: &str, curves: impl IntoIterator<Item = (&'a str, &'a Curv
 }
 
 /// The format that `path` names, unless it is a folder.
-fn format_of(path: &Path) -> Option<&'static str> {
-    FORMATS
-        .into_iter()
-        .find(|format| path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(format)))
+fn format_of(path: &Path) -> Option<&'static Format> {
+    let extension = path.extension()?;
+    FORMATS.iter().find(|format| extension.eq_ignore_ascii_case(format.extension))
 }
 
-/// Makes the folder that `path` is or lies in, so that a bad one fails before the work and not after it.
-pub fn prepare(path: &Path) -> Result<()> {
+/// The file that `path` names, or a file of every format in that folder.
+pub fn files(path: &Path, setup: &Setup) -> Result<Vec<PathBuf>> {
     let kind = path.extension().and_then(|extension| extension.to_str()).unwrap_or_default();
-    anyhow::ensure!(!["png", "pdf", "jpg"].contains(&kind), "cannot write {}: plots are SVG", path.display());
-    let folder = path.parent().filter(|_| format_of(path).is_some()).unwrap_or(path);
-    fs::create_dir_all(folder).with_context(|| format!("cannot make the folder {}", folder.display()))
+    ensure!(!["png", "pdf", "jpg"].contains(&kind), "cannot write {}: plots are SVG", path.display());
+    let in_folder = |format: &Format| path.join(name(setup.experiment)).with_extension(format.extension);
+    Ok(if format_of(path).is_some() { vec![path.into()] } else { FORMATS.iter().map(in_folder).collect() })
 }
 
-pub fn write(path: &Path, text: &str) -> Result<()> {
-    fs::write(path, text).with_context(|| format!("cannot write {}", path.display()))
+/// Makes the folder of `file`, and makes sure that only an earlier result would be replaced. This comes before
+/// the work, so that none is lost.
+pub fn prepare(file: &Path) -> Result<()> {
+    let folder = file.parent().unwrap_or(file);
+    fs::create_dir_all(folder).with_context(|| format!("cannot make the folder {}", folder.display()))?;
+    let Ok(existing) = file.metadata() else { return Ok(()) };
+    let (ours, mut start) = (format_of(file).map_or("", |format| format.start), Vec::new());
+    let mut read = || File::open(file)?.take(ours.len() as u64).read_to_end(&mut start);
+    ensure!(
+        existing.is_file() && (existing.len() == 0 || read().is_ok() && start == ours.as_bytes()),
+        "{} is not from an earlier experiment, and would be overwritten; move it, or choose another --out",
+        file.display()
+    );
+    Ok(())
 }
 
-/// Writes the file that `path` names, or every format into that folder.
-pub fn save(path: &Path, setup: &Setup, curve: &Curve) -> Result<()> {
-    let render = |format| match format {
-        "csv" => Ok(csv(curve)),
-        "json" => Ok(json(curve)),
-        _ => plot(&setup.to_string(), [("", curve)]).to_svg(),
+pub fn write(file: &Path, text: &str) -> Result<()> {
+    write_whole(file, |out| Ok(out.write_all(text.as_bytes())?))
+}
+
+/// Writes one of [`files`].
+pub fn save(file: &Path, setup: &Setup, curve: &Curve) -> Result<()> {
+    let text = match format_of(file).map(|format| format.extension) {
+        Some("csv") => csv(curve),
+        Some("json") => json(curve),
+        _ => plot(&setup.to_string(), [("", curve)]).to_svg()?,
     };
-    if let Some(format) = format_of(path) {
-        return write(path, &render(format)?);
-    }
-    let stem = path.join(name(setup.experiment));
-    FORMATS.into_iter().try_for_each(|format| write(&stem.with_extension(format), &render(format)?))
+    write(file, &text)
 }

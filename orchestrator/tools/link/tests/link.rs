@@ -102,6 +102,18 @@ fn plots_and_points_are_written() {
 }
 
 #[test]
+fn only_an_earlier_result_is_replaced() {
+    let folder = std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).join("link-again");
+    _ = std::fs::remove_dir_all(&folder);
+    let line = format!("cqich --fading Veh-A --snr=0 --blocks 1 --out {}", folder.display());
+    link(&line).unwrap();
+    link(&line).unwrap();
+    std::fs::write(folder.join("cqich.csv"), "mine").unwrap();
+    assert!(link(&line).unwrap_err().to_string().contains("cqich.csv is not from an earlier experiment"));
+    assert_eq!(std::fs::read_to_string(folder.join("cqich.csv")).unwrap(), "mine");
+}
+
+#[test]
 fn mistakes_are_named() {
     for (line, cause) in [
         ("pbch --mcs 3", "only for data"),

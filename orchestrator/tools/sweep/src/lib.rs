@@ -152,7 +152,7 @@ impl Sweep {
         let mut passes = vec![0; self.grid.combinations()];
         for (run, file) in done {
             let (combination, report) = (run / self.grid.seeds, self.store.report(file)?);
-            passes[combination] += usize::from(table::passed(&report));
+            passes[combination] += usize::from(dot16_conductor::passed(&report));
             figures.iter_mut().for_each(|figure| figure.add(combination, &report));
         }
         figures.retain(Figure::has_values);

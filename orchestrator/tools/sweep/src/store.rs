@@ -1,11 +1,12 @@
 //! A sweep's folder. Each file appears whole or not at all, so a sweep may be stopped at any moment.
 
 use std::fs::{self, File, TryLockError};
-use std::io::{BufWriter, Write};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use dot16_core::codec::encode;
+use dot16_folder::write_whole;
 use dot16_scenario::{Overrides, Plan};
 use serde_json::Value;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
@@ -102,18 +103,9 @@ impl Store {
 
     pub fn write(&self, file: &str, content: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
         let path = self.folder.join(file);
-        // Two spellings of one value may give two threads the same plan.
-        let draft = path.with_file_name(format!(".dot16-draft-{:?}", std::thread::current().id()));
-        let write = || {
-            path.parent().map_or(Ok(()), fs::create_dir_all)?;
-            let mut out = BufWriter::new(File::create(&draft)?);
-            content(&mut out)?;
-            out.flush()?;
-            Ok::<_, anyhow::Error>(fs::rename(&draft, &path)?)
-        };
-        write()
-            .inspect_err(|_| drop(fs::remove_file(&draft)))
-            .with_context(|| format!("cannot write {}", path.display()))
+        let made = path.parent().map_or(Ok(()), fs::create_dir_all);
+        made.with_context(|| format!("cannot write {}", path.display()))?;
+        write_whole(&path, content)
     }
 }
 

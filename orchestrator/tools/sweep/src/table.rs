@@ -3,15 +3,12 @@
 use std::collections::BTreeMap;
 
 use anyhow::Result;
+use dot16_conductor::{passed, table};
 use serde_json::Value;
 
 use crate::figures::{Figure, Mean};
 use crate::grid::Grid;
 use crate::store::{MEANS_TABLE, RUNS_TABLE, Store};
-
-pub(crate) fn passed(report: &Value) -> bool {
-    report["checks"].as_object().into_iter().flatten().all(|(_, check)| check["passed"] == true)
-}
 
 /// A row for each run, with a column for each single value of any report. Reports are read one at a time.
 pub(crate) fn write_runs(store: &Store, grid: &Grid, done: &[(usize, String)]) -> Result<()> {
@@ -108,11 +105,5 @@ pub(crate) fn summary(grid: &Grid, figures: &[Figure], passes: &[usize]) -> Stri
         let values = grid.values(combination).map(str::to_owned);
         rows.push(values.chain([format!("{passed}/{}", grid.seeds)]).chain(means).collect());
     }
-    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or_default();
-    let widths: Vec<_> = (0..rows[0].len()).map(width).collect();
-    let line = |row: &Vec<String>| {
-        row.iter().zip(&widths).map(|(cell, &width)| format!("{cell:>width$}")).collect::<Vec<_>>().join("  ")
-            + "\n"
-    };
-    rows.iter().map(line).collect()
+    table(&rows, |_| true)
 }

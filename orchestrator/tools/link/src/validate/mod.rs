@@ -5,7 +5,7 @@ mod coverage;
 use std::io::Write;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use clap::ValueEnum;
 use dot16_core::world::Fading;
 use dot16_fec::Mcs;
@@ -57,10 +57,10 @@ pub struct Options {
 }
 
 pub fn run(options: &Options, out: &mut dyn Write) -> Result<()> {
-    let folder = &options.out;
-    std::fs::create_dir_all(folder)
-        .with_context(|| format!("cannot make the folder {}", folder.display()))?;
-    for &study in if options.studies.is_empty() { Study::value_variants() } else { &options.studies } {
+    let studies = if options.studies.is_empty() { Study::value_variants() } else { &options.studies };
+    let file = |study| options.out.join(name(study) + ".svg");
+    studies.iter().try_for_each(|&study| output::prepare(&file(study)))?;
+    for &study in studies {
         writeln!(out, "{}", name(study))?;
         let mut bench = Bench { options, out, curves: Vec::new() };
         let plot = match study {
@@ -73,7 +73,7 @@ pub fn run(options: &Options, out: &mut dyn Write) -> Result<()> {
             Study::Speed => bench.speed(),
             Study::Control => bench.control(),
         }?;
-        output::write(&folder.join(name(study) + ".svg"), &plot.to_svg()?)?;
+        output::write(&file(study), &plot.to_svg()?)?;
     }
     Ok(())
 }

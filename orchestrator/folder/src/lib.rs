@@ -1,8 +1,8 @@
-//! The folder of a run's results. It replaces what an earlier run wrote there, and nothing else.
+//! Results on disk. A file appears whole or not at all, and a run replaces only what an earlier run wrote.
 
 use std::collections::BTreeSet;
 use std::fs::{self, File, OpenOptions, TryLockError};
-use std::io::{self, ErrorKind, Read, Write};
+use std::io::{BufWriter, ErrorKind, Read, Write};
 use std::path::{Component, Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
@@ -36,8 +36,9 @@ impl Folder {
         bail!("\"results\" has no free name")
     }
 
-    /// Claims the files `names` in the folder `path`, and removes an earlier run's.
-    pub fn claim(path: &Path, names: &[String]) -> Result<Self> {
+    /// Claims the files `names` in the folder `path`, and removes an earlier run's, except for those
+    /// `inputs` of this run that it will not write again.
+    pub fn claim(path: &Path, names: &[String], inputs: &[PathBuf]) -> Result<Self> {
         let shown = path.display();
         let unwritable = || format!("cannot write results in {shown}");
         fs::create_dir_all(path).with_context(unwritable)?;
@@ -63,18 +64,28 @@ impl Folder {
             );
         }
 
+        let inputs: Vec<_> = inputs.iter().filter_map(|input| input.canonicalize().ok()).collect();
+        let is_spared = |name: &&str| {
+            path.join(name).canonicalize().is_ok_and(|file| inputs.contains(&file))
+                && names.iter().all(|claimed| claimed != name)
+        };
+        let (spared, stale): (Vec<_>, Vec<_>) = ours.into_iter().partition(is_spared);
+        let listing: String =
+            names.iter().map(String::as_str).chain(spared).flat_map(|name| [name, "\n"]).collect();
+
         let mut replace = || {
-            for name in ours.iter().filter(|name| path.join(name).is_file()) {
+            for name in stale.iter().filter(|name| path.join(name).is_file()) {
                 fs::remove_file(path.join(name))?;
             }
             manifest.set_len(0)?;
-            manifest.write_all((names.join("\n") + "\n").as_bytes())?;
+            manifest.write_all(listing.as_bytes())?;
             names.iter().try_for_each(|name| path.join(name).parent().map_or(Ok(()), fs::create_dir_all))
         };
         replace().with_context(unwritable)?;
         Ok(Self { path: path.into(), _manifest: manifest })
     }
 
+    /// Where it is.
     pub fn path(&self) -> &Path {
         &self.path
     }
@@ -90,19 +101,40 @@ impl Folder {
 
     /// Writes a claimed file, which appears whole or not at all.
     pub fn write(&self, name: &str, content: impl AsRef<[u8]>) -> Result<()> {
-        let draft = self.path.join(DRAFT);
-        let written: io::Result<()> =
-            fs::write(&draft, content).and_then(|()| fs::rename(&draft, self.path.join(name)));
-        if written.is_err() {
-            let _ = fs::remove_file(draft);
-        }
-        written.with_context(|| self.failure(name))
+        self.write_with(name, |out| Ok(out.write_all(content.as_ref())?))
+    }
+
+    /// As [`Self::write`], with what `content` writes.
+    pub fn write_with(&self, name: &str, content: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
+        write_through(&self.path.join(DRAFT), &self.path.join(name), content)
     }
 
     /// What to say when the file `name` cannot be written.
     pub fn failure(&self, name: &str) -> String {
         format!("cannot write {}", self.path.join(name).display())
     }
+}
+
+/// Writes a file that appears whole or not at all, in a folder that other threads and processes may write in.
+pub fn write_whole(path: &Path, content: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
+    let draft = format!("{DRAFT}-{}-{:?}", std::process::id(), std::thread::current().id());
+    write_through(&path.with_file_name(draft), path, content)
+}
+
+fn write_through(
+    draft: &Path,
+    path: &Path,
+    content: impl FnOnce(&mut dyn Write) -> Result<()>,
+) -> Result<()> {
+    let write = || -> Result<()> {
+        let mut out = BufWriter::new(File::create(draft)?);
+        content(&mut out)?;
+        out.flush()?;
+        Ok(fs::rename(draft, path)?)
+    };
+    write()
+        .inspect_err(|_| drop(fs::remove_file(draft)))
+        .with_context(|| format!("cannot write {}", path.display()))
 }
 
 /// A user's name as part of a file's. Whatever could lead elsewhere or hide is written as `%XX`, so different
@@ -135,20 +167,50 @@ mod tests {
     fn a_second_run_replaces_the_first_runs_files_and_keeps_the_users() {
         let dir = tempfile::tempdir().unwrap();
         fs::write(dir.path().join("notes.txt"), "mine").unwrap();
-        let first = Folder::claim(dir.path(), &names(&["report.json", "logs/a.log"])).unwrap();
+        let first = Folder::claim(dir.path(), &names(&["report.json", "logs/a.log"]), &[]).unwrap();
         first.write("logs/a.log", "old").unwrap();
         first.write("report.json", "old").unwrap();
-        let busy = Folder::claim(dir.path(), &names(&["report.json"])).err().unwrap();
+        let busy = Folder::claim(dir.path(), &names(&["report.json"]), &[]).err().unwrap();
         assert!(busy.to_string().contains("another run"), "{busy}");
         drop(first);
 
-        let foreign = Folder::claim(dir.path(), &names(&["notes.txt"])).err().unwrap();
+        let foreign = Folder::claim(dir.path(), &names(&["notes.txt"]), &[]).err().unwrap();
         assert!(foreign.to_string().contains("notes.txt is not from an earlier run"), "{foreign}");
         assert!(dir.path().join("report.json").exists());
 
-        Folder::claim(dir.path(), &names(&["report.json"])).unwrap();
+        Folder::claim(dir.path(), &names(&["report.json"]), &[]).unwrap();
         assert!(!dir.path().join("logs/a.log").exists() && !dir.path().join("report.json").exists());
         assert_eq!(fs::read_to_string(dir.path().join("notes.txt")).unwrap(), "mine");
+    }
+
+    #[test]
+    fn a_run_keeps_the_earlier_result_that_it_reads() {
+        let dir = tempfile::tempdir().unwrap();
+        let replay = dir.path().join("replay.toml");
+        Folder::claim(dir.path(), &names(&["replay.toml"]), &[])
+            .unwrap()
+            .write("replay.toml", "old")
+            .unwrap();
+        Folder::claim(dir.path(), &[], &[dir.path().join("./replay.toml")]).unwrap();
+        assert!(replay.exists());
+        Folder::claim(dir.path(), &[], &[]).unwrap();
+        assert!(!replay.exists());
+    }
+
+    #[test]
+    fn a_failed_write_leaves_the_old_file_and_no_draft() {
+        let dir = tempfile::tempdir().unwrap();
+        let path = dir.path().join("points.csv");
+        write_whole(&path, |out| Ok(write!(out, "old")?)).unwrap();
+        let half = |out: &mut dyn Write| {
+            out.write_all(&[0; 100_000])?;
+            bail!("no room")
+        };
+        assert!(format!("{:#}", write_whole(&path, half).unwrap_err()).ends_with("points.csv: no room"));
+        assert_eq!(
+            (fs::read_to_string(path).unwrap(), dir.path().read_dir().unwrap().count()),
+            ("old".into(), 1)
+        );
     }
 
     #[test]
