@@ -1,5 +1,6 @@
 //! Tests of whole networks and of the `dot16` program. They share one binary, which is linked once.
 
+mod fuzz;
 mod network;
 mod relay;
 mod runtime;
