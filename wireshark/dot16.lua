@@ -59,9 +59,9 @@ declare("sbch", {
     { "superframe", "First superframe of this SBCH" },
 })
 
-local UL_IE, EMPTY_ASSIGNMENT = 1, 0x7ff
+local UL_IE, BAND_IE, EMPTY_ASSIGNMENT = 1, 4, 0x7ff
 local IE_TYPES = {
-    [0] = "DL", [UL_IE] = "UL", [2] = "DL GRA", [3] = "UL GRA",
+    [0] = "DL", [UL_IE] = "UL", [2] = "DL GRA", [3] = "UL GRA", [BAND_IE] = "DL band AMC",
     [12] = "DL multiplexed", [13] = "DL one beam", [14] = "DL two beams",
 }
 for stream = 0, 3 do IE_TYPES[8 + stream] = "DL multi-user stream " .. stream end
@@ -71,6 +71,7 @@ declare("ie", {
     { "mcs", "MCS, or row of the retransmission table" },
     { "next_subframe", "In the next subframe" },
     { "resource", "Channel tree node" },
+    { "bands", "Bitmap of bands" },
     { "long_tti", "Long TTI" },
     { "persistent", "Persistent" },
     { "relevance", "For the second subframe" },
@@ -255,8 +256,13 @@ local function assignment(r, address)
     local kind = r:show("ie.type", 4)
     if kind == 2 or kind == 3 then return string.format("%s IE for group %d", IE_TYPES[kind], (r:take(4))) end
     local mcs = r:show("ie.mcs", 4)
-    if kind == UL_IE then r:take(1) else r:show("ie.next_subframe", 1) end
-    local resource = r:show("ie.resource", 11)
+    local resource
+    if kind == BAND_IE then
+        r:show("ie.bands", 12)
+    else
+        if kind == UL_IE then r:take(1) else r:show("ie.next_subframe", 1) end
+        resource = r:show("ie.resource", 11)
+    end
     r:layout("ie", "long_tti:1 persistent:1")
     if kind == UL_IE then r:show("ie.relevance", 1) end
     local acid = r:show("ie.acid", kind == UL_IE and 2 or 3)

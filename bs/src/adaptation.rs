@@ -23,6 +23,11 @@ pub(crate) fn mcs_for(sinr_db: f32) -> Mcs {
     Mcs::ALL.into_iter().rfind(|mcs| mcs.required_snr_db() <= sinr_db).unwrap_or(Mcs::ALL[0])
 }
 
+/// Takes a report into what is known.
+pub(crate) fn smoothed(known_db: Option<f32>, report_db: f32) -> f32 {
+    known_db.map_or(report_db, |known_db| (known_db + report_db) / 2.0)
+}
+
 /// An offset that steers the share of failed first transmissions to a target.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct OuterLoop {
@@ -62,6 +67,8 @@ pub(crate) enum Partition {
 pub(crate) struct DlLink {
     /// For each partition.
     reported_db: [Option<f32>; 2],
+    /// The last report, which its bands are measured against.
+    latest_db: f32,
     pub outer: OuterLoop,
     pub details: Details,
     /// Grows when IEs are missed.
@@ -72,6 +79,7 @@ impl DlLink {
     pub fn new(target_error_rate: f32) -> Self {
         Self {
             reported_db: [None; 2],
+            latest_db: UNKNOWN_SINR_DB,
             details: Details::new(target_error_rate),
             outer: OuterLoop::new(target_error_rate),
             control_margin_db: 0.0,
@@ -80,7 +88,8 @@ impl DlLink {
 
     pub fn report(&mut self, partition: Partition, sinr_db: f32) {
         let known = &mut self.reported_db[partition as usize];
-        *known = Some(known.map_or(sinr_db, |known| (known + sinr_db) / 2.0));
+        *known = Some(smoothed(*known, sinr_db));
+        self.latest_db = sinr_db;
     }
 
     pub fn reported_db(&self, partition: Partition) -> f32 {
@@ -93,6 +102,11 @@ impl DlLink {
                 Partition::Shared => self.outer.offset_db,
                 Partition::Own => self.details.offset_db(Basis::OwnPartition),
             }
+    }
+
+    /// The SINR to expect in one of the bands.
+    pub fn band_sinr_db(&self, band: usize) -> f32 {
+        self.latest_db + self.details.band_db(band)
     }
 
     /// The power of this mobile's IEs over that of data.

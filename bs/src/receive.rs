@@ -158,9 +158,10 @@ impl Service {
             for (word, (subframe, channel)) in
                 self.air.feedback.detail_channels(station.slot, frame).enumerate()
             {
-                if let Some(feedback) = self.air.ul.read_feedback(&grids[subframe], channel, noise[subframe])
-                {
-                    station.dl.link.details.report(info.mimo, Detail::from_bits(info, word, feedback.value));
+                let heard = self.air.ul.read_feedback(&grids[subframe], channel, noise[subframe]);
+                let detail = heard.map(|feedback| Detail::from_bits(info, word, feedback.value));
+                if let Some(detail) = detail.or_else(|| Detail::missing(info, word)) {
+                    station.dl.link.details.report(info.mimo, detail);
                 }
             }
             let Some((subframe, channel)) = self.air.feedback.channel(station.slot, frame) else { continue };

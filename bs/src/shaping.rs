@@ -3,7 +3,7 @@
 use dot16_access::{Detail, Streams};
 use dot16_phy::downlink::{BANDS, Beam, Mimo};
 
-use crate::adaptation::OuterLoop;
+use crate::adaptation::{OuterLoop, smoothed};
 
 /// Reports after which a way that has fallen out of use is trusted a step more, so that it is tried again.
 const FORGIVING_REPORTS: u32 = 8;
@@ -13,6 +13,7 @@ const FORGIVING_REPORTS: u32 = 8;
 pub(crate) enum Basis {
     OwnPartition,
     Bands,
+    OpenLoop,
     Streams(Streams),
 }
 
@@ -21,7 +22,8 @@ impl Basis {
         match self {
             Self::OwnPartition => 0,
             Self::Bands => 1,
-            Self::Streams(streams) => 2 + streams as usize,
+            Self::OpenLoop => 2,
+            Self::Streams(streams) => 3 + streams as usize,
         }
     }
 }
@@ -33,22 +35,29 @@ pub(crate) struct Shaping {
     pub beams: Vec<Beam>,
 }
 
+impl From<Basis> for Shaping {
+    fn from(basis: Basis) -> Self {
+        Self { basis, beams: Vec::new() }
+    }
+}
+
 #[derive(Debug, Clone)]
 pub(crate) struct Details {
     pub pmi: Option<u8>,
     /// Against the whole band.
     bands_db: [f32; BANDS],
+    open_loop_db: Option<f32>,
     /// By [`Streams`].
     sinrs_db: [Option<f32>; 4],
     /// By [`Basis`].
-    outer: [OuterLoop; 6],
+    outer: [OuterLoop; 7],
     reports: u32,
 }
 
 impl Details {
     pub fn new(target_error_rate: f32) -> Self {
-        let outer = [OuterLoop::new(target_error_rate); 6];
-        Self { pmi: None, bands_db: [0.0; BANDS], sinrs_db: [None; 4], outer, reports: 0 }
+        let outer = [OuterLoop::new(target_error_rate); 7];
+        Self { pmi: None, bands_db: [0.0; BANDS], open_loop_db: None, sinrs_db: [None; 4], outer, reports: 0 }
     }
 
     pub fn report(&mut self, mimo: Mimo, detail: Detail) {
@@ -62,13 +71,23 @@ impl Details {
                 if mimo != Mimo::MultiUser {
                     self.sinrs_db = [None; 4];
                 }
-                self.sinrs_db[streams as usize] =
-                    Some(known.map_or(sinr_db, |known| (known + sinr_db) / 2.0));
-                self.reports += 1;
-                if self.reports.is_multiple_of(FORGIVING_REPORTS) {
-                    self.outer.iter_mut().for_each(|outer| outer.observe(true, false));
+                self.sinrs_db[streams as usize] = Some(smoothed(known, sinr_db));
+                self.forgive();
+            }
+            Detail::OpenLoop(sinr_db) => {
+                self.open_loop_db = Some(smoothed(self.open_loop_db, sinr_db));
+                if !mimo.is_precoded() {
+                    self.forgive();
                 }
             }
+        }
+    }
+
+    /// Counts a report.
+    fn forgive(&mut self) {
+        self.reports += 1;
+        if self.reports.is_multiple_of(FORGIVING_REPORTS) {
+            self.outer.iter_mut().for_each(|outer| outer.observe(true, false));
         }
     }
 
@@ -83,6 +102,11 @@ impl Details {
     /// The SINR to expect of each stream, if the mobile has reported one.
     pub fn streams_db(&self, streams: Streams) -> Option<f32> {
         Some(self.sinrs_db[streams as usize]? + self.offset_db(Basis::Streams(streams)))
+    }
+
+    /// The same without precoding.
+    pub fn open_loop_db(&self) -> Option<f32> {
+        Some(self.open_loop_db? + self.offset_db(Basis::OpenLoop))
     }
 
     /// What to add to the reported SINR in one of the bands.

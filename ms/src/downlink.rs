@@ -3,7 +3,7 @@
 use dot16_access::Placement;
 use dot16_core::{Body, Trace};
 use dot16_fec::{BurstSize, Mcs, SoftBurst, SubPacket};
-use dot16_phy::downlink::{DlIe, Ie, MimoIe};
+use dot16_phy::downlink::{BandIe, DlIe, Ie, MimoIe};
 
 use crate::group::AWAKE_FRAMES;
 use crate::link::{Access, Link};
@@ -116,13 +116,15 @@ impl Terminal {
                         }
                     }
                     Ie::Ul(ie) => grants.push((subframe, mask, ie)),
-                    Ie::Mimo(MimoIe { assignment: ie, mode }) => {
-                        if let Some(placement) =
-                            Placement::downlink(&link.air.dl, subframe, &ie).filter(|_| is_own)
-                        {
+                    Ie::Mimo(MimoIe { assignment: ie, mode }) if is_own => {
+                        if let Some(placement) = Placement::downlink(&link.air.dl, subframe, &ie) {
                             self.receive(link, &ie, &Placement { mimo: Some(mode), ..placement }, log);
                         }
                     }
+                    Ie::Bands(BandIe { assignment: ie, bands }) if is_own => {
+                        self.receive(link, &ie, &Placement::in_bands(&link.air.dl, subframe + 1, bands), log);
+                    }
+                    Ie::Mimo(_) | Ie::Bands(_) => {}
                 }
             }
         }

@@ -6,6 +6,8 @@ use dot16_dsp::from_db;
 const CORRECTION_DB: f32 = 20.0;
 /// The SNR per tone and antenna that the control channels keep when power is short.
 const LEAST_CONTROL_DB: f32 = 1.0;
+/// A report's details are left out if they would bring that under this, where ACKs begin to be missed.
+const DETAILED_CONTROL_DB: f32 = -2.0;
 /// The most of its power that a mobile gives to its control channels when it sends a burst as well.
 const CONTROL_SHARE: f32 = 0.5;
 
@@ -61,6 +63,11 @@ impl Power {
 
     fn correct(&mut self, step_db: f32) {
         self.correction_db = (self.correction_db + step_db).clamp(-CORRECTION_DB, CORRECTION_DB);
+    }
+
+    /// Whether it has the power for control channels of so many tones that include details.
+    pub fn affords_details(&self, control_tones: f32) -> bool {
+        self.tone_mw(DETAILED_CONTROL_DB) * control_tones <= self.max_mw
     }
 
     /// The powers for a burst beside control channels, each of so many tones on average over the subframe.

@@ -157,10 +157,11 @@ impl Tracker {
         sub_packet: SubPacket,
         soft: &mut SoftBurst,
     ) -> Option<Vec<u8>> {
-        let mut subframes = placement.subframes.clone();
-        let equalise = |subframe, symbols: &mut _, snr: &mut _| match placement.mimo {
-            Some(mode) => self.receiver.equalise_mimo(subframe, placement.node, mode, symbols, snr),
-            None => self.receiver.equalise(subframe, placement.node, symbols, snr),
+        let mut subframes = placement.dl_subframes(self.receiver.layout());
+        let equalise = |subframe, symbols: &mut _, snr: &mut _| match (placement.mimo, placement.bands) {
+            (Some(mode), _) => self.receiver.equalise_mimo(subframe, placement.node, mode, symbols, snr),
+            (_, Some(bands)) => self.receiver.equalise_bands(subframe, bands, symbols, snr),
+            _ => self.receiver.equalise(subframe, placement.node, symbols, snr),
         };
         equalise(subframes.next()?, &mut self.symbols, &mut self.snr);
         let (mut symbols, mut snr) = (Vec::new(), Vec::new());

@@ -61,11 +61,17 @@ impl Terminal {
         for subframe in 0..link.air.ul.subframes().end {
             let report = link.report_channel(subframe);
             let answers = link.dl.answers.iter().filter(|answer| answer.subframe == subframe).count();
-            let details = details.iter().filter(|((due_in, _), _)| *due_in == subframe);
-            let words = usize::from(report.is_some()) + details.clone().count();
             // An ACK's tones all lie in half of the subframe, and it is the peak that the power must cover.
-            let control_cells = 2 * answers * link.air.ul.ack_tones() + words * link.air.ul.feedback_tones();
-            let control_tones = control_cells as f32 / UL_SYMBOLS as f32;
+            let tones_with = |details: usize| {
+                let words = usize::from(report.is_some()) + details;
+                let cells = 2 * answers * link.air.ul.ack_tones() + words * link.air.ul.feedback_tones();
+                cells as f32 / UL_SYMBOLS as f32
+            };
+            let mut details: Vec<_> = details.iter().filter(|((due_in, _), _)| *due_in == subframe).collect();
+            while !details.is_empty() && !link.power.affords_details(tones_with(details.len())) {
+                details.pop();
+            }
+            let control_tones = tones_with(details.len());
             let mut due = link.ul.processes.iter().flatten().filter(|process| process.due.is_some());
             let burst = due
                 .find(|process| process.placement.subframes.contains(&subframe))
@@ -97,7 +103,7 @@ impl Terminal {
                     log_code(group, code, to_db(shares.main * tones), log);
                     shares
                 }
-                (None, None) if control_cells > 0 => link.power.for_burst(control_tones, 0.0),
+                (None, None) if control_tones > 0.0 => link.power.for_burst(control_tones, 0.0),
                 (None, None) => continue,
             };
             self.write_control(link, subframe, report, shares.control.sqrt());
@@ -279,7 +285,9 @@ impl Link {
             return Vec::new();
         };
         let mut channels = plan.detail_channels(served.slot, frame).peekable();
-        let measure = |_| Detail::measure(&self.tracker.receiver, self.quality_db[0], frame / plan.period);
+        let whole_db =
+            Report::from_bits(Report { sinr_db: self.quality_db[0], request: false }.to_bits()).sinr_db;
+        let measure = |_| Detail::measure(&self.tracker.receiver, whole_db, frame / plan.period);
         let details = channels.peek().map(measure).unwrap_or_default();
         channels.zip(details).collect()
     }

@@ -1,12 +1,11 @@
 //! A whole relay: it finds its parent, enters, and runs its cell for as long as the link lasts.
 
-use dot16_bs::relay::FRAME_NUMBERS;
 use dot16_core::relay::{RelayConfig, RelayEvent, RelayState, RelayStatus};
 use dot16_core::{Body, Command, Core, DropReason, Event, Input, Mail, NodeId, Output, Status, Window};
 use dot16_dsp::{Sample, stream};
 use dot16_phy::aas::Zone;
 use dot16_phy::acquire::{Acquirer, Lock, Progress};
-use dot16_phy::downlink::RelayZone;
+use dot16_phy::downlink::{FRAME_NUMBERS, RelayZone};
 
 use crate::cell::OwnCell;
 use crate::client::{Client, Found};

@@ -5,9 +5,6 @@ use dot16_core::{Body, Event, NodeId, Output, Signal, Trace};
 use dot16_dsp::Sample;
 use dot16_phy::aas::PARTITIONS;
 
-/// Frame numbers on the air count modulo this.
-pub const FRAME_NUMBERS: u32 = 1 << 14;
-
 /// A round's output, with the time and the frame that its entries bear.
 pub struct Journal<'a> {
     /// The round's output.
@@ -23,7 +20,7 @@ pub struct Journal<'a> {
 impl Journal<'_> {
     /// The frame's number on the air.
     pub fn air_frame(&self) -> u32 {
-        self.frame % FRAME_NUMBERS
+        dot16_access::frame_number(self.frame)
     }
 
     /// Logs an event.

@@ -15,7 +15,7 @@ mod uplink;
 
 pub use downlink::ACCESS_POWER_DB;
 pub use harq::{HarqReceiver, HarqSender, Reception, Target, Transmission};
-pub use journal::{FRAME_NUMBERS, Journal, Settings, partitions};
+pub use journal::{Journal, Settings, partitions};
 pub use master::Master;
 pub use parent::Parent;
 pub use tunnel::{Arrival, End, Tunnel, discarded};

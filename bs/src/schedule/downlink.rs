@@ -6,12 +6,12 @@ use dot16_access::{Placement, retransmission_row};
 use dot16_core::config::{Allocation, Direction};
 use dot16_core::{RegionKind, Trace};
 use dot16_fec::{BurstSize, EncodedBurst, Mcs, SubPacket};
-use dot16_phy::downlink::{DlIe, Ie, MimoIe, MimoMode};
+use dot16_phy::downlink::{AmcZone, BandIe, DlIe, Ie, MimoIe, MimoMode};
 
 use super::resources::Position;
 use super::{FAIRNESS_WEIGHT, Scheduler, mcs_carrying, payload_bytes};
 use crate::adaptation::{Partition, mcs_for};
-use crate::shaping::{Basis, Shaping};
+use crate::shaping::Basis;
 use crate::station::{ACIDS, DlProcess, Station};
 
 /// A burst that carries only part of what waits is not worth its IE under this size.
@@ -41,15 +41,18 @@ impl Scheduler<'_> {
         for station in stations {
             station.dl.average *= 1.0 - FAIRNESS_WEIGHT;
             if station.is_present(self.frame) {
-                (0..ACIDS).for_each(|acid| self.retransmit(station, acid));
                 let reserved = self.reserved_bytes(station);
                 candidates.push(Candidate::of(station, reserved));
             }
         }
-        self.fill_bands(&mut candidates);
+        self.fill_band_zones(&mut candidates);
+        for candidate in &mut candidates {
+            (0..ACIDS).for_each(|acid| self.retransmit(candidate.station, acid));
+        }
+        self.fill_runs(&mut candidates);
         // Without a USCCH of its own, a subframe goes before the one that assigns it, whose data would hem that in.
         let mut subframes: Vec<_> = (0..self.air.dl.subframes()).collect();
-        if !self.config.air.long_tti {
+        if !self.has_long_tti() {
             subframes.chunks_mut(self.air.dl.info().uscch.period.into()).for_each(<[_]>::reverse);
         }
         // The own partition is the better use of a mobile's few HARQ channels.
@@ -82,6 +85,11 @@ impl Scheduler<'_> {
                 candidate.refresh();
             }
         }
+    }
+
+    /// An AMC zone numbers its LRUs in its own way, and is filled first, so no long burst runs through one.
+    pub(super) fn has_long_tti(&self) -> bool {
+        self.config.air.long_tti && self.air.dl.info().amc_zone == AmcZone::None
     }
 
     /// In the BCH's subframe every LRU is spread over the whole band, and so is shared.
@@ -134,12 +142,17 @@ impl Scheduler<'_> {
         lrus: Range<usize>,
         wanted: usize,
     ) -> Option<Room> {
-        let ack_channel = self.free.ack_channel(subframes.end - 1)?;
+        let (position, ack_channel) = self.signalling(station, &subframes)?;
+        let placement = self.free.fit_dl(subframes, lrus, Some(position), wanted)?;
+        Some(Room { position, placement, ack_channel })
+    }
+
+    /// A position for the IE of a burst in `subframes`, and a channel for its acknowledgement.
+    pub(super) fn signalling(&self, station: &Station, subframes: &Range<usize>) -> Option<(Position, u8)> {
         let boost_db = self.ie_boost_db(station.dl.link.control_boost_db());
         let control = self.air.timing.dl_control(subframes.start);
         let position = self.free.position(control, Some(station.cid().0), boost_db)?;
-        let placement = self.free.fit_dl(subframes, lrus, Some(position), wanted)?;
-        Some(Room { position, placement, ack_channel })
+        Some((position, self.free.ack_channel(subframes.end - 1)?))
     }
 
     fn transmit(&mut self, candidate: &mut Candidate, subframe: usize, partition: Partition) -> Option<()> {
@@ -152,8 +165,7 @@ impl Scheduler<'_> {
 
         let lrus = self.lrus_at(subframe, partition);
         let mut subframes = subframe..subframe + 1;
-        if self.config.air.long_tti && self.lrus_for(backlog, limit, self.lru_tones(&subframes)) > lrus.len()
-        {
+        if self.has_long_tti() && self.lrus_for(backlog, limit, self.lru_tones(&subframes)) > lrus.len() {
             subframes.end = self.air.dl.subframes();
         }
         let wanted = self.lrus_for(backlog, limit, self.lru_tones(&subframes));
@@ -197,7 +209,7 @@ impl Scheduler<'_> {
             mcs,
             first: placement.clone(),
             at_limit,
-            shaping: is_own.then(|| Shaping { basis: Basis::OwnPartition, beams: Vec::new() }),
+            shaping: is_own.then(|| Basis::OwnPartition.into()),
             is_periodic: false,
             transmissions: 0,
             round: 0,
@@ -221,14 +233,18 @@ impl Scheduler<'_> {
             mcs: code,
             resource: self.air.dl.index(placement.node),
             next_subframe: placement.subframes.start != position.subframe,
-            long_tti: placement.subframes.len() > 1,
+            long_tti: placement.is_long(),
             persistent,
             acid: acid as u8,
             ai_sn: station.dl.ai_sn[acid],
             attempt: station.dl.processes[acid].as_ref()?.round.min(3),
             ack_channel: *ack_channel,
         };
-        let ie = placement.mimo.map_or(Ie::Dl(ie), |mode| Ie::Mimo(MimoIe { assignment: ie, mode }));
+        let ie = match (placement.mimo, placement.bands) {
+            (Some(mode), _) => Ie::Mimo(MimoIe { assignment: ie, mode }),
+            (_, Some(bands)) => Ie::Bands(BandIe { assignment: ie, bands }),
+            _ => Ie::Dl(ie),
+        };
         self.send_ie(*position, station.cid().0, ie);
         self.send_process(station, acid, placement, code, *ack_channel)
     }
@@ -264,35 +280,42 @@ impl Scheduler<'_> {
     }
 
     fn retransmit(&mut self, station: &mut Station, acid: usize) {
-        let Some(process) = station.dl.processes[acid].as_ref().filter(|process| process.awaits.is_none())
-        else {
-            return;
-        };
+        let Some(process) = station.to_repeat(acid) else { return };
         let (subframes, tones) = (self.air.dl.subframes(), process.first.dl_tones(&self.air.dl));
-        let long = process.first.subframes.len() > 1;
+        let long = process.first.is_long();
         let partition = self.partition_of(&process.first);
+        let lrus = process.first.dl_nodes(&self.air.dl).map(|node| node.range().len()).sum();
         // A PMI may be what failed, so nothing is precoded again. Two streams' worth needs two streams.
         let streams = process.first.mimo.map_or(1, MimoMode::streams);
         let mimo = (streams == 2).then_some(MimoMode::Multiplexed);
         let rooms = (0..subframes).filter_map(|first| {
             let span = first..if long { subframes } else { first + 1 };
-            let wanted = (tones * 5 / 6).div_ceil(streams * self.lru_tones(&span)).max(process.first.lrus());
+            let wanted = (tones * 5 / 6).div_ceil(streams * self.lru_tones(&span)).max(lrus);
             let room = self.room(station, span, self.lrus_at(first, partition), wanted)?;
             Some(Room { placement: Placement { mimo, ..room.placement }, ..room })
         });
         let shortfall = |room: &Room| tones.saturating_sub(room.placement.dl_tones(&self.air.dl));
-        let Some(room) = rooms.min_by_key(shortfall).filter(|room| 2 * shortfall(room) <= tones) else {
-            return;
-        };
-        let code = if process.round == 0 {
-            self.restate(station, acid, &room.placement)
-        } else {
-            let now = mcs_for(station.dl.link.sinr_db(partition)).modulation();
-            Some(row_for(process, now.bits(), 4 * shortfall(&room) > tones))
-        };
-        if let Some(code) = code {
-            self.assign(station, acid, &room, code, false);
+        if let Some(room) = rooms.min_by_key(shortfall) {
+            self.repeat(station, acid, &room, station.dl.link.sinr_db(partition));
         }
+    }
+
+    /// Sends a burst again in `room`, where the mobile has `sinr_db`, if that has half its tones or more.
+    pub(super) fn repeat(
+        &mut self,
+        station: &mut Station,
+        acid: usize,
+        room: &Room,
+        sinr_db: f32,
+    ) -> Option<()> {
+        let process = station.to_repeat(acid)?;
+        let (had, has) = (process.first.dl_tones(&self.air.dl), room.placement.dl_tones(&self.air.dl));
+        let code = match process.round {
+            _ if 2 * has < had => return None,
+            0 => self.restate(station, acid, &room.placement)?,
+            _ => row_for(process, mcs_for(sinr_db).modulation().bits(), 4 * has < 3 * had),
+        };
+        self.assign(station, acid, room, code, false)
     }
 
     /// The mobile missed the IE that gave a burst's size, so the burst is coded anew for the room that it has now.
@@ -319,6 +342,11 @@ fn row_for(process: &DlProcess, bits_now: usize, cramped: bool) -> u8 {
 }
 
 impl Station {
+    /// The burst on that HARQ channel, if it waits to be sent again.
+    pub(super) fn to_repeat(&self, acid: usize) -> Option<&DlProcess> {
+        self.dl.processes[acid].as_ref().filter(|process| process.awaits.is_none())
+    }
+
     /// The last HARQ channels are kept for a periodic flow.
     pub(super) fn free_acid(&self) -> Option<usize> {
         let kinds = [Allocation::Persistent, Allocation::Group];

@@ -4,6 +4,7 @@
 //! codes, then grants, so that their IEs find room, and last the downlink's bursts.
 
 mod announce;
+mod bands;
 mod downlink;
 mod group;
 mod persistent;
@@ -113,26 +114,27 @@ impl<'a> Scheduler<'a> {
         sub_packet: SubPacket,
         beams: &[Beam],
     ) {
-        let lrus = self.free.take_dl(placement);
-        self.symbols.resize(placement.dl_tones(&self.air.dl), Iq::ZERO);
+        let layout = &self.air.dl;
+        self.log.status.data_tones += self.free.take_dl(placement) as u64;
+        self.symbols.resize(placement.dl_tones(layout), Iq::ZERO);
         burst.modulate(sub_packet, &mut self.symbols);
         let mut rest = self.symbols.as_slice();
-        for subframe in placement.subframes.clone() {
-            let one = Placement { subframes: subframe..subframe + 1, ..*placement };
-            let (part, later) = rest.split_at(one.dl_tones(&self.air.dl));
-            match placement.mimo {
-                Some(mode) => self.transmitter.mimo_burst(subframe, placement.node, mode, beams, part),
-                None => self.transmitter.burst(subframe, placement.node, part, 0.0),
+        for subframe in placement.dl_subframes(layout) {
+            let (part, later) = rest.split_at(placement.dl_tones_in(layout, subframe));
+            match (placement.mimo, placement.bands) {
+                (Some(mode), _) => self.transmitter.mimo_burst(subframe, placement.node, mode, beams, part),
+                (_, Some(bands)) => self.transmitter.band_burst(subframe, bands, part),
+                _ => self.transmitter.burst(subframe, placement.node, part, 0.0),
             }
             rest = later;
         }
-        self.log.status.data_tones += (lrus * self.lru_tones(&placement.subframes)) as u64;
     }
 
     /// Notes a burst for the frame's map. `offset` is the number of the first subframe of its direction.
     fn mark_burst(&mut self, offset: usize, placement: &Placement, kind: RegionKind, node: Option<NodeId>) {
-        for subframe in placement.subframes.clone() {
-            self.mark(offset + subframe, placement.node.range(), kind, node);
+        let layout = &self.air.dl;
+        for subframe in placement.dl_subframes(layout) {
+            placement.dl_nodes(layout).for_each(|run| self.mark(offset + subframe, run.range(), kind, node));
         }
     }
 

@@ -164,7 +164,7 @@ impl<'a> Resources<'a> {
         let is_free = |lru: usize| self.dl[subframes.clone()].iter().all(|sheet| !sheet.taken[lru]);
         let runs = free_runs(first..lrus.end, is_free).into_iter().rev();
         let node = best_fit(self.layout.dl_tree(), runs, wanted, most)?;
-        Some(Placement { subframes, node, mimo: None })
+        Some(Placement::new(subframes, node))
     }
 
     /// Whether a burst can lie at `placement` and be answered on `ack_channel`.
@@ -182,15 +182,23 @@ impl<'a> Resources<'a> {
         self.dl[subframes.clone()].iter().all(|sheet| sheet.control_end <= lru && !sheet.taken[lru])
     }
 
-    /// Returns the LRUs that were free until now: none for the later users of a shared resource.
+    /// Whether `band` is free in the band AMC zone `first` and in each later one.
+    pub fn band_is_free(&self, first: usize, band: usize) -> bool {
+        let mut zones = (first..self.dl.len()).filter(|&zone| self.layout.is_band_zone(zone));
+        zones.all(|zone| !self.dl[zone].taken[self.layout.band(band).range()].contains(&true))
+    }
+
+    /// Returns the tones that were free until now: none for the later users of a shared resource.
     pub fn take_dl(&mut self, placement: &Placement) -> usize {
-        let is_shared = self.dl[placement.subframes.start].taken[placement.node.range().start];
-        let lrus = if is_shared { 0 } else { placement.lrus() };
-        for sheet in &mut self.dl[placement.subframes.clone()] {
-            sheet.taken[placement.node.range()].fill(true);
-            sheet.power -= lrus as f32;
+        let mut tones = 0;
+        for subframe in placement.dl_subframes(self.layout) {
+            let sheet = &mut self.dl[subframe];
+            let lrus = placement.dl_nodes(self.layout).flat_map(Node::range);
+            let taken = lrus.filter(|&lru| !std::mem::replace(&mut sheet.taken[lru], true)).count();
+            sheet.power -= taken as f32;
+            tones += taken * self.layout.lru_tones(subframe);
         }
-        lrus
+        tones
     }
 
     /// The smallest free uplink node of at least `wanted` LRUs from LRU `from` up, or else the largest.
@@ -199,7 +207,7 @@ impl<'a> Resources<'a> {
         let lrus = sheets.iter().map(|sheet| sheet.taken.len()).min()?;
         let runs = free_runs(from..lrus, |lru| sheets.iter().all(|sheet| !sheet.taken[lru]));
         let node = best_fit(self.timing.ul_tree(), runs.into_iter(), wanted, usize::MAX)?;
-        Some(Placement { subframes, node, mimo: None })
+        Some(Placement::new(subframes, node))
     }
 
     pub fn ul_is_free(&self, placement: &Placement) -> bool {

@@ -1,15 +1,15 @@
-//! Frequency-selective scheduling: each run of adjacent tones goes to the mobile that gains most from it.
+//! Subbands and regular AMC zones: each run of adjacent tones goes to the mobile that gains most from it.
 
 use std::ops::Range;
 
 use dot16_access::selects_bands;
 use dot16_dsp::{from_db, to_db};
 use dot16_fec::Mcs;
-use dot16_phy::downlink::{AmcZone, BANDS, Node, SUBBAND_PRUS};
+use dot16_phy::downlink::{BANDS, Node, SUBBAND_PRUS};
 
 use super::Scheduler;
 use super::downlink::{Candidate, Room};
-use crate::adaptation::{Partition, mcs_for};
+use crate::adaptation::mcs_for;
 use crate::shaping::{Basis, Shaping};
 
 /// A run of LRUs for one mobile.
@@ -22,35 +22,49 @@ struct Offer {
 }
 
 /// What each band would carry for one mobile. Capacity ranks them: the steps between MCSs would hide small differences.
-struct Claim {
-    candidate: usize,
+pub(super) struct Claim {
+    pub candidate: usize,
     nats: [f32; BANDS],
     average: f32,
 }
 
 impl Claim {
-    fn of((index, candidate): (usize, &Candidate)) -> Option<Self> {
+    pub fn new(index: usize, candidate: &Candidate) -> Self {
         let dl = &candidate.station.dl;
-        candidate.station.free_acid().filter(|_| candidate.backlog > 0)?;
-        let sinr_db = |band| dl.link.reported_db(Partition::Shared) + dl.link.details.band_db(band);
-        let nats = std::array::from_fn(|band| from_db(sinr_db(band)).ln_1p());
-        Some(Self { candidate: index, nats, average: dl.average })
+        let nats = std::array::from_fn(|band| from_db(dl.link.band_sinr_db(band)).ln_1p());
+        Self { candidate: index, nats, average: dl.average }
     }
 
-    fn worth(&self, band: usize) -> f32 {
+    /// The claims of the candidates that can take a new burst.
+    pub fn all(candidates: &[Candidate]) -> Vec<Self> {
+        let is_ready =
+            |candidate: &Candidate| candidate.backlog > 0 && candidate.station.free_acid().is_some();
+        let ready = candidates.iter().enumerate().filter(|(_, candidate)| is_ready(candidate));
+        ready.map(|(index, candidate)| Self::new(index, candidate)).collect()
+    }
+
+    /// What a band adds to the proportional-fair sum.
+    pub fn worth(&self, band: usize) -> f32 {
         self.nats[band] / self.average
+    }
+
+    /// The effective SINR of a burst that lies evenly in `bands`.
+    pub fn sinr_db(&self, bands: impl Iterator<Item = usize>) -> f32 {
+        let (nats, count) =
+            bands.fold((0.0, 0.0), |(nats, count), band| (nats + self.nats[band], count + 1.0));
+        to_db((nats / count).exp_m1())
     }
 }
 
 impl Scheduler<'_> {
-    /// Fills subbands and AMC zones. It goes before other bursts, which would leave the USCCH no room to grow.
-    pub(super) fn fill_bands(&mut self, candidates: &mut [Candidate]) {
+    /// Fills subbands and regular AMC zones. It goes before other bursts, which would leave the USCCH no room to grow.
+    pub(super) fn fill_runs(&mut self, candidates: &mut [Candidate]) {
         let layout = &self.air.dl;
         if !selects_bands(layout.info()) {
             return;
         }
-        let is_long = self.config.air.long_tti && layout.info().amc_zone == AmcZone::None;
-        for subframe in 0..layout.subframes() {
+        let is_long = self.has_long_tti();
+        for subframe in (0..layout.subframes()).filter(|&subframe| !layout.is_band_zone(subframe)) {
             let lrus = layout.localised(self.frame, subframe);
             let span = subframe..if is_long { layout.subframes() } else { subframe + 1 };
             let bands: Vec<_> =
@@ -81,7 +95,7 @@ impl Scheduler<'_> {
         let Some(top) = free.clone().next_back().map(|lru| bands[lru]) else { return Vec::new() };
         let nodes = tree.sizes().filter_map(|size| tree.place(free.clone(), size));
         let nodes: Vec<_> = nodes.filter(|node| node.range().end == free.end).collect();
-        let claims: Vec<_> = candidates.iter().enumerate().filter_map(Claim::of).collect();
+        let claims = Claim::all(candidates);
         let best: [f32; BANDS] =
             std::array::from_fn(|band| claims.iter().map(|claim| claim.worth(band)).fold(0.0, f32::max));
         // A mobile keeps a band that it loses by less than another IE would cost.
@@ -89,9 +103,8 @@ impl Scheduler<'_> {
         let offer = |claim: &Claim| {
             let holds = |band: &usize| *band == top || claim.worth(*band) >= near * best[*band];
             nodes.iter().rev().filter(|node| bands[node.range()].iter().all(holds)).find_map(|&node| {
-                let nats = bands[node.range()].iter().map(|band| claim.nats[*band]).sum::<f32>()
-                    / f32::from(node.count);
-                let (mcs, tones) = (mcs_for(to_db(nats.exp_m1())), usize::from(node.count) * lru_tones);
+                let mcs = mcs_for(claim.sinr_db(bands[node.range()].iter().copied()));
+                let tones = usize::from(node.count) * lru_tones;
                 let fills =
                     mcs.efficiency() * tones as f32 <= 8.0 * candidates[claim.candidate].backlog as f32;
                 fills.then(|| Offer { candidate: claim.candidate, node, mcs, worth: claim.worth(top) })
@@ -102,7 +115,7 @@ impl Scheduler<'_> {
 
     fn take_offer(&mut self, candidate: &mut Candidate, span: &Range<usize>, offer: &Offer) -> Option<()> {
         let room = self.room(candidate.station, span.clone(), offer.node.range(), offer.node.count.into())?;
-        let shaping = Shaping { basis: Basis::Bands, beams: Vec::new() };
+        let shaping = Shaping::from(Basis::Bands);
         (room.placement.node == offer.node).then(|| self.send_shaped(candidate, &room, offer.mcs, shaping))?
     }
 

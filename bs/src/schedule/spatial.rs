@@ -27,11 +27,9 @@ impl Scheduler<'_> {
     /// Serves the first candidate, and perhaps some of the others with it, if a MIMO mode beats transmit diversity.
     pub(super) fn transmit_spatially(&mut self, candidates: &mut [Candidate], subframe: usize) -> Option<()> {
         let (layout, first) = (&self.air.dl, candidates.first()?);
-        let lrus = match layout.info().mimo {
-            Mimo::Diversity => return None,
-            Mimo::OpenLoop => self.partition_lrus(Partition::Shared),
-            _ => layout.localised(self.frame, subframe),
-        };
+        if layout.info().mimo == Mimo::Diversity {
+            return None;
+        }
         let plain = mcs_for(first.station.dl.link.sinr_db(Partition::Shared));
         let plain_bits = plain.efficiency() * layout.lru_tones(subframe) as f32;
         if 8.0 * first.backlog as f32 <= SMALL_LRUS as f32 * plain_bits || first.station.free_acid().is_none()
@@ -39,7 +37,12 @@ impl Scheduler<'_> {
             return None;
         }
         let span = subframe..subframe + 1;
-        let most = self.room(first.station, span.clone(), lrus.clone(), usize::MAX)?.placement.lrus();
+        let lrus_of = |mode| match mode {
+            MimoMode::Multiplexed => self.partition_lrus(Partition::Shared),
+            _ => layout.localised(self.frame, subframe),
+        };
+        let crus = self.room(first.station, span.clone(), lrus_of(MimoMode::OneBeam), usize::MAX);
+        let most = crus.map_or(0, |room| room.placement.lrus());
         let worth = |shares: &[Share]| -> f32 {
             let of = |share: &Share| {
                 let (candidate, symbols) =
@@ -55,13 +58,18 @@ impl Scheduler<'_> {
             };
             shares.iter().map(of).sum()
         };
-        let mut best = self.alone(first)?;
-        for partner in (1..candidates.len().min(PARTNERS)).filter(|_| layout.info().mimo == Mimo::MultiUser) {
+        let mut best = Vec::from_iter(self.precoded(first).filter(|_| most > 0));
+        let is_shared = layout.info().mimo == Mimo::MultiUser && !best.is_empty();
+        for partner in (1..candidates.len().min(PARTNERS)).filter(|_| is_shared) {
             let users: Vec<_> = best.iter().map(|share| share.candidate).chain([partner]).collect();
             if let Some(group) = self.together(candidates, &users).filter(|group| worth(group) > worth(&best))
             {
                 best = group;
             }
+        }
+        let open = Vec::from_iter(open_loop(first));
+        if worth(&open) > worth(&best) {
+            best = open;
         }
         if worth(&best) <= plain_bits / first.station.dl.average {
             return None;
@@ -73,7 +81,7 @@ impl Scheduler<'_> {
                 layout.mimo_symbols(subframe, share.mode),
             )
         };
-        let wanted = best.iter().map(need).max()?;
+        let (wanted, lrus) = (best.iter().map(need).max()?, lrus_of(best.first()?.mode));
 
         // Every IE takes its position before the burst takes the LRUs that are left.
         let mut rooms = Vec::new();
@@ -95,24 +103,23 @@ impl Scheduler<'_> {
         sent.fold(None, Option::or)
     }
 
-    /// The way that the first candidate prefers for itself.
-    fn alone(&self, candidate: &Candidate) -> Option<Vec<Share>> {
+    /// The beams that the first candidate prefers for itself.
+    fn precoded(&self, candidate: &Candidate) -> Option<Share> {
         let (details, info) = (&candidate.station.dl.link.details, self.air.dl.info());
         let ranks = [Streams::Two, Streams::One].map(|streams| Some((streams, details.streams_db(streams)?)));
         let (streams, sinr_db) = ranks.into_iter().flatten().next()?;
         let (mode, beams) = match (info.mimo, streams) {
-            (Mimo::OpenLoop, Streams::Two) => (MimoMode::Multiplexed, Vec::new()),
             (Mimo::ClosedLoop, Streams::Two) => {
                 (MimoMode::TwoBeams, Beam::pair(info.antennas, details.pmi?).to_vec())
             }
             _ => (MimoMode::OneBeam, vec![Beam::of(info.antennas, details.pmi?)]),
         };
-        Some(vec![Share {
+        Some(Share {
             candidate: 0,
             mode,
             mcs: mcs_for(sinr_db),
             shaping: Shaping { basis: Basis::Streams(streams), beams },
-        }])
+        })
     }
 
     /// A beam for each of `users`, if all of them have reported and can take a burst.
@@ -141,4 +148,10 @@ impl Scheduler<'_> {
         };
         users.iter().zip(beams).zip(0..).map(share).collect()
     }
+}
+
+/// Two streams on the common ports for the first candidate, if it has reported on them.
+fn open_loop(candidate: &Candidate) -> Option<Share> {
+    let mcs = mcs_for(candidate.station.dl.link.details.open_loop_db()?);
+    Some(Share { candidate: 0, mode: MimoMode::Multiplexed, mcs, shaping: Basis::OpenLoop.into() })
 }

@@ -332,7 +332,7 @@ impl Scheduler<'_> {
         let ie = UlIe {
             mcs: mcs.index(),
             resource: self.air.timing.ul_tree().index(placement.node),
-            long_tti: placement.subframes.len() > 1,
+            long_tti: placement.is_long(),
             relevance,
             acid: placement.subframes.start as u8,
             ack_index,

@@ -10,6 +10,7 @@ const BANDS_IN_WORD: usize = 3;
 const BAND_LEVELS_DB: [f32; 4] = [-2.2, 0.0, 1.3, 2.7];
 const LOWEST_DB: f32 = -4.0;
 const STEP_DB: f32 = 2.0;
+const OPEN_LOOP_STEP_DB: f32 = 0.5;
 /// How far the codes are from capacity, as a ratio.
 const CODING_GAP: f32 = 2.0;
 
@@ -18,7 +19,7 @@ const CODING_GAP: f32 = 2.0;
 pub enum Streams {
     /// One beam.
     One,
-    /// Two streams of its own.
+    /// Two beams of its own.
     Two,
     /// One beam, beside one other user's.
     TwoUsers,
@@ -37,6 +38,8 @@ pub enum Detail {
         /// The SINR.
         sinr_db: f32,
     },
+    /// The effective SINR of each of two streams on the common ports, from -4 to 27.5 dB in steps of 0.5.
+    OpenLoop(f32),
     /// The best entry of the codebook.
     Pmi(u8),
     /// How three neighbouring twelfths of the band compare with the whole.
@@ -59,11 +62,12 @@ impl Detail {
         match info.mimo {
             Mimo::Diversity => MOST_DETAILS * usize::from(selects_bands(info)),
             Mimo::OpenLoop => 1,
-            Mimo::Beamforming | Mimo::ClosedLoop | Mimo::MultiUser => 2,
+            Mimo::Beamforming => 2,
+            Mimo::ClosedLoop | Mimo::MultiUser => 3,
         }
     }
 
-    /// The details of a mobile's `turn`-th report, from the loaded frame. `whole_db` is its effective SINR.
+    /// The details of a mobile's `turn`-th report, from the loaded frame. `whole_db` is the SINR that it reports.
     pub fn measure(receiver: &Receiver, whole_db: f32, turn: u32) -> Vec<Self> {
         let info = receiver.layout().info();
         if selects_bands(info) {
@@ -71,18 +75,13 @@ impl Detail {
             let words = (0..).step_by(BANDS_IN_WORD).zip(bands.as_chunks().0);
             return words.map(|(first, &relative_db)| Self::Bands { first, relative_db }).collect();
         }
-        let rank = |(streams, sinr)| Self::Rank { streams, sinr_db: to_db(sinr) };
-        match receiver.sound() {
-            Some(sounding) => {
-                let (streams, sinr) = choose(info.mimo, &sounding, turn);
-                vec![
-                    rank((streams, sinr)),
-                    Self::Pmi(if streams == Streams::Two { sounding.pair_pmi } else { sounding.pmi }),
-                ]
-            }
-            None if info.mimo == Mimo::OpenLoop => vec![rank((Streams::Two, receiver.multiplexed_sinr()))],
-            None => Vec::new(),
-        }
+        let precoded = receiver.sound().into_iter().flat_map(|sounding| {
+            let (streams, sinr) = choose(info.mimo, &sounding, turn);
+            let pmi = if streams == Streams::Two { sounding.pair_pmi } else { sounding.pmi };
+            [Self::Rank { streams, sinr_db: to_db(sinr) }, Self::Pmi(pmi)]
+        });
+        let open = std::iter::once_with(|| Self::OpenLoop(to_db(receiver.multiplexed_sinr())));
+        precoded.chain(open).take(Self::words(info)).collect()
     }
 
     /// Its six bits.
@@ -91,6 +90,7 @@ impl Detail {
             Self::Rank { streams, sinr_db } => {
                 (streams as u8) << 4 | (((sinr_db - LOWEST_DB) / STEP_DB).round() as u8).min(15)
             }
+            Self::OpenLoop(sinr_db) => (((sinr_db - LOWEST_DB) / OPEN_LOOP_STEP_DB).round() as u8).min(63),
             Self::Pmi(pmi) => pmi,
             Self::Bands { relative_db, .. } => relative_db.iter().fold(0, |bits, db| {
                 bits << 2
@@ -99,12 +99,19 @@ impl Detail {
         }
     }
 
+    /// What to assume if the `word`-th detail is not heard. Old news of bands would mislead, so they count as equal.
+    pub fn missing(info: &SystemInfo, word: usize) -> Option<Self> {
+        selects_bands(info).then_some(Self::Bands { first: word * BANDS_IN_WORD, relative_db: [0.0; _] })
+    }
+
     /// The `word`-th detail of a report to this cell.
     pub fn from_bits(info: &SystemInfo, word: usize, bits: u8) -> Self {
         let two_bits = |shift: u8| usize::from(bits >> shift & 3);
         if selects_bands(info) {
             let relative_db = [4, 2, 0].map(|shift| BAND_LEVELS_DB[two_bits(shift)]);
             Self::Bands { first: word * BANDS_IN_WORD, relative_db }
+        } else if word == 2 || !info.mimo.is_precoded() {
+            Self::OpenLoop(LOWEST_DB + OPEN_LOOP_STEP_DB * f32::from(bits))
         } else if word == 0 {
             let streams = [Streams::One, Streams::Two, Streams::TwoUsers, Streams::FourUsers][two_bits(4)];
             Self::Rank { streams, sinr_db: LOWEST_DB + STEP_DB * f32::from(bits & 15) }
@@ -148,5 +155,7 @@ mod tests {
         });
         assert_eq!([-30.0, 7.3, 50.0].map(|db| through(info, 0, rank(db))), [-4.0, 8.0, 26.0].map(rank));
         assert_eq!(through(info, 1, Detail::Pmi(41)), Detail::Pmi(41));
+        let open = [-9.0, 17.6, 40.0].map(|db| through(info, 2, Detail::OpenLoop(db)));
+        assert_eq!(open, [-4.0, 17.5, 27.5].map(Detail::OpenLoop));
     }
 }

@@ -111,8 +111,7 @@ impl Air {
             end += usize::from(count);
             let above = lrus.checked_sub(end)?;
             let first = if ie.uplink { end - usize::from(count) } else { above } as u16;
-            let placement =
-                Placement { subframes: subframe..subframe + 1, node: Node { first, count }, mimo: None };
+            let placement = Placement::new(subframe..subframe + 1, Node { first, count });
             Some(GroupBurst { place, mcs: Mcs::new(mcs)?, placement, ack })
         });
         bursts.collect()

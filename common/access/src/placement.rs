@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use dot16_phy::downlink::{DlIe, Layout, MimoMode, Node, Tree, UlIe};
+use dot16_phy::downlink::{Bands, DlIe, Layout, MimoMode, Node, Tree, UlIe};
 use dot16_phy::uplink::{self, LRU_DATA_TONES};
 
 /// The same LRUs in one subframe or, with a long TTI, in all from there to the end of the direction.
@@ -14,26 +14,50 @@ pub struct Placement {
     pub node: Node,
     /// How a downlink burst uses the antennas, if not for transmit diversity.
     pub mimo: Option<MimoMode>,
+    /// Narrows a downlink burst to these bands, and to those of its subframes that are band AMC zones.
+    pub bands: Option<Bands>,
 }
 
 impl Placement {
+    /// All of `node` in each of `subframes`, by transmit diversity.
+    pub fn new(subframes: Range<usize>, node: Node) -> Self {
+        Self { subframes, node, mimo: None, bands: None }
+    }
+
+    /// `bands` in the band AMC zone `first` and in each later one.
+    pub fn in_bands(layout: &Layout, first: usize, bands: Bands) -> Self {
+        let last = (first..layout.subframes()).rfind(|&zone| layout.is_band_zone(zone)).unwrap_or(first);
+        let all = Node { first: 0, count: layout.lrus() as u16 };
+        Self { bands: Some(bands), ..Self::new(first..last + 1, all) }
+    }
+
     /// Where the DL IE found in `subframe` points; `None` if it is empty or points outside the frame.
     pub fn downlink(layout: &Layout, subframe: usize, ie: &DlIe) -> Option<Self> {
         let first = subframe + usize::from(ie.next_subframe);
         let end = if ie.long_tti { layout.subframes() } else { first + 1 };
-        (first < layout.subframes()).then_some(Self {
-            subframes: first..end,
-            node: layout.node(ie.resource?)?,
-            mimo: None,
-        })
+        (first < layout.subframes()).then_some(Self::new(first..end, layout.node(ie.resource?)?))
     }
 
-    /// Its data tones, if it is in the downlink. A tone with two streams counts twice.
+    /// The subframes in which it has tones, if it is in the downlink.
+    pub fn dl_subframes(&self, layout: &Layout) -> impl Iterator<Item = usize> {
+        self.subframes.clone().filter(|&subframe| self.bands.is_none() || layout.is_band_zone(subframe))
+    }
+
+    /// Its runs of LRUs in each of those.
+    pub fn dl_nodes(&self, layout: &Layout) -> impl Iterator<Item = Node> {
+        let bands = self.bands.into_iter().flat_map(Bands::iter).map(|band| layout.band(band));
+        bands.chain(self.bands.is_none().then_some(self.node))
+    }
+
+    /// Its data tones in one of those. A tone with two streams counts twice.
+    pub fn dl_tones_in(&self, layout: &Layout, subframe: usize) -> usize {
+        let tones = self.mimo.map_or(layout.lru_tones(subframe), |mode| layout.mimo_symbols(subframe, mode));
+        self.dl_nodes(layout).map(|node| tones * node.range().len()).sum()
+    }
+
+    /// Its data tones, if it is in the downlink.
     pub fn dl_tones(&self, layout: &Layout) -> usize {
-        let tones = |subframe| {
-            self.mimo.map_or(layout.lru_tones(subframe), |mode| layout.mimo_symbols(subframe, mode))
-        };
-        self.subframes.clone().map(tones).sum::<usize>() * self.lrus()
+        self.dl_subframes(layout).map(|subframe| self.dl_tones_in(layout, subframe)).sum()
     }
 
     /// Its data tones, if it is in the uplink.
@@ -41,7 +65,12 @@ impl Placement {
         self.subframes.len() * self.lrus() * LRU_DATA_TONES
     }
 
-    /// Its LRUs in each subframe.
+    /// Whether it has a long TTI.
+    pub fn is_long(&self) -> bool {
+        self.subframes.len() > 1 && self.bands.is_none()
+    }
+
+    /// The LRUs of its node.
     pub fn lrus(&self) -> usize {
         self.node.count.into()
     }
@@ -115,7 +144,7 @@ impl Timing {
         let subframes = first..if ie.long_tti { self.ul_lrus.len() } else { first + 1 };
         let node = self.ul_tree.node(ie.resource?)?;
         let lrus = *self.ul_lrus.get(subframes.clone())?.iter().min()?;
-        (node.range().end <= lrus).then_some(Placement { subframes, node, mimo: None })
+        (node.range().end <= lrus).then_some(Placement::new(subframes, node))
     }
 }
 

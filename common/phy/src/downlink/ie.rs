@@ -1,14 +1,18 @@
 //! Assignment IEs: IEEE C802.16m-09/0208, Tables 4 and 5.
 
 use super::bits::{Reader, Writer};
+use super::layout::{BANDS, Bands};
 
 /// Bytes in an IE, without its CRC.
 pub const IE_BYTES: usize = 4;
 
 const DL_TYPE: u8 = 0;
 const UL_TYPE: u8 = 1;
+const BAND_TYPE: u8 = 4;
 /// A DL MIMO IE's type is this plus the number of its mode.
 const MIMO_TYPE: u8 = 8;
+/// A flag and a node of the channel tree, or else a bit for each band.
+const PLACE_BITS: usize = BANDS;
 const EMPTY: u16 = 0x7ff;
 
 /// Assigns a downlink burst.
@@ -105,6 +109,15 @@ pub struct MimoIe {
     pub mode: MimoMode,
 }
 
+/// Assigns a downlink burst the same bands in each band AMC zone from the next subframe on.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct BandIe {
+    /// The burst. The bands take the place of its `resource` and `next_subframe`.
+    pub assignment: DlIe,
+    /// Where it lies.
+    pub bands: Bands,
+}
+
 /// An assignment IE of one fragment.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Ie {
@@ -114,18 +127,21 @@ pub enum Ie {
     Ul(UlIe),
     /// The DL MIMO assignment IE.
     Mimo(MimoIe),
+    /// The band AMC assignment IE.
+    Bands(BandIe),
 }
 
 impl Ie {
     /// Its fields. Each keeps as many low bits as it has room for.
     pub fn to_bytes(&self) -> [u8; IE_BYTES] {
         match self {
-            Self::Dl(ie) => ie.to_bytes(DL_TYPE),
-            Self::Mimo(ie) => ie.assignment.to_bytes(MIMO_TYPE + ie.mode.number()),
+            Self::Dl(ie) => ie.to_bytes(DL_TYPE, ie.place()),
+            Self::Mimo(MimoIe { assignment: ie, mode }) => ie.to_bytes(MIMO_TYPE + mode.number(), ie.place()),
+            Self::Bands(BandIe { assignment: ie, bands }) => ie.to_bytes(BAND_TYPE, bands.0),
             Self::Ul(ie) => Writer::new()
                 .put(4, UL_TYPE)
                 .put(4, ie.mcs)
-                .put(12, ie.resource.unwrap_or(EMPTY) & EMPTY)
+                .put(PLACE_BITS, ie.resource.unwrap_or(EMPTY) & EMPTY)
                 .put(1, ie.long_tti)
                 .put(1, ie.persistent)
                 .put(1, ie.relevance)
@@ -140,8 +156,8 @@ impl Ie {
     /// Reads an IE, unless its type is unknown or a reserved bit is set.
     pub fn parse(bytes: &[u8; IE_BYTES]) -> Option<Self> {
         let mut fields = Reader::new(bytes);
-        let (kind, mcs, next_subframe) = (fields.take(4)?, fields.take(4)?, fields.flag()?);
-        let resource = fields.wide(11).filter(|index| *index != EMPTY);
+        let (kind, mcs, place) = (fields.take(4)?, fields.take(4)?, fields.wide(PLACE_BITS)?);
+        let (next_subframe, resource) = (place > EMPTY, Some(place & EMPTY).filter(|index| *index != EMPTY));
         let (long_tti, persistent) = (fields.flag()?, fields.flag()?);
         if kind == UL_TYPE {
             return (!next_subframe).then_some(Self::Ul(UlIe {
@@ -170,18 +186,26 @@ impl Ie {
         if kind == DL_TYPE {
             return Some(Self::Dl(assignment));
         }
+        if kind == BAND_TYPE {
+            let assignment = DlIe { resource: None, next_subframe: false, ..assignment };
+            let is_valid = place > 0 && !long_tti && !persistent;
+            return is_valid.then_some(Self::Bands(BandIe { assignment, bands: Bands(place) }));
+        }
         let mode = *MimoMode::ALL.get(usize::from(kind.checked_sub(MIMO_TYPE)?))?;
         Some(Self::Mimo(MimoIe { assignment, mode }))
     }
 }
 
 impl DlIe {
-    fn to_bytes(self, kind: u8) -> [u8; IE_BYTES] {
+    fn place(self) -> u16 {
+        u16::from(self.next_subframe) << (PLACE_BITS - 1) | self.resource.unwrap_or(EMPTY) & EMPTY
+    }
+
+    fn to_bytes(self, kind: u8, place: u16) -> [u8; IE_BYTES] {
         Writer::new()
             .put(4, kind)
             .put(4, self.mcs)
-            .put(1, self.next_subframe)
-            .put(11, self.resource.unwrap_or(EMPTY))
+            .put(PLACE_BITS, place)
             .put(1, self.long_tti)
             .put(1, self.persistent)
             .put(3, self.acid)
@@ -205,6 +229,9 @@ mod tests {
         assert_eq!(Ie::Dl(dl).to_bytes(), [0x09, 0x12, 0b0011_0110, 0b1010_0111]);
         let ul = UlIe { mcs: 3, long_tti: true, acid: 2, ack_index: 9, ai_sn: true, ..UlIe::default() };
         assert_eq!(Ie::Ul(ul).to_bytes(), [0x13, 0x7f, 0b1111_1001, 0b0100_1100]);
+        let assignment = DlIe { persistent: false, ..dl };
+        let bands = Ie::Bands(BandIe { assignment, bands: [0, 4, 11].into_iter().collect() });
+        assert_eq!(bands.to_bytes(), [0x49, 0x81, 0b0001_0010, 0b1010_0111]);
     }
 
     proptest! {

@@ -23,6 +23,23 @@ pub(super) const COMMON_POSITIONS: usize = 6;
 /// Tone pairs in an assignment IE at rate 1/2.
 pub(super) const IE_PAIRS: usize = 24;
 
+/// Some of the [`BANDS`]. Bit 0 is the lowest in frequency.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Bands(pub u16);
+
+impl Bands {
+    /// Their numbers, rising.
+    pub fn iter(self) -> impl Iterator<Item = usize> {
+        (0..BANDS).filter(move |band| self.0 >> band & 1 == 1)
+    }
+}
+
+impl FromIterator<usize> for Bands {
+    fn from_iter<I: IntoIterator<Item = usize>>(bands: I) -> Self {
+        Self(bands.into_iter().fold(0, |bits, band| bits | 1 << band))
+    }
+}
+
 /// A cell's LRUs by kind. The ranges follow one another from LRU 0.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct DataLrus {
@@ -158,6 +175,17 @@ impl Layout {
         self.localised(frame, subframe).contains(&lru).then_some(band)
     }
 
+    /// Whether the subframe is a band AMC zone.
+    pub fn is_band_zone(&self, subframe: usize) -> bool {
+        self.tables.subframes.get(subframe).is_some_and(|subframe| subframe.zone == AmcZone::Band)
+    }
+
+    /// The LRUs of one of the [`BANDS`] in a band AMC zone.
+    pub fn band(&self, band: usize) -> Node {
+        let count = self.info.numerology.bandwidth.prus() / BANDS;
+        Node { first: (band * count) as u16, count: count as u16 }
+    }
+
     /// Whether a burst on `node` may be precoded: it lies in the CRUs of a cell that precodes.
     pub fn can_precode(&self, frame: u32, subframe: usize, node: Node) -> bool {
         let (lrus, node) = (self.localised(frame, subframe), node.range());
@@ -268,6 +296,14 @@ impl Layout {
         let places = if self.has_bch(frame, subframe) { &self.tables.with_bch } else { &plain.places };
         let pairs = self.lru_pairs(subframe);
         places.get(lrus.start * pairs..lrus.end * pairs).unwrap_or_default()
+    }
+
+    /// The pairs of `bands` in a band AMC zone. They go symbol by symbol, so that each turbo block meets every band.
+    pub(super) fn band_places(&self, frame: u32, subframe: usize, bands: Bands) -> Vec<Place> {
+        let runs = bands.iter().map(|band| self.places(frame, subframe, self.band(band).range()));
+        let mut places = runs.collect::<Vec<_>>().concat();
+        places.sort_by_key(|place| place.symbol());
+        places
     }
 
     /// Which of the USCCH's pairs hold the copies of an ACK IE.

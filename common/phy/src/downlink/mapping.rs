@@ -138,6 +138,13 @@ fn adjacent(cell_id: u8, symbols: Range<usize>, run: Range<usize>) -> impl Itera
     })
 }
 
+/// Reads a table of rows of `width` column by column.
+///
+/// A MIMO burst's symbols are dealt out to its LRUs in this way, so that no turbo block lies in one subband's fade.
+pub(super) fn transposed<T: Copy>(table: &[T], width: usize) -> Vec<T> {
+    (0..width).flat_map(|column| table.iter().skip(column).step_by(width).copied()).collect()
+}
+
 /// The least number above 3/8 of `count` that has no factor in common with it.
 fn stride(count: usize) -> usize {
     let is_coprime =

@@ -24,12 +24,12 @@ mod tree;
 pub use bch::SoftBch;
 pub use beam::{Beam, MOST_USERS, PMIS};
 pub use group::{Codebook, GroupIe};
-pub use ie::{DlIe, IE_BYTES, Ie, MimoIe, MimoMode, UlIe};
+pub use ie::{BandIe, DlIe, IE_BYTES, Ie, MimoIe, MimoMode, UlIe};
 pub use info::{
     AmcZone, FRAME_NUMBERS, Mimo, PBCH_BYTES, Partitioning, Pbch, RelayZone, SBCH_BYTES, SBCH_PERIOD,
     SystemInfo, UscchConfig,
 };
-pub use layout::{BANDS, BCH_LRUS, DataLrus, Layout, SEARCH_POSITIONS};
+pub use layout::{BANDS, BCH_LRUS, Bands, DataLrus, Layout, SEARCH_POSITIONS};
 pub use mapping::SUBBAND_PRUS;
 pub use receiver::{Reading, Receiver, Sounding};
 pub use transmitter::Transmitter;

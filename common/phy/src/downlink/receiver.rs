@@ -9,7 +9,7 @@ use dot16_fec::cc;
 use super::bch::SoftBch;
 use super::estimator::{Estimator, Part};
 use super::info::Pbch;
-use super::layout::{BCH_LRUS, Layout};
+use super::layout::{BCH_LRUS, Bands, Layout};
 use super::links::energy;
 use super::mapping::{DATA_PAIRS, PRU_PAIRS, Place};
 use super::sfbc::{self, Heard};
@@ -128,6 +128,16 @@ impl Receiver {
     /// The PBCH, if the frame begins a superframe and it decodes.
     pub fn read_pbch(&self) -> Option<Pbch> {
         self.bch()?.pbch()
+    }
+
+    /// As [`Self::equalise`], for `bands` of a band AMC zone.
+    pub fn equalise_bands(&self, subframe: usize, bands: Bands, symbols: &mut Vec<Iq>, snr: &mut Vec<f32>) {
+        let places = self.air.layout.band_places(self.air.frame, subframe, bands);
+        symbols.resize(2 * places.len(), Iq::ZERO);
+        snr.resize(2 * places.len(), 0.0);
+        if !places.is_empty() {
+            self.air.equalise(subframe, Part::Whole, &places, symbols, snr);
+        }
     }
 
     /// Replaces `symbols` by those of an SFBC burst sent at the nominal power, and `snr` by the SINR of each.

@@ -11,8 +11,8 @@ use super::block;
 use super::group::FRAGMENT_BYTES;
 use super::ie::{Ie, MimoMode};
 use super::info::{PBCH_BYTES, SBCH_BYTES};
-use super::layout::{BCH_LRUS, Layout};
-use super::mapping::{PRU_PAIRS, Place, pilot_pair};
+use super::layout::{BCH_LRUS, Bands, Layout};
+use super::mapping::{PRU_PAIRS, Place, pilot_pair, transposed};
 use super::scramble::{Purpose, chips, dedicated_signs, pilot_signs, signs};
 use super::sfbc;
 use super::tree::Node;
@@ -137,9 +137,16 @@ impl Transmitter {
         spread(&mut self.grids, self.layout.data_symbols(subframe), places, symbols, amplitude);
     }
 
+    /// Sends a burst's part in one band AMC zone. Panics unless there is one symbol for each tone of `bands`.
+    pub fn band_burst(&mut self, subframe: usize, bands: Bands, symbols: &[Iq]) {
+        let places = self.layout.band_places(self.frame, subframe, bands);
+        assert_eq!(symbols.len(), 2 * places.len(), "a burst must fill its bands");
+        spread(&mut self.grids, self.layout.data_symbols(subframe), &places, symbols, self.amplitude);
+    }
+
     /// Sends a burst that a DL MIMO IE assigns, with a beam for each of its streams unless it is open-loop.
     ///
-    /// Panics unless there are [`Layout::mimo_symbols`] for each LRU. Two streams' symbols alternate.
+    /// Panics unless there are [`Layout::mimo_symbols`] for each LRU.
     pub fn mimo_burst(
         &mut self,
         subframe: usize,
@@ -151,7 +158,7 @@ impl Transmitter {
         let (places, streams) = (self.layout.places(self.frame, subframe, node.range()), mode.streams());
         let (first, last) = (self.layout.data_symbols(subframe).start, self.grids.len() - 1);
         assert_eq!(symbols.len(), node.range().len() * self.layout.mimo_symbols(subframe, mode));
-        let is_precoded = mode != MimoMode::Multiplexed;
+        let (symbols, is_precoded) = (transposed(symbols, node.range().len()), mode != MimoMode::Multiplexed);
         assert!(
             !is_precoded || self.layout.can_precode(self.frame, subframe, node),
             "only CRUs are precoded"

@@ -189,6 +189,7 @@ impl Air {
             Ie::Mimo(ie) => {
                 info.mimo.is_precoded() && fits(&ie.assignment, layout.data_lrus().contiguous.start)
             }
+            Ie::Bands(_) => layout.is_band_zone(subframe + 1),
             Ie::Ul(ie) => {
                 let tree = Tree::new(info.numerology.bandwidth.prus());
                 ie.resource.is_none_or(|index| tree.node(index).is_some())

@@ -9,7 +9,7 @@ use crate::downlink::beam::MOST_USERS;
 use crate::downlink::estimator::Part;
 use crate::downlink::ie::MimoMode;
 use crate::downlink::links::{Links, SILENT, blend, complex, gather, turn};
-use crate::downlink::mapping::{PRU_PAIRS, Place};
+use crate::downlink::mapping::{PRU_PAIRS, Place, transposed};
 use crate::downlink::scramble::dedicated_signs;
 use crate::downlink::smoother::PILOTS;
 use crate::downlink::tree::Node;
@@ -68,7 +68,7 @@ impl Covariance {
 }
 
 impl Receiver {
-    /// As [`Self::equalise`], for a burst that a DL MIMO IE assigns. Two streams' symbols alternate.
+    /// As [`Self::equalise`], for a burst that a DL MIMO IE assigns.
     pub fn equalise_mimo(
         &self,
         subframe: usize,
@@ -85,6 +85,8 @@ impl Receiver {
         } else if air.layout.can_precode(air.frame, subframe, node) {
             air.precoded(subframe, node, mode, symbols, snr);
         }
+        let each = air.layout.mimo_symbols(subframe, mode);
+        (*symbols, *snr) = (transposed(symbols, each), transposed(snr, each));
     }
 }
 
