@@ -12,6 +12,8 @@ use rand::seq::IteratorRandom;
 pub(crate) const ANSWER_FRAMES: u32 = 4;
 /// A dedicated code collides with none, so it is repeated without back-off: in the next frame, and then in every other.
 const DEDICATED_FRAMES: u32 = 2;
+/// The UCD's first ranging window spreads a whole crowd. The few that collide go on from one so many doublings smaller.
+const THINNING: u8 = 3;
 const RAMP_STEP_DB: f32 = 2.0;
 const RAMP_DB: f32 = 10.0;
 
@@ -115,6 +117,7 @@ impl Contention {
     fn back_off(&self, profile: &Profile, rng: &mut Rng) -> u32 {
         let Backoff { start, end } =
             if self.group == Group::Request { profile.request_backoff } else { profile.ranging_backoff };
+        let start = if self.tries > 0 { start.saturating_sub(THINNING).max(start.min(1)) } else { start };
         rng.random_range(0..1 << start.saturating_add(self.tries).min(end).min(15))
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use dot16_bs::Cell;
-use dot16_core::config::CellConfig;
+use dot16_core::config::{CellConfig, Change};
 use dot16_core::relay::ZoneConfig;
 use dot16_core::{Body, CellStatus, Command, Core, Event, Input, Mail, NodeId, Output, Status};
 use dot16_dsp::Sample;
@@ -24,11 +24,13 @@ pub(crate) struct OwnCell {
     epoch: Sample,
     /// Mail that came while it waited for its first frame.
     early: Vec<Mail>,
+    /// Changes of configuration, which wait until it is on the air.
+    pub changes: Vec<Change>,
 }
 
 impl OwnCell {
     pub fn new(config: CellConfig) -> Self {
-        Self { config, cell: None, on_air: false, listened: false, epoch: 0, early: Vec::new() }
+        Self { config, cell: None, on_air: false, listened: false, epoch: 0, early: Vec::new(), changes: Vec::new() }
     }
 
     pub fn status(&self) -> CellStatus {
@@ -79,6 +81,8 @@ impl OwnCell {
             self.cell.get_or_insert_with(|| Cell::new(CellConfig { relay_zone, ..self.config.clone() }));
             (self.on_air, self.epoch) = (true, client.epoch());
         }
+        let now = input.span.start;
+        input.mail.extend(self.changes.drain(..).map(|change| command(Command::Configure(change), now)));
         // The frames slip a sample at a time, and not for the jitter of the timing loops.
         let error = client.epoch() - self.epoch;
         if starts_frame && error.abs() > 2 * bandwidth.scale() as Sample {

@@ -76,6 +76,7 @@ impl Relay {
                 output.log(now, Event::PowerOff);
                 self.stop(DropReason::PoweredOff, now, output);
             }
+            (Command::Configure(change), _) => self.cell.changes.push(change),
             _ => {}
         }
     }
