@@ -67,7 +67,7 @@ pub(crate) enum Partition {
 pub(crate) struct DlLink {
     /// For each partition.
     reported_db: [Option<f32>; 2],
-    /// The last report, which its bands are measured against.
+    /// The last report of the shared partition, which its bands are measured against.
     latest_db: f32,
     pub outer: OuterLoop,
     pub details: Details,
@@ -89,7 +89,9 @@ impl DlLink {
     pub fn report(&mut self, partition: Partition, sinr_db: f32) {
         let known = &mut self.reported_db[partition as usize];
         *known = Some(smoothed(*known, sinr_db));
-        self.latest_db = sinr_db;
+        if partition == Partition::Shared {
+            self.latest_db = sinr_db;
+        }
     }
 
     pub fn reported_db(&self, partition: Partition) -> f32 {

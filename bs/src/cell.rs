@@ -22,10 +22,12 @@ pub struct Cell {
 impl Cell {
     /// A cell that is on the air from its first frame.
     ///
-    /// One whose configuration [`Air::for_cell`] refuses stays off.
+    /// One whose configuration [`Air::for_cell`] refuses stays off, and logs why.
     pub fn new(config: CellConfig) -> Self {
         let log = Log { tracing: config.tracing, ..Log::default() };
-        Self { service: Self::start(&config), config, log }
+        let mut cell = Self { service: None, config, log };
+        cell.start();
+        cell
     }
 
     /// While `hold` is set, mobiles are granted only what their management messages need.
@@ -35,8 +37,13 @@ impl Cell {
         self.service.iter_mut().for_each(|service| service.holds_uplink = hold);
     }
 
-    fn start(config: &CellConfig) -> Option<Box<Service>> {
-        Some(Box::new(Service::new(config.clone(), Air::for_cell(config, 0).ok()?)))
+    fn start(&mut self) {
+        match Air::for_cell(&self.config, 0) {
+            Ok(air) => self.service = Some(Box::new(Service::new(self.config.clone(), air))),
+            Err(error) => {
+                self.log.event(Event::Configured { change_count: 0, refusal: Some(error.to_string()) })
+            }
+        }
     }
 
     /// A change that leaves the uplink no room is refused.
@@ -60,7 +67,7 @@ impl Cell {
     fn take_mail(&mut self, Mail { peer, body, .. }: Mail) {
         match (body, &mut self.service) {
             (Body::Command(Command::PowerOn), None) => {
-                self.service = Self::start(&self.config);
+                self.start();
                 self.log.event(Event::PowerOn);
             }
             (Body::Command(Command::PowerOff), service) => {

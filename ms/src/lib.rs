@@ -17,6 +17,7 @@ mod monitor;
 mod neighbours;
 mod persistent;
 mod power;
+mod scanner;
 mod session;
 mod terminal;
 mod tracker;

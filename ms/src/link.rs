@@ -1,5 +1,7 @@
 //! A mobile's link with one cell.
 
+use std::ops::Range;
+
 use dot16_access::{Air, ScanGaps};
 use dot16_core::Window;
 use dot16_dsp::{IqBlock, Rng, Sample, to_db};
@@ -17,6 +19,9 @@ use crate::power::Power;
 use crate::tracker::Tracker;
 use crate::transmit::Modulator;
 use crate::uplink::UlHarq;
+
+/// How long a signal takes to cross the largest cell, of 100 km.
+const CROSSING_US: Sample = 334;
 
 pub(crate) struct Link {
     pub tracker: Tracker,
@@ -116,18 +121,27 @@ impl Link {
 
     /// When and where to listen for the awaited frame.
     pub fn window(&self) -> Window {
-        let window = self.tracker.window();
+        let (window, delays) = (self.tracker.window(), self.neighbours_delays().unwrap_or_default());
+        let start = window.span.start + delays.start;
         match self.neighbours.other_carrier_hz().filter(|_| self.is_away()) {
             Some(carrier_hz) => {
-                let sch_end = window.span.start + self.tracker.numerology().symbol_len() as Sample;
-                Window { frequency_hz: self.tracker.tuning_hz(carrier_hz), span: window.span.start..sch_end }
+                let sch_end =
+                    window.span.start + delays.end + self.tracker.numerology().symbol_len() as Sample;
+                Window { frequency_hz: self.tracker.tuning_hz(carrier_hz), span: start..sch_end }
             }
-            None => window,
+            None => Window { span: start..window.span.end, ..window },
         }
     }
 
+    /// In a large cell, how long after its own frames a neighbour's can come. All cells send at the same time.
+    fn neighbours_delays(&self) -> Option<Range<Sample>> {
+        let (own, rate) = (self.advance() / 2, self.tracker.numerology().bandwidth.sample_rate());
+        let is_wide = self.air.dl.info().long_range && !self.neighbours.cells.is_empty();
+        is_wide.then(|| -own..(CROSSING_US * Sample::from(rate) / 1_000_000 - own).max(0))
+    }
+
     pub fn measure_other_carrier(&mut self) {
-        self.neighbours.measure_other_carrier(&self.heard, self.tracker.start);
+        self.neighbours.measure_other_carrier(&self.heard, self.tracker.start, self.neighbours_delays());
     }
 
     /// Takes in what the loaded frame shows of this cell and of its neighbours.
@@ -137,6 +151,6 @@ impl Link {
             f32::from(self.air.profile.power_dbm) - to_db(self.tracker.numerology().bandwidth.tones() as f32);
         self.power
             .set_reference(f32::from(self.air.profile.noise_dbm) + tone_dbm - to_db(self.tracker.signal));
-        self.neighbours.measure(&self.tracker);
+        self.neighbours.measure(&self.tracker, &self.heard, self.neighbours_delays());
     }
 }

@@ -1,12 +1,14 @@
 //! Measures the advertised cells on their S-SCH.
 
+use std::ops::Range;
+
 use dot16_core::NodeId;
-use dot16_dsp::{Iq, IqBlock, Sample, to_db};
+use dot16_dsp::{IqBlock, Sample, to_db};
 use dot16_mac::message::{Measurement, NbrAdv, Quality, Station};
 use dot16_phy::numerology::{Numerology, SUPERFRAME};
-use dot16_phy::ofdm::Ofdm;
 use dot16_phy::sync::{Meter, Sighting};
 
+use crate::scanner::Scanner;
 use crate::tracker::Tracker;
 
 /// Each measurement takes so many of the strongest neighbours, and so many others in their turn.
@@ -17,6 +19,8 @@ const MEMORY: u8 = 6;
 const OTHER_CARRIER_MEMORY: u8 = 2;
 /// A cell that is not detected counts as at least this far under the serving one.
 const UNHEARD_DB: f32 = 20.0;
+/// Frames between a large cell's searches for neighbours on its own carrier, unless a handover waits for one.
+const SEARCH_FRAMES: u32 = 16;
 
 /// A mean of decibels.
 #[derive(Debug, Clone, Copy, Default)]
@@ -105,32 +109,59 @@ impl Neighbours {
     }
 
     /// Measures on the loaded frame. Frames 2 and 3 are used: they have an S-SCH, from either antenna in turn.
-    pub fn measure(&mut self, tracker: &Tracker) {
+    ///
+    /// `delays` is given in a large cell, where neighbours' frames can come too early or late for the tracker.
+    pub fn measure(&mut self, tracker: &Tracker, heard: &[IqBlock], delays: Option<Range<Sample>>) {
         if self.cells.is_empty() || tracker.frame % SUPERFRAME < 2 {
             return;
         }
         let chosen = self.choose(None);
         let serving = std::iter::once(tracker.layout().info().cell_id);
         let ids: Vec<u8> = serving.chain(chosen.iter().map(|&index| self.cells[index].cell_id)).collect();
-        let sightings = self.meter.measure_each(&tracker.receiver.sch(), &ids);
+        let mut sightings = self.meter.measure_each(&tracker.receiver.sch(), &ids);
+        if let Some(delays) = delays {
+            let searches = self.focus.is_some() || tracker.frame % SEARCH_FRAMES == 2;
+            self.look_further(&chosen, &mut sightings[1..], heard, tracker.start, searches.then_some(delays));
+        }
         self.serving.add(to_db(sightings[0].power), MEMORY);
         self.record(&chosen, &sightings[1..], MEMORY);
     }
 
     /// Measures on the SCH of another carrier, which begins about `start`.
-    pub fn measure_other_carrier(&mut self, heard: &[IqBlock], start: Sample) {
+    pub fn measure_other_carrier(&mut self, heard: &[IqBlock], start: Sample, delays: Option<Range<Sample>>) {
         let Some(carrier_hz) = self.other_carrier_hz() else { return };
-        let mut ofdm = Ofdm::new(self.numerology);
-        let tones = [0, 1].map(|antenna| {
-            let mut tones = vec![Iq::ZERO; self.numerology.bandwidth.tones()];
-            ofdm.demodulate(heard, antenna, start, self.numerology.cp_len() / 4, &mut tones);
-            tones
-        });
         let chosen = self.choose(Some(carrier_hz));
         let ids: Vec<u8> = chosen.iter().map(|&index| self.cells[index].cell_id).collect();
-        let sightings = self.meter.measure_each(&[&tones[0], &tones[1]], &ids);
+        let mut sightings = Scanner::new(heard, start, self.numerology, &mut self.meter).measure(&ids, 0);
+        if delays.is_some() {
+            self.look_further(&chosen, &mut sightings, heard, start, delays);
+        }
         self.record(&chosen, &sightings, OTHER_CARRIER_MEMORY);
         self.gaps += 1;
+    }
+
+    /// Measures each chosen cell again at its own delay. One whose delay is not known is sought among `delays`.
+    fn look_further(
+        &mut self,
+        chosen: &[usize],
+        sightings: &mut [Sighting],
+        heard: &[IqBlock],
+        start: Sample,
+        delays: Option<Range<Sample>>,
+    ) {
+        let mut scanner = Scanner::new(heard, start, self.numerology, &mut self.meter);
+        for (cell, sighting) in chosen.iter().map(|&index| &self.cells[index]).zip(sightings) {
+            let known = cell.delay.or(sighting.detected.then_some(sighting.mean_delay as Sample));
+            let seen = match (known, &delays) {
+                (_, Some(delays)) if cell.delay.is_none() => scanner.search(cell.cell_id, delays.clone()),
+                (Some(delay), _) => scanner.follow(cell.cell_id, delay),
+                (None, _) => continue,
+            };
+            // Only the first measurement has the stronger cells cancelled.
+            if seen.detected {
+                *sighting = seen;
+            }
+        }
     }
 
     /// The cells of one carrier to measure now, strongest first, so that each is cancelled before the weaker.

@@ -30,7 +30,15 @@ pub(crate) struct OwnCell {
 
 impl OwnCell {
     pub fn new(config: CellConfig) -> Self {
-        Self { config, cell: None, on_air: false, listened: false, epoch: 0, early: Vec::new(), changes: Vec::new() }
+        Self {
+            config,
+            cell: None,
+            on_air: false,
+            listened: false,
+            epoch: 0,
+            early: Vec::new(),
+            changes: Vec::new(),
+        }
     }
 
     pub fn status(&self) -> CellStatus {

@@ -185,7 +185,8 @@ impl<'a> Resources<'a> {
     /// Whether `band` is free in the band AMC zone `first` and in each later one.
     pub fn band_is_free(&self, first: usize, band: usize) -> bool {
         let mut zones = (first..self.dl.len()).filter(|&zone| self.layout.is_band_zone(zone));
-        zones.all(|zone| !self.dl[zone].taken[self.layout.band(band).range()].contains(&true))
+        let lrus = self.layout.band(band).range();
+        zones.all(|zone| self.dl[zone].taken.get(lrus.clone()).is_some_and(|run| !run.contains(&true)))
     }
 
     /// Returns the tones that were free until now: none for the later users of a shared resource.
