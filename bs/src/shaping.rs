@@ -3,10 +3,12 @@
 use dot16_access::{Detail, Streams};
 use dot16_phy::downlink::{BANDS, Beam, Mimo};
 
-use crate::adaptation::{OuterLoop, smoothed};
+use crate::adaptation::{OuterLoop, mcs_for, smoothed};
 
 /// Reports after which a way that has fallen out of use is trusted a step more, so that it is tried again.
 const FORGIVING_REPORTS: u32 = 8;
+/// About the share of a CRU's tones that dedicated pilots leave.
+const PRECODED_SHARE: f32 = 0.875;
 
 /// The report that a burst's MCS was chosen from, if not the plain SINR.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -107,6 +109,18 @@ impl Details {
     /// The same without precoding.
     pub fn open_loop_db(&self) -> Option<f32> {
         Some(self.open_loop_db? + self.offset_db(Basis::OpenLoop))
+    }
+
+    /// The bits that a tone carries in the best single-user MIMO mode, or 0 without a report on one.
+    pub fn efficiency(&self) -> f32 {
+        let modes = [
+            (PRECODED_SHARE, self.streams_db(Streams::One)),
+            (2.0 * PRECODED_SHARE, self.streams_db(Streams::Two)),
+            (2.0, self.open_loop_db()),
+        ];
+        let bits =
+            modes.into_iter().filter_map(|(streams, sinr_db)| Some(streams * mcs_for(sinr_db?).efficiency()));
+        bits.fold(0.0, f32::max)
     }
 
     /// What to add to the reported SINR in one of the bands.

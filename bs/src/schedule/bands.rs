@@ -1,7 +1,6 @@
 //! Band AMC zones: a few mobiles each get one burst, on their best bands of all the frame's zones.
 
 use dot16_access::Placement;
-use dot16_mac::SEQUENCED_PDU_OVERHEAD;
 use dot16_phy::downlink::{BANDS, Bands};
 
 use super::Scheduler;
@@ -10,9 +9,6 @@ use super::selective::Claim;
 use crate::adaptation::mcs_for;
 use crate::shaping::Basis;
 use crate::station::{ACIDS, Station};
-
-/// What one more burst spends on its CRC and on cutting a PDU in two.
-const BURST_OVERHEAD_BYTES: usize = 2 + SEQUENCED_PDU_OVERHEAD;
 
 /// A claim with its limits, both counted in bands.
 struct Bid {
@@ -79,22 +75,32 @@ impl Scheduler<'_> {
             let bytes = mcs_for(claim.sinr_db(0..BANDS)).efficiency() * tones / 8.0;
             Bid {
                 most: (candidates[claim.candidate].backlog as f32 / bytes).round() as usize,
-                overhead: self.air.dl.ie_tones() as f32 / tones + BURST_OVERHEAD_BYTES as f32 / bytes,
+                overhead: self.overhead_tones(&claim) / tones,
                 claim,
             }
         };
         let mut bids: Vec<_> = Claim::all(candidates).into_iter().map(bid).collect();
         let (mut winners, mut held) = (Vec::<(Claim, Bands)>::new(), [0.0; BANDS]);
-        loop {
+        while winners.len() < self.most_winners(zone) {
             let offers = bids.iter().map(|bid| bid.outbid(free, &held)).enumerate();
             let best = offers.max_by(|(_, a), (_, b)| a.1.total_cmp(&b.1));
-            let Some((index, (bands, _))) = best.filter(|(_, (_, gain))| *gain > 0.0) else { return winners };
+            let Some((index, (bands, _))) = best.filter(|(_, (_, gain))| *gain > 0.0) else { break };
             let claim = bids.remove(index).claim;
             bands.iter().for_each(|band| held[band] = claim.worth(band));
             winners.iter_mut().for_each(|(_, kept)| kept.0 &= !bands.0);
             winners.retain(|(_, kept)| kept.0 != 0);
             winners.push((claim, bands));
         }
+        winners
+    }
+
+    /// The zones leave an ACK channel for each other subframe.
+    fn most_winners(&self, zone: usize) -> usize {
+        let layout = &self.air.dl;
+        let others: Vec<_> =
+            (0..layout.subframes()).filter(|&subframe| !layout.is_band_zone(subframe)).collect();
+        let last = Placement::in_bands(layout, zone, Bands(1)).subframes.end - 1;
+        self.free.spare_ack_channels(last, &others)
     }
 
     /// A burst that failed in bands gets as many tones again, in those that are now its mobile's best.

@@ -59,19 +59,19 @@ impl Scheduler<'_> {
         for partition in [Partition::Own, Partition::Shared] {
             for (turn, &subframe) in subframes.iter().enumerate() {
                 if !self.lrus_at(subframe, partition).is_empty() {
-                    self.fill_subframe(&mut candidates, subframe, partition, subframes.len() - turn - 1);
+                    self.fill_subframe(&mut candidates, subframe, partition, &subframes[turn + 1..]);
                 }
             }
         }
     }
 
-    /// `later` is the number of subframes that are still to be filled.
+    /// `later` are the subframes that are still to be filled.
     fn fill_subframe(
         &mut self,
         candidates: &mut Vec<Candidate>,
         subframe: usize,
         partition: Partition,
-        later: usize,
+        later: &[usize],
     ) {
         candidates.retain(|candidate| candidate.backlog > 0);
         candidates.sort_by_cached_key(|candidate| candidate.rank(partition));
@@ -80,8 +80,8 @@ impl Scheduler<'_> {
             let candidate = &mut candidates[index];
             // What a MIMO burst leaves over must not take the HARQ channel of a later subframe.
             let spare = candidate.station.dl.processes.iter().filter(|process| process.is_none()).count();
-            let may_send = candidate.backlog > 0 && (!is_served || spare > later);
-            if may_send && self.transmit(candidate, subframe, partition).is_some() {
+            let may_send = candidate.backlog > 0 && (!is_served || spare > later.len());
+            if may_send && self.transmit(candidate, subframe, partition, later).is_some() {
                 candidate.refresh();
             }
         }
@@ -155,7 +155,13 @@ impl Scheduler<'_> {
         Some((position, self.free.ack_channel(subframes.end - 1)?))
     }
 
-    fn transmit(&mut self, candidate: &mut Candidate, subframe: usize, partition: Partition) -> Option<()> {
+    fn transmit(
+        &mut self,
+        candidate: &mut Candidate,
+        subframe: usize,
+        partition: Partition,
+        later: &[usize],
+    ) -> Option<()> {
         let (station, backlog) = (&mut *candidate.station, candidate.backlog);
         let acid = station.free_acid()?;
         let connections = &station.context.connections;
@@ -172,8 +178,13 @@ impl Scheduler<'_> {
         let room = self.room(station, subframes, lrus.clone(), wanted)?;
         let tones = room.placement.dl_tones(&self.air.dl);
         let least = connections.least_room().max(LEAST_PART_BYTES).min(backlog);
+        let is_remnant = 4 * room.placement.lrus() < lrus.len();
         let mcs = match payload_bytes(limit, tones) {
             carried if carried >= backlog => forced.or_else(|| mcs_carrying(backlog, tones))?,
+            // The last few LRUs of this subframe are not worth the ACK channel that a whole later one needs.
+            _ if !candidate.urgent && is_remnant && self.free.spare_ack_channels(subframe, later) == 0 => {
+                return None;
+            }
             carried if carried >= least => limit,
             // The link has worsened since a block was cut, and no wider burst is to be had: HARQ must make it up.
             _ if 2 * room.placement.lrus() >= lrus.len() => mcs_carrying(least, tones)?,
@@ -375,7 +386,8 @@ impl<'s> Candidate<'s> {
 
     /// Lower goes first. The bits of a positive float sort as the float does.
     fn rank(&self, partition: Partition) -> (bool, u32) {
-        let rate = mcs_for(self.station.dl.link.sinr_db(partition)).efficiency();
+        let link = &self.station.dl.link;
+        let rate = mcs_for(link.sinr_db(partition)).efficiency().max(link.details.efficiency());
         (!self.urgent, (self.station.dl.average / rate).to_bits())
     }
 }

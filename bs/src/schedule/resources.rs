@@ -232,6 +232,13 @@ impl<'a> Resources<'a> {
             .map(|free| free as u8)
     }
 
+    /// How many are free beyond one for each of the `others` that the same uplink subframe answers.
+    pub fn spare_ack_channels(&self, subframe: usize, others: &[usize]) -> usize {
+        let answer = self.timing.answer(subframe);
+        let free = self.ul[answer].ack_channels.iter().filter(|taken| !**taken).count();
+        free.saturating_sub(others.iter().filter(|&&other| self.timing.answer(other) == answer).count())
+    }
+
     pub fn take_ack_channel(&mut self, subframe: usize, channel: u8) {
         self.ul[self.timing.answer(subframe)].ack_channels[usize::from(channel)] = true;
     }

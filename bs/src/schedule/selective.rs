@@ -5,12 +5,16 @@ use std::ops::Range;
 use dot16_access::selects_bands;
 use dot16_dsp::{from_db, to_db};
 use dot16_fec::Mcs;
+use dot16_mac::SEQUENCED_PDU_OVERHEAD;
 use dot16_phy::downlink::{BANDS, Node, SUBBAND_PRUS};
 
 use super::Scheduler;
 use super::downlink::{Candidate, Room};
 use crate::adaptation::mcs_for;
 use crate::shaping::{Basis, Shaping};
+
+/// What one more burst spends on its CRC and on cutting a PDU in two.
+const BURST_OVERHEAD_BYTES: usize = 2 + SEQUENCED_PDU_OVERHEAD;
 
 /// A run of LRUs for one mobile.
 struct Offer {
@@ -98,9 +102,9 @@ impl Scheduler<'_> {
         let claims = Claim::all(candidates);
         let best: [f32; BANDS] =
             std::array::from_fn(|band| claims.iter().map(|claim| claim.worth(band)).fold(0.0, f32::max));
-        // A mobile keeps a band that it loses by less than another IE would cost.
-        let near = 1.0 - self.air.dl.ie_tones() as f32 / (lru_tones * SUBBAND_PRUS) as f32;
         let offer = |claim: &Claim| {
+            // A mobile keeps a band that it loses by less than another burst would cost.
+            let near = 1.0 - self.overhead_tones(claim) / (lru_tones * SUBBAND_PRUS) as f32;
             let holds = |band: &usize| *band == top || claim.worth(*band) >= near * best[*band];
             nodes.iter().rev().filter(|node| bands[node.range()].iter().all(holds)).find_map(|&node| {
                 let mcs = mcs_for(claim.sinr_db(bands[node.range()].iter().copied()));
@@ -111,6 +115,12 @@ impl Scheduler<'_> {
             })
         };
         claims.iter().filter_map(offer).collect()
+    }
+
+    /// The tones that a burst for that mobile spends on its IE and its headers.
+    pub(super) fn overhead_tones(&self, claim: &Claim) -> f32 {
+        let efficiency = mcs_for(claim.sinr_db(0..BANDS)).efficiency();
+        self.air.dl.ie_tones() as f32 + (8 * BURST_OVERHEAD_BYTES) as f32 / efficiency
     }
 
     fn take_offer(&mut self, candidate: &mut Candidate, span: &Range<usize>, offer: &Offer) -> Option<()> {
