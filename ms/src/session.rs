@@ -29,7 +29,7 @@ pub(crate) struct Session {
     pub is_idle: bool,
     pub paging: Paging,
     mobile: NodeId,
-    max_power_dbm: f32,
+    capabilities: Capabilities,
     flows: Vec<ServiceFlow>,
     stage: Stage,
     /// Frames until the stage's requests are sent again, and how often they have been.
@@ -61,7 +61,11 @@ impl Session {
             is_idle: false,
             paging: Paging::default(),
             mobile: config.id,
-            max_power_dbm: config.power_dbm,
+            capabilities: Capabilities {
+                enhanced_ul_ack: config.enhanced_ul_ack,
+                max_power_half_dbm: Some((2.0 * config.power_dbm).round() as i8),
+                profile: Vec::new(),
+            },
             flows: config.flows.iter().map(|flow| service_flow(flow, samples_per_ms)).collect(),
             stage: Stage::Ranging,
             retry_in: 0,
@@ -180,11 +184,7 @@ impl Session {
     fn request(&mut self, cell: NodeId, log: &mut Log) {
         (self.retry_in, self.tries) = (RETRY_FRAMES, self.tries + 1);
         let requests = match self.stage {
-            Stage::Capabilities => vec![Message::SbcReq(Capabilities {
-                enhanced_ul_ack: true,
-                max_power_half_dbm: Some((2.0 * self.max_power_dbm).round() as i8),
-                profile: Vec::new(),
-            })],
+            Stage::Capabilities => vec![Message::SbcReq(self.capabilities.clone())],
             Stage::Registration => {
                 let [high, low] = (self.flows.len() as u16).to_be_bytes();
                 vec![Message::RegReq(RegReq { profile: vec![self.number, high, low] })]
@@ -216,7 +216,9 @@ impl Session {
     /// Takes in a response of SBC, REG or DSA. Fails if it is a refusal.
     pub fn register(&mut self, message: &Message, cell: NodeId, log: &mut Log) -> Result<(), &'static str> {
         match (message, self.stage) {
-            (Message::SbcRsp(settled), Stage::Capabilities) if !settled.enhanced_ul_ack => {
+            (Message::SbcRsp(settled), Stage::Capabilities)
+                if self.capabilities.enhanced_ul_ack && !settled.enhanced_ul_ack =>
+            {
                 return Err("the cell lacks the enhanced UL ACK channel");
             }
             (Message::SbcRsp(_), Stage::Capabilities) => self.enter(Stage::Registration, cell, log),

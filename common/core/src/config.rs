@@ -183,6 +183,8 @@ pub struct MobileConfig {
     pub frequencies_hz: Vec<f64>,
     /// Its greatest power.
     pub power_dbm: f32,
+    /// Whether it announces the enhanced UL ACK channel.
+    pub enhanced_ul_ack: bool,
     /// Whether it waits for [`crate::Command::PowerOn`].
     pub starts_off: bool,
     /// The flows that it asks for when it registers.

@@ -163,6 +163,8 @@ section! {
         frequencies: Option<Vec<f64>> = list(frequency()).optional(),
         /// Its oscillator's error; positive if fast. By default, drawn within ±2ppm.
         clock_error: Option<f64> = clock_error(),
+        /// Whether it announces the enhanced UL ACK channel in SBC. Cells do not register one that does not.
+        enhanced_ul_ack: bool = boolean().or("true"),
         /// When it is powered on; for a group, when arrivals begin.
         start: f64 = time().or("0s"),
         /// How a group's members are powered on: together, evenly spaced, or at random times.

@@ -71,6 +71,7 @@ impl Builder<'_> {
                 front_end: self.plan.numerology.bandwidth,
                 frequencies_hz: frequencies_hz.clone(),
                 power_dbm: keys.power as f32,
+                enhanced_ul_ack: keys.enhanced_ul_ack,
                 starts_off,
                 flows: Vec::new(),
                 tracing: Tracing::default(),
