@@ -52,3 +52,18 @@ fn a_moving_relay_with_a_poor_oscillator_stays_within_dt_and_df() {
     assert!((relay.frequency_error_hz.unwrap() - 10_000.0).abs() < df_hz);
     bench.drain();
 }
+
+#[test]
+fn fast_steps_raise_the_uplinks_power_3_db_in_two_frames() {
+    let mut bench = Setup { fading: Fading::None, ..Setup::new(&[0.0]) }.start().connect();
+    bench.offer(1, 0);
+    // The MCS climbs after entry. CVSD alone gives at most 1 dB a frame.
+    let levels: Vec<_> = (0..60)
+        .map(|_| {
+            bench.run(1);
+            (bench.relay(0).partitions, bench.relay(0).tx_power_dbm.unwrap())
+        })
+        .collect();
+    let jumps = |run: &[(_, f32)]| run.iter().all(|level| level.0 == run[0].0) && run[2].1 - run[0].1 >= 3.0;
+    assert!(levels.windows(3).any(jumps), "{levels:.1?}");
+}

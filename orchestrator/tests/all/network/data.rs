@@ -150,3 +150,24 @@ fn long_tti_extends_the_uplinks_reach_by_2_db() {
     let (short, long) = (delivered(4.5, "air.long_tti=false"), delivered(2.5, "air.long_tti=true"));
     assert!(long >= short.max(25.0), "{long} packets against {short}");
 }
+
+#[test]
+fn acks_that_share_their_tones_reach_their_own_mobiles() {
+    // The cell has 4 ACK indices on two sets of tones, and answers each uplink subframe in one USCCH.
+    let scenario = format!("{CELL}{}{}arq = false\n", snr(12.0), flow("up", None));
+    let outcome = run(&scenario, &["ms.user.count=4", "ms.user.radius=50m", "channel.fading=ped-b"]);
+    let harq = |count| outcome.number(&format!("bs.tower.ul_harq.{count}"));
+    let subframes = 3.0 * (500.0 - outcome.number("group.user.registered_ms.min")) / 5.0;
+    assert!(harq("acks") + harq("nacks") > 3.0 * subframes && harq("nacks") > 30.0);
+    // A NAK that is not understood leaves a retransmission's place silent.
+    assert!(harq("nulls") <= harq("nacks") / 10.0, "{}", outcome.value("bs.tower.ul_harq"));
+}
+
+#[test]
+fn the_last_lrus_of_a_subframe_leave_ack_channels_for_the_next() {
+    let rate = |period| {
+        let crowd = ["ms.user.count=4", "ms.user.radius=100m", "radio.dl_ul=6:2", "duration=0.3s", period];
+        run(&format!("{CELL}{}", flow("down", None)), &crowd).number("total.dl_mbps")
+    };
+    assert!(rate("air.uscch_period=2") > 0.95 * rate("air.uscch_period=1"));
+}

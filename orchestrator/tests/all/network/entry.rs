@@ -116,3 +116,35 @@ fn periodic_ranging_keeps_up_with_a_fast_mobile() {
     let round_trip_us = 2.0 * (300.0 + 2.5 * 350.0 / 3.6) / LIGHT_M_PER_US;
     outcome.assert_within("ms.user.timing_advance_us", round_trip_us - 0.71..=round_trip_us + 0.71);
 }
+
+#[test]
+fn a_mobile_without_the_enhanced_ul_ack_is_not_registered() {
+    let outcome = run(CELL, &["duration=0.25s", "ms.user.enhanced_ul_ack=false"]);
+    assert_eq!(outcome.events_of("user", "link_lost")[0]["reason"], "the cell refused to register it");
+    assert_eq!([outcome.number("ms.user.entries"), outcome.number("bs.tower.connected")], [0.0; 2]);
+}
+
+#[test]
+fn a_mobile_adds_up_sbchs_that_are_too_weak_alone() {
+    let set = ["radio.bandwidth=5MHz", "ms.user.count=6", "ms.user.radius=10m"];
+    let outcome = run(&format!("{CELL}{}", snr(-12.0)), &set);
+    let reads: Vec<_> = outcome.events.iter().filter(|line| line["event"] == "bch_read").collect();
+    assert!(
+        reads.len() >= 3 && reads.iter().filter(|read| read["superframes"] == 1).count() <= reads.len() / 4,
+        "{reads:?}"
+    );
+}
+
+#[test]
+fn collisions_keep_no_mobile_of_a_crowd_out_for_long() {
+    // With this seed a mobile collides twice.
+    let set = [
+        "seed=23",
+        "ms.user.count=64",
+        "ms.user.position=[0, 0]",
+        "ms.user.radius=1500m",
+        "radio.bandwidth=5MHz",
+    ];
+    let outcome = run(CELL, &[&set[..], &["channel.fading=ped-b", "duration=0.6s"]].concat());
+    assert_eq!(outcome.number("group.user.entered"), 64.0);
+}

@@ -10,7 +10,8 @@ fn rates<const N: usize>(scenario: &str, settings: [&str; N]) -> [f64; N] {
 fn two_streams_carry_half_as_much_again() {
     let [one, open, closed] =
         rates("mimo", ["air.mimo=diversity", "air.mimo=open-loop", "air.mimo=closed-loop"]);
-    assert!(open >= 1.5 * one && closed >= 1.1 * one, "{one}, {open} and {closed} Mbit/s");
+    // The midamble takes one symbol in 28.
+    assert!(open >= 1.5 * one && closed >= 0.94 * open, "{one}, {open} and {closed} Mbit/s");
 }
 
 #[test]
@@ -21,12 +22,26 @@ fn a_beam_beats_diversity_and_four_users_beat_a_beam() {
 }
 
 #[test]
-fn scheduling_by_band_beats_distributed_allocation_for_slow_mobiles() {
-    let settings = [["air.subbands=0", "air.long_tti=false"], ["air.subbands=10", "air.long_tti=true"]];
-    let [distributed, by_band] = settings.map(|[subbands, long_tti]| {
-        run("band-amc", &["duration=1s", subbands, long_tti]).number("total.dl_mbps")
-    });
-    assert!(by_band > 1.02 * distributed, "{by_band} against {distributed} Mbit/s");
+fn band_amc_beats_distributed_allocation_for_slow_mobiles() {
+    let rate =
+        |settings: &[&str]| run("band-amc", &[&["duration=1s"], settings].concat()).number("total.dl_mbps");
+    let distributed = ["air.long_tti=false", "air.long_tti=true"]
+        .map(|long_tti| rate(&["air.amc_zone=none", "air.uscch_period=1", long_tti]));
+    let by_band = rate(&[]);
+    assert!(distributed.iter().all(|rate| by_band > 1.04 * rate), "{by_band} against {distributed:?} Mbit/s");
+}
+
+#[test]
+fn a_mobile_short_of_power_gives_up_its_bands_before_its_acks() {
+    let scenario = format!("{CELL}{}{}", snr(3.0), flow("down", None));
+    let missed = |settings: &[&str]| {
+        let outcome = run(&scenario, &[&["duration=0.8s"], settings].concat());
+        outcome.assert_lossless();
+        outcome.number("bs.tower.dl_harq.nulls")
+    };
+    // The zone has fewer bursts to answer, which reports on bands must not undo.
+    let (distributed, by_band) = (missed(&[]), missed(&["air.amc_zone=band", "air.uscch_period=2"]));
+    assert!(2.0 * by_band < distributed, "{by_band} ACKs were missed, against {distributed}");
 }
 
 #[test]

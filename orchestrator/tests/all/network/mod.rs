@@ -3,11 +3,14 @@
 mod allocation;
 mod data;
 mod entry;
+mod examples;
 mod handover;
 mod idle;
 mod interference;
 mod mimo;
 mod numerology;
+mod retransmission;
+mod together;
 
 use crate::support::Outcome;
 
