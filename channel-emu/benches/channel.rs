@@ -6,7 +6,7 @@ use criterion::{Criterion, Throughput};
 use dot16_channel::{Activity, Air, Medium, plain_radio, plain_world};
 use dot16_core::world::{Fading, Radio, Role, Tuning, World};
 use dot16_core::{Burst, NodeId, Window};
-use dot16_dsp::{Iq, IqBlock, Kernel, Mixer, Noise, Packer, Planes, TILE, Tile, add_delayed, stream};
+use dot16_dsp::{Iq, IqBlock, Kernel, Mixer, Noise, Packer, PooledNoise, TILE, Tile, add_delayed, stream};
 
 /// A subframe at 10 MHz.
 const SUBFRAME: usize = 6912;
@@ -31,24 +31,26 @@ fn kernels(criterion: &mut Criterion) {
     for kernel in Kernel::available() {
         let name = |what: &str| format!("{what}/{}", kernel.name());
         let mixer = Mixer::new(kernel, 0.0, 1e-4);
-        let mut planes = [Planes::default(), Planes::default()];
-        planes.iter_mut().for_each(|planes| _ = mixer.clone().unpack(&block, 0, TILE, planes));
+        let mut rows = [Vec::new(), Vec::new()];
+        rows.iter_mut().for_each(|rows| _ = mixer.clone().unpack(&block, 0, TILE, rows));
         let [mut a, mut b] = [(); 2].map(|()| vec![Tile::ZERO; SUBFRAME / TILE]);
         let taps: Vec<_> =
-            planes.iter().flat_map(|row| [0, 2, 9, 13, 26, 41].map(|from| (row, from))).collect();
+            rows.iter().flat_map(|row| [0, 2, 9, 13, 26, 41].map(|from| &row[from..])).collect();
         let gains = [[Iq::new(0.1, 0.2); 2]; 12];
         group.bench_function(name("delay-2x2x6"), |bench| {
             bench.iter(|| add_delayed(kernel, &taps, black_box(&gains), [&mut a, &mut b]));
         });
         let mut source = Noise::new(kernel, &mut stream(1, &[]));
         group.bench_function(name("noise"), |bench| bench.iter(|| source.add_to_tiles(1.0, &mut a)));
+        let mut source = PooledNoise::new(kernel, stream(1, &[]));
+        group.bench_function(name("pooled-noise"), |bench| bench.iter(|| source.add_to_tiles(1.0, &mut a)));
         group.bench_function(name("unpack"), |bench| {
-            bench.iter(|| mixer.clone().unpack(&block, 0, TILE, &mut planes[0]));
+            bench.iter(|| mixer.clone().unpack(&block, 0, TILE, &mut rows[0]));
         });
         group.bench_function(name("repack"), |bench| {
             bench.iter(|| {
                 let mut packer = Packer::new(mixer.clone(), 1, SUBFRAME, 1.0);
-                packer.push(0, &a);
+                packer.push(0, &mut a);
                 packer.finish(0)
             });
         });
@@ -69,7 +71,7 @@ fn rounds(criterion: &mut Criterion) {
         };
         let world = World {
             fading: Fading::PedB,
-            tuning: Tuning { prune_below_noise_db: None, threads: 1 },
+            tuning: Tuning { prune_below_noise_db: None, threads: 1, ..Tuning::default() },
             ..plain_world((0..cells + mobiles).map(radio).collect())
         };
         let (mut medium, mut block, mut start) = (Medium::new(world), block.clone(), 0);

@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::mpsc;
 
 use dot16_core::NodeId;
 use dot16_core::world::{LinkOverride, Position, Strength, World, WorldChange};
-use dot16_dsp::{IqBlock, Kernel, Planes, Sample};
+use dot16_dsp::{IqBlock, Kernel, Mixer, Sample, Word};
 
 use crate::interferer::{self, Emitter};
 use crate::profile::Profiles;
@@ -19,7 +20,7 @@ use crate::{Activity, Air, Heard};
 /// A burst is forgotten once it has passed every radio, or has gone this far.
 const HORIZON_M: f64 = 1e6;
 /// A thread is started for each this many samples of an antenna and a signal: about a millisecond of work.
-const WORK_PER_THREAD: usize = 2_000_000;
+const WORK_PER_THREAD: usize = 4_000_000;
 /// Noise and packing cost about as much as this many signals.
 const SIGNALS_PER_WINDOW: usize = 2;
 
@@ -37,8 +38,10 @@ pub struct Medium {
     emitters: Vec<Emitter>,
     /// For each radio, whether this medium works out what it hears.
     served: Vec<bool>,
+    /// The listening of the round that is open.
+    jobs: Vec<Job>,
     receivers: Vec<Receiver>,
-    spare: Vec<Planes>,
+    spare: Vec<Vec<Word>>,
     refused: u64,
 }
 
@@ -56,6 +59,7 @@ impl Medium {
             emitters: world.interferers.iter().map(Emitter::new).collect(),
             served: vec![true; world.radios.len()],
             receivers: std::iter::repeat_with(Receiver::default).take(threads).collect(),
+            jobs: Vec::new(),
             spare: Vec::new(),
             refused: 0,
             scene: Scene {
@@ -102,19 +106,27 @@ impl Medium {
 
     /// Runs one round, and returns what each listening radio heard, in order of identity.
     pub fn run(&mut self, air: &Air) -> Vec<Heard> {
+        let mut all = Vec::with_capacity(self.open(air).len());
+        self.hear(|heard| all.push(heard));
+        all.sort_by_key(|heard| heard.node);
+        all
+    }
+
+    /// Puts a round's bursts on the air. Returns the radios that [`Self::hear`] then serves, in order of identity.
+    pub(crate) fn open(&mut self, air: &Air) -> Vec<NodeId> {
         self.begin(air);
         let mut radios: Vec<&Activity> = air.radios.iter().collect();
         radios.sort_by_key(|activity| activity.node);
         radios.dedup_by_key(|activity| activity.node);
         self.refused += (air.radios.len() - radios.len()) as u64;
-        let jobs: Vec<Job> = radios.into_iter().filter_map(|activity| self.take_in(activity)).collect();
+        self.jobs = radios.into_iter().filter_map(|activity| self.take_in(activity)).collect();
         for index in 0..self.emitters.len() {
             let (world, station) = (&self.scene.world, self.scene.world.radios.len() + index);
             if let Some(block) = self.emitters[index].emit(world.seed, &world.interferers[index], &air.span) {
                 self.send(station, block.start, &block, self.scene.stations[station].oscillator);
             }
         }
-        self.hear(&jobs)
+        self.jobs.iter().map(|job| self.scene.stations[job.station].radio.id).collect()
     }
 
     /// Changes the world, moves the radios and forgets the bursts that can no longer arrive.
@@ -141,7 +153,7 @@ impl Medium {
         }
         let echo = scene.delay(distance(low, high).min(HORIZON_M)) + scene.profiles.spread() as Sample;
         for signal in scene.signals.extract_if(.., |signal| signal.span.end + echo <= air.span.start) {
-            self.spare.extend(signal.antennas.into_iter().map(|(_, planes)| planes));
+            self.spare.extend(signal.antennas.into_iter().map(|(_, words)| words));
         }
     }
 
@@ -200,9 +212,9 @@ impl Medium {
         let (mixer, margin) = (oscillator.up(self.scene.kernel, start), self.scene.margin());
         let (mut power_mw, mut antennas) = (0.0, Vec::new());
         for antenna in (0..8).filter(|antenna| block.antenna_mask() >> antenna & 1 == 1) {
-            let mut planes = self.spare.pop().unwrap_or_default();
-            power_mw += f64::from(mixer.clone().unpack(block, antenna, margin, &mut planes));
-            antennas.push((antenna, planes));
+            let mut words = self.spare.pop().unwrap_or_default();
+            power_mw += f64::from(mixer.clone().unpack(block, antenna, margin, &mut words));
+            antennas.push((antenna, words));
         }
         let peak = f64::from(block.scale()) * f64::from(i16::MAX);
         let span = start..start + block.len() as Sample;
@@ -212,35 +224,33 @@ impl Medium {
             carrier_hz: oscillator.carrier_hz,
             power_mw,
             peak,
+            scale: Mixer::unpacked_scale(block),
             antennas,
         });
     }
 
-    /// Shares the jobs among threads. Each job's result depends on the scene alone.
-    fn hear(&mut self, jobs: &[Job]) -> Vec<Heard> {
-        let (scene, next) = (&self.scene, AtomicUsize::new(0));
-        let work = |receiver: &mut Receiver| -> Vec<Heard> {
-            let claimed = std::iter::from_fn(|| jobs.get(next.fetch_add(1, Ordering::Relaxed)));
-            claimed.map(|job| job.run(scene, receiver)).collect()
-        };
+    /// Shares the jobs among threads, and calls `take` on this one with each result, which depends on the scene alone.
+    pub(crate) fn hear(&mut self, mut take: impl FnMut(Heard)) {
+        let (scene, jobs, next) = (&self.scene, &self.jobs, AtomicUsize::new(0));
+        let claimed = || std::iter::from_fn(|| jobs.get(next.fetch_add(1, Ordering::Relaxed)));
         let threads =
             (jobs.iter().map(|job| job.work(scene)).sum::<usize>() / WORK_PER_THREAD).min(jobs.len());
-        let Some((own, others)) = self.receivers.split_first_mut() else { return Vec::new() };
-        let mut heard = std::thread::scope(|scope| {
-            // If a thread cannot be started, the others take its share.
-            let helpers: Vec<_> = (others.iter_mut().take(threads.saturating_sub(1)))
-                .filter_map(|receiver| {
-                    std::thread::Builder::new().spawn_scoped(scope, || work(receiver)).ok()
-                })
-                .collect();
-            let mut heard = work(own);
-            for helper in helpers {
-                heard.extend(helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+        let Some((own, others)) = self.receivers.split_first_mut() else { return };
+        std::thread::scope(|scope| {
+            let (done, results) = mpsc::channel();
+            for receiver in others.iter_mut().take(threads.saturating_sub(1)) {
+                let done = done.clone();
+                let work = move || claimed().try_for_each(|job| done.send(job.run(scene, receiver)).ok());
+                // If a thread cannot be started, the others take its share.
+                let _ = std::thread::Builder::new().spawn_scoped(scope, work);
             }
-            heard
+            drop(done);
+            for job in claimed() {
+                take(job.run(scene, own));
+                results.try_iter().for_each(&mut take);
+            }
+            results.into_iter().for_each(take);
         });
-        heard.sort_by_key(|heard| heard.node);
-        heard
     }
 }
 

@@ -3,7 +3,7 @@
 use std::f64::consts::{PI, TAU};
 use std::ops::Range;
 
-use dot16_dsp::{Iq, Planes, Sample, Scatter, TILE, Tile, add_delayed};
+use dot16_dsp::{Iq, MOST_TAPS, Sample, Scatter, TILE, Tile, Word, add_delayed};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::propagation::{SPEED_OF_LIGHT, distance, off_boresight};
@@ -15,8 +15,6 @@ pub(crate) const CHUNK: usize = 16;
 const HELD_RADIANS: f64 = 0.011;
 /// Gains are computed once in this many steps, and interpolated between.
 const STEPS_PER_KNOT: usize = 8;
-/// Six taps from each of eight antennas.
-const MOST_TAPS: usize = 48;
 
 /// What makes up the gain of one tap between two antennas.
 #[derive(Clone, Copy)]
@@ -101,7 +99,8 @@ impl Path {
             Some(sight) if !profile.scatters() => sight.per_sample.abs(),
             _ => self.travelled[0].per_sample + self.travelled[1].per_sample,
         };
-        let held = (HELD_RADIANS / (TAU * doppler * TILE as f64)) as usize;
+        let radians = if scene.world.tuning.hold_gains { HELD_RADIANS } else { 0.0 };
+        let held = (radians / (TAU * doppler * TILE as f64)) as usize;
         self.step = 1 << held.clamp(1, CHUNK).ilog2();
     }
 
@@ -110,7 +109,7 @@ impl Path {
         let [upper, lower] = arrival.ends.map(|end| &scene.stations[end]);
         let downlink = arrival.ends[0] == signal.sender;
         let receivers = if downlink { lower.antennas } else { upper.antennas };
-        let amplitude = arrival.gain.sqrt() as f32;
+        let amplitude = arrival.gain.sqrt() as f32 * signal.scale;
         // At half a wavelength, each antenna leads the one before by π times the sine of the bearing.
         let leads = (profile.direct > 0.0).then(|| {
             [(upper, lower), (lower, upper)].map(|(end, other)| {
@@ -146,18 +145,18 @@ impl Path {
         let rows = &scene.signals[self.signal].antennas;
         // Most senders have one or two antennas, and a shorter array is quicker to set up.
         let (mut few, mut many);
-        let taps: &mut [(&Planes, usize)] = if self.taps.len() <= MOST_TAPS / 4 {
-            few = [(&rows[0].1, 0); MOST_TAPS / 4];
+        let taps: &mut [&[Word]] = if self.taps.len() <= MOST_TAPS / 4 {
+            few = [&[][..]; MOST_TAPS / 4];
             &mut few[..self.taps.len()]
         } else {
-            many = [(&rows[0].1, 0); MOST_TAPS];
+            many = [&[][..]; MOST_TAPS];
             &mut many[..self.taps.len()]
         };
         while tile < end {
             let next = ((tile | (self.step - 1)) + 1).min(end);
             self.hold_gains(scene, tile >> self.step.ilog2());
             for (tap, (row, from)) in taps.iter_mut().zip(&self.taps) {
-                *tap = (&rows[*row].1, from + (tile - self.tiles.start) * TILE);
+                *tap = &rows[*row].1[from + (tile - self.tiles.start) * TILE..];
             }
             let within = tile - first..next - first;
             let mut rest = &self.gains[..];

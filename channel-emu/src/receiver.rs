@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use dot16_dsp::{IqBlock, Noise, Packer, Rng, Sample, TILE, Tile};
+use dot16_dsp::{IqBlock, Kernel, Noise, Packer, PooledNoise, Rng, Sample, TILE, Tile};
 use rand::SeedableRng;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
@@ -32,7 +32,31 @@ pub(crate) struct Receiver {
     paths: Vec<Path>,
     /// The radio's own transmissions, counted from the start of the window.
     deaf: Vec<Range<usize>>,
+    /// Silent between chunks.
     sums: Vec<[Tile; CHUNK]>,
+}
+
+/// A window's noise.
+enum Thermal {
+    Drawn(Box<Noise>),
+    Pooled(PooledNoise),
+}
+
+impl Thermal {
+    fn new(kernel: Kernel, is_pooled: bool, mut rng: Rng) -> Self {
+        if is_pooled {
+            Self::Pooled(PooledNoise::new(kernel, rng))
+        } else {
+            Self::Drawn(Noise::new(kernel, &mut rng).into())
+        }
+    }
+
+    fn add_to_tiles(&mut self, power: f32, tiles: &mut [Tile]) {
+        match self {
+            Self::Drawn(noise) => noise.add_to_tiles(power, tiles),
+            Self::Pooled(noise) => noise.add_to_tiles(power, tiles),
+        }
+    }
 }
 
 impl Receiver {
@@ -61,13 +85,12 @@ impl Receiver {
         let len = (window.end - window.start) as usize;
         self.sums.resize(radio.antennas, [Tile::ZERO; CHUNK]);
         let seed = xxh3_64_with_seed(&window.start.to_le_bytes(), radio.key);
-        let mut noise = Noise::new(scene.kernel, &mut Rng::seed_from_u64(seed));
+        let mut noise = Thermal::new(scene.kernel, scene.world.tuning.pool_noise, Rng::seed_from_u64(seed));
         let mixer = listening.oscillator.down(scene.kernel, window.start);
         let mut packer = Packer::new(mixer, radio.antennas, len, full_scale);
         for start in (0..len).step_by(CHUNK * TILE) {
             let end = len.min(start + CHUNK * TILE);
             let tiles = (end - start).div_ceil(TILE);
-            self.sums.iter_mut().for_each(|sums| sums[..tiles].fill(Tile::ZERO));
             for path in &mut self.paths[..self.arrivals.len()] {
                 path.add(scene, start / TILE, &mut self.sums);
             }
@@ -76,7 +99,7 @@ impl Receiver {
                     silence(sums, deaf.start.clamp(start, end) - start..deaf.end.clamp(start, end) - start);
                 }
                 noise.add_to_tiles(radio.noise_mw as f32, &mut sums[..tiles]);
-                packer.push(antenna, &sums[..tiles]);
+                packer.push(antenna, &mut sums[..tiles]);
             }
         }
         packer

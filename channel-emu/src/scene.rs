@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use dot16_core::world::{Fading, World};
-use dot16_dsp::{Kernel, Planes, Sample, TILE};
+use dot16_dsp::{Kernel, Sample, TILE, Word};
 
 use crate::profile::Profiles;
 use crate::propagation::{Overridden, SPEED_OF_LIGHT, ShadowField, distance, is_above, loss_db, power_ratio};
@@ -20,8 +20,10 @@ pub(crate) struct Signal {
     pub power_mw: f64,
     /// The greatest magnitude of an I or Q value.
     pub peak: f64,
+    /// The amplitude of one integer step of its samples.
+    pub scale: f32,
     /// Each antenna that is not silent, and its samples between two margins.
-    pub antennas: Vec<(usize, Planes)>,
+    pub antennas: Vec<(usize, Vec<Word>)>,
 }
 
 /// The world in one round.

@@ -1,6 +1,6 @@
 //! A mobile's receiver without the mobile: it reads what a recording's strongest cell broadcasts.
 
-use dot16_dsp::{Iq, IqBlock, Sample};
+use dot16_dsp::{Iq, IqBlock, Kernel, Mixer, Sample};
 use dot16_mac::{Cid, Message};
 use dot16_phy::acquire::{Acquirer, Lock, Progress};
 use dot16_phy::numerology::{Bandwidth, SUPERFRAME};
@@ -102,13 +102,12 @@ impl Following {
     /// The awaited frame as a radio tuned to the cell would have heard it.
     fn retuned(&self, front_end: Bandwidth) -> IqBlock {
         let (start, len) = (self.tracker.start, (self.tracker.end() - self.tracker.start) as usize);
-        let step = -std::f64::consts::TAU * self.tracker.offset_hz / f64::from(front_end.sample_rate());
+        let mixer =
+            Mixer::new(Kernel::best(), 0.0, -self.tracker.offset_hz / f64::from(front_end.sample_rate()));
         let mut samples = vec![Iq::ZERO; 2 * len];
         for (antenna, samples) in samples.chunks_exact_mut(len).enumerate() {
             self.heard.iter().for_each(|block| block.read(antenna, start, samples));
-            for (index, sample) in samples.iter_mut().enumerate() {
-                *sample *= Iq::cis((step * index as f64) as f32);
-            }
+            mixer.clone().shift(samples);
         }
         IqBlock::pack(start, 0b11, &samples)
     }

@@ -49,7 +49,7 @@ fn pruning_removes_no_more_than_its_allowance() {
     let noise_db = 10.0 * noise_per_sample_mw(&world, &world.radios[0]).log10();
     let sent = noise(30_000);
     let [pruned, whole] = [Tuning::default().prune_below_noise_db, None].map(|prune_below_noise_db| {
-        let world = World { tuning: Tuning { prune_below_noise_db, threads: 1 }, ..world.clone() };
+        let world = World { tuning: Tuning { prune_below_noise_db, ..Tuning::default() }, ..world.clone() };
         let senders =
             (10..=60).map(|id| sends(NodeId(id), burst(0, 1, &sent[usize::from(id) * 100..][..20_000])));
         let radios = senders.chain([listens(BASE, 0..20_000)]).collect();
@@ -97,4 +97,25 @@ fn holding_gains_stays_within_its_bound() {
         let error_db = power_db(&errors) - power_db(&exact);
         assert!(error_db < bound_db, "{error_db} dB at {km_per_h} km/h");
     }
+}
+
+#[test]
+fn the_switches_give_fresh_noise_and_gains_for_every_tile() {
+    let heard = |tuning: Tuning, noise_figure_db: f64, level: f32| {
+        let mobile = Radio { speed_mps: 5.0, noise_figure_db, ..radio(2, 0.0) };
+        let world = World { tuning, fading: Fading::PedA, ..lossless(radio(1, 0.0), mobile) };
+        let radios =
+            vec![sends(BASE, burst(0, 1, &[Iq::from(level); 30_000])), listens(MOBILE, 1024..30_000)];
+        samples(&hear(&mut Medium::new(world), 0..30_000, radios), 0)
+    };
+    let (on, off) = (Tuning::default(), Tuning { pool_noise: false, hold_gains: false, ..Tuning::default() });
+    let [held, fresh] = [on, off].map(|tuning| heard(tuning, f64::NEG_INFINITY, 1.0));
+    let runs = |samples: &[Iq]| samples.chunk_by(|a, b| a == b).count();
+    assert!(runs(&held) <= 60 && runs(&fresh) > 400, "{} and {} runs", runs(&held), runs(&fresh));
+    let error: Vec<Iq> = held.iter().zip(&fresh).map(|(held, fresh)| held - fresh).collect();
+    assert!(power_db(&error) < -50.0);
+
+    let [pooled, drawn] = [on, off].map(|tuning| heard(tuning, 5.0, 0.0));
+    assert_ne!(pooled, drawn);
+    assert_near(power_db(&pooled), power_db(&drawn), 0.1);
 }

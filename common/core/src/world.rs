@@ -43,13 +43,17 @@ pub struct Tuning {
     /// The weakest paths into a receiver are left out while their summed mean power stays this far under
     /// its thermal noise. `None` keeps every path.
     pub prune_below_noise_db: Option<f64>,
+    /// Whether thermal noise is read from a table, rather than drawn afresh for each sample.
+    pub pool_noise: bool,
+    /// Whether slow fading is updated less often than every 64 samples.
+    pub hold_gains: bool,
     /// The most threads that compute a round; 0 for one on each core. It changes no result.
     pub threads: usize,
 }
 
 impl Default for Tuning {
     fn default() -> Self {
-        Self { prune_below_noise_db: Some(35.0), threads: 0 }
+        Self { prune_below_noise_db: Some(35.0), pool_noise: true, hold_gains: true, threads: 0 }
     }
 }
 

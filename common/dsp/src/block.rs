@@ -41,13 +41,39 @@ impl IqBlock {
     /// A block with an infinite or undefined sample becomes silence. Panics if the mask is empty or the runs
     /// cannot be equal.
     pub fn pack(start: Sample, antenna_mask: u8, samples: &[Iq]) -> Self {
-        assert!(antenna_mask != 0 && samples.len().is_multiple_of(antenna_mask.count_ones() as usize));
-        let (kernel, parts) = (Kernel::best(), bytemuck::cast_slice(samples));
-        let scale = convert::step(convert::peak(kernel, parts));
-        let mut data = vec![0; samples.len() * BYTES_PER_SAMPLE];
-        if scale > 0.0 {
-            convert::quantise(kernel, parts, scale.recip(), &mut data);
+        let peak = convert::peak(Kernel::best(), bytemuck::cast_slice(samples));
+        Self::pack_runs(start, antenna_mask, samples.len(), peak, |take| take(samples))
+    }
+
+    /// As [`Self::pack`], for `count` samples that `produce` hands over in runs, so that they never all exist as floats.
+    ///
+    /// `full_scale` is a guess at their greatest I or Q value. If it was too low, `produce` is called a second time.
+    pub fn pack_runs(
+        start: Sample,
+        antenna_mask: u8,
+        count: usize,
+        full_scale: f32,
+        mut produce: impl FnMut(&mut dyn FnMut(&[Iq])),
+    ) -> Self {
+        let (kernel, mut data) = (Kernel::best(), Vec::with_capacity(count * BYTES_PER_SAMPLE));
+        let mut attempt = |full_scale: f32| {
+            let (gain, mut peak) = (convert::step(full_scale).recip(), 0.0);
+            data.clear();
+            produce(&mut |run| {
+                let (parts, done) = (bytemuck::cast_slice(run), data.len());
+                data.resize(done + run.len() * BYTES_PER_SAMPLE, 0);
+                let top = convert::quantise(kernel, parts, gain, &mut data[done..]);
+                peak = std::cmp::max_by(peak, top, f32::total_cmp);
+            });
+            peak
+        };
+        let peak = attempt(full_scale);
+        let scale = convert::step(if peak <= full_scale { full_scale } else { attempt(peak) });
+        if scale == 0.0 {
+            data.fill(0);
         }
+        assert!(antenna_mask != 0 && count.is_multiple_of(antenna_mask.count_ones() as usize));
+        assert_eq!(data.len(), count * BYTES_PER_SAMPLE, "the runs must add up to the count");
         Self::new(start, antenna_mask, scale, data)
     }
 
@@ -143,6 +169,13 @@ mod tests {
         block.read(2, -25, &mut out);
         assert!(out[..5].iter().chain(&out[305..]).all(|sample| *sample == Iq::ONE));
         assert!(out[5..].iter().zip(&samples[300..]).all(|(got, sent)| (got - sent).norm() < block.scale()));
+    }
+
+    #[test]
+    fn runs_beyond_the_guessed_scale_are_packed_again() {
+        let samples: Vec<Iq> = (0..600).map(|n| Iq::from_polar(n as f32, n as f32)).collect();
+        let block = IqBlock::pack_runs(5, 0b11, 600, 100.0, |take| samples.chunks(77).for_each(take));
+        assert_eq!(block, IqBlock::pack(5, 0b11, &samples));
     }
 
     #[test]

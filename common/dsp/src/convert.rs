@@ -23,11 +23,14 @@ vectorised! {
 }
 
 vectorised! {
-    /// Rounds each part times `gain`, which must fit 16 bits.
-    pub(crate) fn quantise(parts: &[f32], gain: f32, out: &mut [u8]) {
+    /// Rounds each part times `gain`, which wraps unless it fits 16 bits. Returns the parts' [`peak`].
+    pub(crate) fn quantise(parts: &[f32], gain: f32, out: &mut [u8]) -> f32 {
+        let mut peak = 0;
         for (bytes, part) in out.as_chunks_mut().0.iter_mut().zip(parts) {
+            peak = peak.max(part.abs().to_bits() as i32);
             *bytes = (fma::<FUSED>(*part, gain, ROUNDER).to_bits() as u16).to_le_bytes();
         }
+        f32::from_bits(peak as u32)
     }
 }
 
@@ -63,7 +66,7 @@ mod tests {
         for kernel in Kernel::available() {
             let (mut bytes, mut back, mut lanes) = (vec![0xa5; 2003], vec![f32::NAN; 1001], [0; 128]);
             assert_eq!(peak(kernel, &parts), parts.iter().fold(0.0, |peak, part| part.abs().max(peak)));
-            quantise(kernel, &parts, 4.0, &mut bytes[1..]);
+            assert_eq!(quantise(kernel, &parts, 4.0, &mut bytes[1..]), peak(kernel, &parts));
             expand(kernel, &bytes[1..], 0.25, &mut back);
             assert_eq!(back, rounded, "{kernel:?}");
             fold(kernel, &bytes, &mut lanes);

@@ -6,11 +6,15 @@ use std::sync::LazyLock;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Kernel(pub(crate) Level);
 
+/// What a [`Kernel`] vouches for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Level {
+pub enum Level {
+    /// Nothing beyond the target's baseline.
     Portable,
+    /// AVX2 and FMA.
     #[cfg(target_arch = "x86_64")]
     Avx2,
+    /// Those, and AVX-512 F, BW, DQ and VL.
     #[cfg(target_arch = "x86_64")]
     Avx512,
 }
@@ -38,6 +42,11 @@ impl Kernel {
         static BEST: LazyLock<Kernel> =
             LazyLock::new(|| Kernel::available().last().unwrap_or(Kernel::PORTABLE));
         *BEST
+    }
+
+    /// Its instruction set.
+    pub fn level(self) -> Level {
+        self.0
     }
 
     /// Its name, for reports.

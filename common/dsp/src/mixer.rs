@@ -4,8 +4,12 @@ use std::f64::consts::TAU;
 
 use num_complex::Complex64;
 
+use crate::delay::{halves, word};
 use crate::kernel::{fma, vectorised};
-use crate::{IqBlock, Kernel, Planes, TILE, Tile};
+use crate::{Iq, IqBlock, Kernel, TILE, Tile, Word};
+
+/// A turn can make an I or Q value √2 times as great, and it must still fit 16 bits.
+const SHRINK: f32 = 0.707;
 
 /// Multiplies a run of samples by a complex sinusoid.
 #[derive(Clone)]
@@ -30,22 +34,33 @@ impl Mixer {
         Self { within, phasor: Complex64::cis(TAU * turns), per_tile, kernel }
     }
 
+    /// Shifts `samples` where they are.
+    pub fn shift(mut self, samples: &mut [Iq]) {
+        for tile in samples.chunks_mut(TILE) {
+            let (re, im) = self.advance();
+            let within = self.within.re.iter().zip(&self.within.im).map(|(&re, &im)| Iq::new(re, im));
+            tile.iter_mut().zip(within).for_each(|(sample, within)| *sample *= Iq::new(re, im) * within);
+        }
+    }
+
+    /// The amplitude of one integer step in what [`Self::unpack`] makes of `block`.
+    pub fn unpacked_scale(block: &IqBlock) -> f32 {
+        block.scale() / SHRINK
+    }
+
     /// Fills `out` with `antenna` of `block`, shifted, between two runs of `margin` zeros. An antenna that
     /// the block lacks is silent. Returns the mean power.
-    pub fn unpack(mut self, block: &IqBlock, antenna: usize, margin: usize, out: &mut Planes) -> f32 {
+    pub fn unpack(mut self, block: &IqBlock, antenna: usize, margin: usize, out: &mut Vec<Word>) -> f32 {
         let (whole, rest) = block.row(antenna).unwrap_or_default().as_chunks::<{ 4 * TILE }>();
         let mut last = [0; 4 * TILE];
         last[..rest.len()].copy_from_slice(rest);
         let filled = margin + (whole.len() + 1) * TILE;
-        for plane in [&mut out.re, &mut out.im] {
-            plane.resize(block.len() + TILE + 2 * margin, 0.0);
-            plane[..margin].fill(0.0);
-            plane[filled..].fill(0.0);
-        }
-        self.phasor *= f64::from(block.scale());
-        let (kernel, split) = (self.kernel, filled - TILE);
-        let energy = unpack(kernel, &mut self, whole, &mut out.re[margin..], &mut out.im[margin..])
-            + unpack(kernel, &mut self, &[last], &mut out.re[split..], &mut out.im[split..]);
+        out.resize(block.len() + TILE + 2 * margin, 0);
+        out[..margin].fill(0);
+        out[filled..].fill(0);
+        self.phasor *= f64::from(SHRINK);
+        let energy = unpack(self.kernel, &mut self, whole, &mut out[margin..])
+            + unpack(self.kernel, &mut self, &[last], &mut out[filled - TILE..]);
         energy / block.len().max(1) as f32 * block.scale().powi(2)
     }
 
@@ -64,16 +79,16 @@ pub(crate) fn times<const FUSED: bool>(a: (f32, f32), b: (f32, f32)) -> (f32, f3
 
 vectorised! {
     /// Returns the energy of the integers.
-    fn unpack(mixer: &mut Mixer, data: &[[u8; 4 * TILE]], re: &mut [f32], im: &mut [f32]) -> f32 {
+    fn unpack(mixer: &mut Mixer, data: &[[u8; 4 * TILE]], out: &mut [Word]) -> f32 {
         let mut energy = [0.0; TILE];
-        let planes = re.as_chunks_mut::<TILE>().0.iter_mut().zip(im.as_chunks_mut::<TILE>().0);
-        for (bytes, (re, im)) in data.iter().zip(planes) {
+        for (bytes, out) in data.iter().zip(out.as_chunks_mut::<TILE>().0) {
             let (phasor, words) = (mixer.advance(), bytes.as_chunks::<4>().0);
             for n in 0..TILE {
-                let word = i32::from_le_bytes(words[n]);
-                let x = ((word << 16 >> 16) as f32, (word >> 16) as f32);
+                let x = halves(Word::from_le_bytes(words[n]));
+                let x = (x.0 as f32, x.1 as f32);
                 energy[n] = fma::<FUSED>(x.0, x.0, fma::<FUSED>(x.1, x.1, energy[n]));
-                (re[n], im[n]) = times::<FUSED>(times::<FUSED>(x, phasor), (mixer.within.re[n], mixer.within.im[n]));
+                let (re, im) = times::<FUSED>(times::<FUSED>(x, phasor), (mixer.within.re[n], mixer.within.im[n]));
+                out[n] = word(re, im);
             }
         }
         energy.iter().sum()
@@ -83,10 +98,16 @@ vectorised! {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Iq;
 
     fn turn(n: usize) -> Iq {
         Iq::cis((TAU * (0.3 - 0.0123 * n as f64).fract()) as f32)
+    }
+
+    #[test]
+    fn shifting_turns_each_sample() {
+        let mut samples = vec![Iq::new(0.0, 2.0); 1001];
+        Mixer::new(Kernel::best(), 0.3, -0.0123).shift(&mut samples);
+        assert!(samples.iter().enumerate().all(|(n, got)| (got - Iq::new(0.0, 2.0) * turn(n)).norm() < 1e-5));
     }
 
     #[test]
@@ -94,12 +115,13 @@ mod tests {
         let samples: Vec<Iq> = (0..20_002).map(|n| Iq::from_polar(2.0, n as f32)).collect();
         let block = IqBlock::pack(0, 0b11, &samples);
         for kernel in Kernel::available() {
-            let mut planes = Planes { re: vec![f32::NAN; 30_000], im: vec![f32::NAN; 50] };
-            let power = Mixer::new(kernel, 0.3, -0.0123).unpack(&block, 1, 7, &mut planes);
+            let mut words = vec![Word::MAX / 3; 30_000];
+            let power = Mixer::new(kernel, 0.3, -0.0123).unpack(&block, 1, 7, &mut words);
             assert!((power - 4.0).abs() < 1e-3);
-            for (at, (re, im)) in planes.re.iter().zip(&planes.im).enumerate() {
+            for (at, (re, im)) in words.into_iter().map(halves).enumerate() {
+                let got = Iq::new(re as f32, im as f32) * Mixer::unpacked_scale(&block);
                 let sent = at.checked_sub(7).and_then(|n| Some(samples.get(10_001 + n)? * turn(n)));
-                assert!((Iq::new(*re, *im) - sent.unwrap_or_default()).norm() < 1e-4, "{kernel:?} at {at}");
+                assert!((got - sent.unwrap_or_default()).norm() < 2.0 * block.scale(), "{kernel:?} at {at}");
             }
         }
     }

@@ -69,12 +69,38 @@ mod tests {
     use rand::SeedableRng;
 
     use super::*;
-    use crate::{Fft, stream};
+    use crate::{Fft, PooledNoise, stream};
 
     fn draw(kernel: Kernel, len: usize) -> Vec<Iq> {
         let mut samples = vec![Iq::ZERO; len];
         Noise::new(kernel, &mut stream(1, &[])).add(2.0, &mut samples);
         samples
+    }
+
+    fn pooled(kernel: Kernel, len: usize) -> Vec<Iq> {
+        let mut tiles = vec![Tile::ZERO; len.div_ceil(TILE)];
+        PooledNoise::new(kernel, stream(1, &[])).add_to_tiles(2.0, &mut tiles);
+        tiles
+            .iter()
+            .flat_map(|tile| tile.re.into_iter().zip(tile.im))
+            .map(|(re, im)| Iq::new(re, im))
+            .collect()
+    }
+
+    const SOURCES: [fn(Kernel, usize) -> Vec<Iq>; 2] = [draw, pooled];
+    /// Standard deviations, and the share of a normal distribution beyond them.
+    const TAILS: [(f32, f64); 5] =
+        [(0.0, 0.5), (1.0, 0.158_655), (2.0, 0.022_750), (3.0, 1.3499e-3), (4.0, 3.167e-5)];
+
+    /// Panics unless the counts in the tails are theory's, but for chance and a share of `slack`.
+    fn assert_normal(samples: &[Iq], slack: f64) {
+        let parts: &[f32] = bytemuck::cast_slice(samples);
+        for ((sigmas, q), sign) in TAILS.into_iter().flat_map(|tail| [(tail, 1.0), (tail, -1.0)]) {
+            let expected = q * parts.len() as f64;
+            let count = parts.iter().filter(|part| *part * sign > sigmas).count() as f64;
+            let allowed = 4.0 * expected.sqrt() + slack * expected;
+            assert!((count - expected).abs() < allowed, "{count} beyond {sigmas} sigma, not {expected}");
+        }
     }
 
     #[test]
@@ -86,37 +112,44 @@ mod tests {
 
     #[test]
     fn every_kernel_draws_what_the_portable_one_does() {
-        let portable = draw(Kernel::PORTABLE, 10_001);
-        for kernel in Kernel::available() {
-            assert!(draw(kernel, 10_001).iter().zip(&portable).all(|(a, b)| (a - b).norm() < 1e-4));
+        for (source, kernel) in
+            SOURCES.into_iter().flat_map(|source| Kernel::available().map(move |k| (source, k)))
+        {
+            let portable = source(Kernel::PORTABLE, 10_001);
+            assert!(source(kernel, 10_001).iter().zip(&portable).all(|(a, b)| (a - b).norm() < 1e-4));
         }
     }
 
     #[test]
     fn tails_follow_the_normal_distribution() {
-        let samples = draw(Kernel::best(), 1 << 21);
-        let parts: &[f32] = bytemuck::cast_slice(&samples);
-        for (sigmas, q) in [(0.0, 0.5), (1.0, 0.158_655), (2.0, 0.022_750), (3.0, 1.3499e-3), (4.0, 3.167e-5)]
-        {
-            for sign in [1.0, -1.0] {
-                let expected = q * parts.len() as f64;
-                let count = parts.iter().filter(|part| *part * sign > sigmas).count() as f64;
-                assert!((count - expected).abs() < 4.0 * expected.sqrt(), "{count} beyond {sigmas} sigma");
-            }
-        }
+        assert_normal(&draw(Kernel::best(), 1 << 21), 0.0);
+    }
+
+    #[test]
+    fn pooled_tails_are_within_a_tenth_on_samples_and_normal_on_tones() {
+        const SIZE: usize = 1024;
+        let mut samples = pooled(Kernel::best(), 1 << 22);
+        assert_normal(&samples, 0.1);
+        Fft::forward(SIZE).run(&mut samples);
+        samples.iter_mut().for_each(|tone| *tone /= (SIZE as f32).sqrt());
+        assert_normal(&samples, 0.01);
+        let power = samples.iter().map(|tone| f64::from(tone.norm_sqr())).sum::<f64>() / samples.len() as f64;
+        assert!(crate::to_db(power as f32 / 2.0).abs() < 0.01);
     }
 
     #[test]
     fn it_is_white_and_circular() {
         const SIZE: usize = 256;
         const RUNS: usize = 4096;
-        let mut samples = draw(Kernel::best(), SIZE * RUNS);
-        assert!(samples.iter().map(|x| x * x).sum::<Iq>().norm() / (samples.len() as f32) < 0.01);
-        Fft::forward(SIZE).run(&mut samples);
-        for bin in 0..SIZE {
-            let power: f32 = samples[bin..].iter().step_by(SIZE).map(Iq::norm_sqr).sum();
-            let error = power / (2 * SIZE * RUNS) as f32 - 1.0;
-            assert!(error.abs() < 4.5 / (RUNS as f32).sqrt(), "bin {bin} is off by {error}");
+        for source in SOURCES {
+            let mut samples = source(Kernel::best(), SIZE * RUNS);
+            assert!(samples.iter().map(|x| x * x).sum::<Iq>().norm() / (samples.len() as f32) < 0.01);
+            Fft::forward(SIZE).run(&mut samples);
+            for bin in 0..SIZE {
+                let power: f32 = samples[bin..].iter().step_by(SIZE).map(Iq::norm_sqr).sum();
+                let error = power / (2 * SIZE * RUNS) as f32 - 1.0;
+                assert!(error.abs() < 4.5 / (RUNS as f32).sqrt(), "bin {bin} is off by {error}");
+            }
         }
     }
 }

@@ -1,8 +1,8 @@
 //! The way from a delay line into a block.
 
-use std::mem::MaybeUninit;
+use std::mem::{MaybeUninit, take};
 
-use crate::convert::ROUNDER;
+use crate::delay::word;
 use crate::kernel::vectorised;
 use crate::mixer::times;
 use crate::{IqBlock, Mixer, Sample, TILE, Tile};
@@ -32,8 +32,8 @@ impl Packer {
         Self { rows: vec![(mixer, 0); antennas], len, scale, peaks: [0; TILE], words }
     }
 
-    /// Takes the next tiles of `antenna`. What lies beyond the block's length is left out.
-    pub fn push(&mut self, antenna: usize, tiles: &[Tile]) {
+    /// Takes the next tiles of `antenna`, and leaves them silent. What lies beyond the block's length is left out.
+    pub fn push(&mut self, antenna: usize, tiles: &mut [Tile]) {
         let (mixer, done) = &mut self.rows[antenna];
         let row = &mut self.words.spare_capacity_mut()[antenna * self.len..][..self.len];
         let end = self.len.min(*done + tiles.len() * TILE);
@@ -41,7 +41,7 @@ impl Packer {
         pack(mixer.kernel, mixer, tiles, &mut self.peaks, whole);
         if !rest.is_empty() {
             let mut last = [[MaybeUninit::uninit(); TILE]];
-            pack(mixer.kernel, mixer, &tiles[whole.len()..], &mut self.peaks, &mut last);
+            pack(mixer.kernel, mixer, &mut tiles[whole.len()..], &mut self.peaks, &mut last);
             rest.copy_from_slice(&last[0][..rest.len()]);
         }
         *done = end;
@@ -69,14 +69,14 @@ impl Packer {
 
 vectorised! {
     /// Writes all of `out`. Panics if there are too few tiles.
-    fn pack(mixer: &mut Mixer, tiles: &[Tile], peaks: &mut [i32; TILE], out: &mut [[MaybeUninit<[u8; 4]>; TILE]]) {
-        for (tile, out) in tiles[..out.len()].iter().zip(out) {
+    fn pack(mixer: &mut Mixer, tiles: &mut [Tile], peaks: &mut [i32; TILE], out: &mut [[MaybeUninit<[u8; 4]>; TILE]]) {
+        for (tile, out) in tiles[..out.len()].iter_mut().zip(out) {
             let phasor = mixer.advance();
             for (n, out) in out.iter_mut().enumerate() {
                 let turn = times::<FUSED>(phasor, (mixer.within.re[n], mixer.within.im[n]));
-                let (re, im) = times::<FUSED>((tile.re[n], tile.im[n]), turn);
+                let (re, im) = times::<FUSED>((take(&mut tile.re[n]), take(&mut tile.im[n])), turn);
                 peaks[n] = peaks[n].max(re.abs().to_bits() as i32).max(im.abs().to_bits() as i32);
-                out.write(((re + ROUNDER).to_bits() & 0xffff | (im + ROUNDER).to_bits() << 16).to_le_bytes());
+                out.write(word(re, im).to_le_bytes());
             }
         }
     }
@@ -93,7 +93,9 @@ mod tests {
         let tiles = [Tile { re: [0.0; TILE], im: [level; TILE] }; 4];
         let mut packer = Packer::new(Mixer::new(kernel, 0.3, -0.0123), 2, LEN, full_scale);
         for (antenna, count) in [(0, 4), (1, 2), (1, 4), (0, 2)] {
-            packer.push(antenna, &tiles[..count]);
+            let mut taken = tiles;
+            packer.push(antenna, &mut taken[..count]);
+            assert!(taken[..count].iter().all(|tile| tile.im == [0.0; TILE]));
         }
         packer
     }

@@ -1,6 +1,7 @@
 //! The tail-biting convolutional code (rate 1/2, generators 171 and 133 octal) with its QPSK bit interleaver.
 
-use crate::lanes::{Job, Kernel, LANES, Lanes, Narrow, Row, WideRow};
+use crate::Kernel;
+use crate::lanes::{self, Job, LANES, Lanes, Narrow, Row, WideRow};
 
 /// The generators of X and Y, over a register whose lowest bit is the newest.
 const GENERATORS: [u8; 2] = [0o171u8.reverse_bits() >> 1, 0o133u8.reverse_bits() >> 1];
@@ -109,7 +110,7 @@ impl Decoder {
     /// Unless there are 16 LLRs for each byte of `out`.
     pub fn decode(&mut self, llrs: &[f32], out: &mut [u8]) -> f32 {
         assert_eq!(llrs.len(), 16 * out.len(), "rate 1/2 needs 16 LLRs a byte");
-        self.kernel.run(Decode { decoder: self, llrs, out })
+        lanes::run(self.kernel, Decode { decoder: self, llrs, out })
     }
 
     /// Quantises and de-interleaves into `steps`, after the run-in.

@@ -16,7 +16,7 @@ mod randomizer;
 mod size;
 
 pub use burst::{BurstDecoder, EncodedBurst, SoftBurst};
-pub use lanes::Kernel;
+pub use dot16_dsp::Kernel;
 pub use mcs::{Mcs, SubPacket};
 pub use modulation::{Modulation, demap, modulate};
 pub use randomizer::randomize;

@@ -1,8 +1,6 @@
 //! From nothing but a carrier frequency to a cell's timing, tuning and system information.
 
-use std::f64::consts::TAU;
-
-use dot16_dsp::{Iq, IqBlock, Sample};
+use dot16_dsp::{Iq, IqBlock, Kernel, Mixer, Sample};
 
 use crate::downlink::{
     FRAME_NUMBERS, Layout, Pbch, Reading, Receiver, RelayZone, SBCH_PERIOD, SoftBch, SystemInfo,
@@ -194,16 +192,9 @@ impl Follower {
 
     /// Loads the gathered frame, and corrects the timing and the tuning by it.
     fn track(&mut self) -> Reading {
-        const RUN: usize = 64;
-        let step = -TAU * self.offset_hz / f64::from(self.numerology().bandwidth.sample_rate());
-        let turn = |samples: usize| Iq::cis((step * samples as f64 % TAU) as f32);
-        let (within, len): ([Iq; RUN], _) = (std::array::from_fn(turn), self.samples.len() / 2);
-        for samples in self.samples.chunks_exact_mut(len) {
-            for (index, run) in samples.chunks_mut(RUN).enumerate() {
-                let base = turn(index * RUN);
-                run.iter_mut().zip(within).for_each(|(sample, within)| *sample *= base * within);
-            }
-        }
+        let rate = f64::from(self.numerology().bandwidth.sample_rate());
+        let (mixer, len) = (Mixer::new(Kernel::best(), 0.0, -self.offset_hz / rate), self.samples.len() / 2);
+        self.samples.chunks_exact_mut(len).for_each(|samples| mixer.clone().shift(samples));
         let reading = self.receiver.load(&[IqBlock::pack(0, 0b11, &self.samples)], 0, self.frame);
         if reading.present {
             // A running mean, in which the SCH's estimate counts as one frame.

@@ -5,6 +5,7 @@
 use std::f32::consts::TAU;
 
 use dot16_dsp::{Fft, Iq, IqBlock, Sample};
+use multiversion::multiversion;
 
 use crate::numerology::Numerology;
 
@@ -118,16 +119,21 @@ impl Ofdm {
             block.read(antenna, first, &mut self.work[size - early..]);
         }
         self.forward.run(&mut self.work);
-        let scale = 1.0 / size as f32;
         let (below, above) = tones.split_at_mut(half);
-        below.iter_mut().zip(&self.work[size - half..]).for_each(|(tone, bin)| *tone = bin * scale);
-        above.iter_mut().zip(&self.work[1..]).for_each(|(tone, bin)| *tone = bin * scale);
+        scale(&self.work[size - half..], 1.0 / size as f32, below);
+        scale(&self.work[1..], 1.0 / size as f32, above);
     }
 
     /// The phase, in radians, that one sample of delay takes from each next subcarrier.
     pub fn phase_per_sample(&self) -> f32 {
         TAU / self.work.len() as f32
     }
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+fn scale(bins: &[Iq], by: f32, tones: &mut [Iq]) {
+    let (bins, tones): (&[f32], &mut [f32]) = (bytemuck::cast_slice(bins), bytemuck::cast_slice_mut(tones));
+    tones.iter_mut().zip(bins).for_each(|(tone, bin)| *tone = bin * by);
 }
 
 #[cfg(test)]

@@ -5,7 +5,8 @@ use bytemuck::{Pod, Zeroable, cast_slice_mut};
 use super::CODED_BITS_PER_BYTE;
 use super::code::{Code, Link, STREAMS};
 use super::siso::{Edges, Pass, States};
-use crate::lanes::{Job, Kernel, LANES, Lanes, Narrow, WideRow, lanes_of};
+use crate::Kernel;
+use crate::lanes::{self, Job, LANES, Lanes, Narrow, WideRow, lanes_of};
 
 /// The decoder's input counts LLRs in steps of one over this.
 pub const LLR_SCALE: f32 = 16.0;
@@ -53,7 +54,7 @@ impl Decoder {
         let code = Code::of(block.len());
         // Paths merge more slowly the more parity is punctured.
         let run_in = if llrs.len() >= 3 * code.couples { 8 } else { 20 };
-        self.kernel.run(Iterate { decoder: self, code, llrs, run_in, stop, block })
+        lanes::run(self.kernel, Iterate { decoder: self, code, llrs, run_in, stop, block })
     }
 }
 

@@ -46,10 +46,20 @@ const fn strides<const COUNT: usize>(state: usize, byte: usize) -> [Stride; COUN
 static BY_STATE: [Stride; 8] = strides(1, 0);
 static BY_BYTE: [Stride; 256] = strides(0, 1);
 
+/// For each state, four bits: the state that a byte of zeros leads to. A shift is quicker than a look-up, and each
+/// step waits for the one before.
+const DRIFT: u32 = {
+    let (mut drift, mut state) = (0, 0);
+    while state < 8 {
+        drift |= (stride(state, 0).state as u32) << (4 * state);
+        state += 1;
+    }
+    drift
+};
+
 /// Writes the Y stream and then the W stream of one circular constituent encoder.
 fn parities(block: &[u8], out: &mut [u8]) {
-    let next =
-        |state: u8, byte: u8| BY_STATE[usize::from(state % 8)].state ^ BY_BYTE[usize::from(byte)].state;
+    let next = |state: u8, byte: u8| (DRIFT >> (4 * state)) as u8 & 7 ^ BY_BYTE[usize::from(byte)].state;
     let end = block.iter().fold(0, |state, &byte| next(state, byte));
     let mut state = CIRCULATION[4 * block.len() % 7 - 1][usize::from(end)];
     let (y, w) = out.as_chunks_mut::<4>().0.split_at_mut(block.len());
@@ -57,7 +67,7 @@ fn parities(block: &[u8], out: &mut [u8]) {
         let (held, fed) = (BY_STATE[usize::from(state % 8)], BY_BYTE[usize::from(byte)]);
         *y = (held.y ^ fed.y).to_le_bytes();
         *w = (held.w ^ fed.w).to_le_bytes();
-        state = held.state ^ fed.state;
+        state = next(state, byte);
     }
 }
 

@@ -11,6 +11,7 @@ mod x86;
 use std::array::from_fn;
 
 use bytemuck::{Pod, Zeroable};
+use dot16_dsp::{Kernel, Level};
 use portable::Pair;
 
 pub(crate) const LANES: usize = 16;
@@ -91,63 +92,15 @@ pub(crate) trait Job {
     fn run<V: Narrow, W: Lanes<Row = WideRow>>(self) -> Self::Output;
 }
 
-/// The instruction set that a decoder runs on. A value exists only for one that this processor has.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Kernel(InstructionSet);
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum InstructionSet {
-    Portable,
-    #[cfg(target_arch = "x86_64")]
-    Avx2,
-    #[cfg(target_arch = "x86_64")]
-    Avx512,
-}
-
-impl Kernel {
-    /// Plain Rust, for any processor.
-    pub const PORTABLE: Self = Self(InstructionSet::Portable);
-
-    /// The kernels that this processor can run, slowest first.
-    pub fn available() -> impl Iterator<Item = Self> {
-        [
-            Some(InstructionSet::Portable),
-            #[cfg(target_arch = "x86_64")]
-            is_x86_feature_detected!("avx2").then_some(InstructionSet::Avx2),
-            #[cfg(target_arch = "x86_64")]
-            (is_x86_feature_detected!("avx512bw") && is_x86_feature_detected!("avx512vl"))
-                .then_some(InstructionSet::Avx512),
-        ]
-        .into_iter()
-        .flatten()
-        .map(Self)
-    }
-
-    /// The fastest kernel that this processor can run.
-    pub fn best() -> Self {
-        Self::available().last().unwrap_or(Self::PORTABLE)
-    }
-
-    /// A name for benchmarks and logs.
-    pub fn name(self) -> &'static str {
-        match self.0 {
-            InstructionSet::Portable => "portable",
-            #[cfg(target_arch = "x86_64")]
-            InstructionSet::Avx2 => "avx2",
-            #[cfg(target_arch = "x86_64")]
-            InstructionSet::Avx512 => "avx512",
-        }
-    }
-
-    pub(crate) fn run<J: Job>(self, job: J) -> J::Output {
-        match self.0 {
-            InstructionSet::Portable => job.run::<Row, Pair<Row>>(),
-            #[cfg(target_arch = "x86_64")]
-            // SAFETY: only `available` makes this variant, after detecting the feature.
-            InstructionSet::Avx2 => unsafe { x86::run_avx2(job) },
-            #[cfg(target_arch = "x86_64")]
-            // SAFETY: only `available` makes this variant, after detecting the features.
-            InstructionSet::Avx512 => unsafe { x86::run_avx512(job) },
-        }
+/// Runs `job` in the vectors of `kernel`.
+pub(crate) fn run<J: Job>(kernel: Kernel, job: J) -> J::Output {
+    match kernel.level() {
+        Level::Portable => job.run::<Row, Pair<Row>>(),
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: a `Kernel` has this level only if the CPU has its features.
+        Level::Avx2 => unsafe { x86::run_avx2(job) },
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: as above.
+        Level::Avx512 => unsafe { x86::run_avx512(job) },
     }
 }

@@ -91,7 +91,10 @@ impl Estimator {
     }
 
     /// Estimates the frame in `grids`, unless it is silent or beyond any radio's range.
-    pub fn run(&mut self, layout: &Layout, grids: &[Grid; 2]) -> bool {
+    ///
+    /// If `is_steady`, the speed and the delay spread are taken to be those of the last frame that had pilots.
+    pub fn run(&mut self, layout: &Layout, grids: &[Grid; 2], is_steady: bool) -> bool {
+        let is_steady = is_steady && self.summary.present;
         let cell_id = layout.info().cell_id;
         let power = collect(grids, cell_id, self.prus, &mut self.pilots);
         if !(1e-24..1e12).contains(&power) {
@@ -99,13 +102,15 @@ impl Estimator {
             self.channel.fill(SILENT);
             return false;
         }
-        self.choose_track();
+        if !is_steady {
+            self.choose_track();
+        }
         self.tracks[self.chosen].fit(&self.pilots, self.prus, &mut self.knots);
         let noise = self.measure_noise(layout, power);
         let signal = (1.0 - noise).max(NOISE_FLOOR);
         let (slope, in_frequency) = self.measure_delay(cell_id);
         let (rotation, in_time) = self.measure_rotation();
-        let error = self.smooth(cell_id, signal, noise, power);
+        let error = self.smooth(cell_id, signal, noise, power, is_steady);
         self.summary = Summary {
             present: in_time.max(in_frequency) > PRESENT,
             signal: signal * power,
@@ -225,12 +230,16 @@ impl Estimator {
     }
 
     /// Fills the channel, and returns its error as a share of `power`.
-    fn smooth(&mut self, cell_id: u8, signal: f32, noise: f32, power: f32) -> f32 {
+    fn smooth(&mut self, cell_id: u8, signal: f32, noise: f32, power: f32, is_steady: bool) -> f32 {
         let middle = self.tracks[self.chosen].knots / 2;
         self.order(cell_id, middle);
         let track = &self.tracks[self.chosen];
-        let (class, smoother, error) =
-            Smoother::choose(&self.ordered, signal, noise * track.knot_noise(middle));
+        let (class, smoother, error) = Smoother::choose(
+            &self.ordered,
+            signal,
+            noise * track.knot_noise(middle),
+            is_steady.then_some(self.class),
+        );
         self.class = class.at(signal / noise);
         let (knots, error) = (track.knots, error * track.line_noise() / track.knot_noise(middle));
         let pairs = self.turns.len();

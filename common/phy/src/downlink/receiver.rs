@@ -14,6 +14,7 @@ use super::links::energy;
 use super::mapping::{DATA_PAIRS, PRU_PAIRS, Place};
 use super::sfbc::{self, Heard};
 use super::tree::Node;
+use crate::numerology::SUPERFRAME;
 use crate::ofdm::{Grid, Ofdm};
 use crate::sync::{SEGMENTS, is_primary};
 
@@ -92,6 +93,8 @@ impl Receiver {
     pub fn load(&mut self, heard: &[IqBlock], frame_start: Sample, frame: u32) -> Reading {
         let (air, ofdm) = (&mut self.air, &mut self.ofdm);
         let numerology = air.layout.info().numerology;
+        // Speed and delay spread change slowly, so a cell that is followed has them chosen once a superframe.
+        let is_steady = frame == air.frame.wrapping_add(1) && !frame.is_multiple_of(SUPERFRAME);
         air.frame = frame;
         self.common.clear();
         for (antenna, grid) in air.grids.iter_mut().enumerate() {
@@ -100,7 +103,7 @@ impl Receiver {
                 ofdm.demodulate(heard, antenna, start, numerology.cp_len() / 4, grid.symbol_mut(symbol));
             }
         }
-        if !air.estimator.run(&air.layout, &air.grids) {
+        if !air.estimator.run(&air.layout, &air.grids, is_steady) {
             air.grids.iter_mut().for_each(Grid::clear);
         }
         if !is_primary(frame) {

@@ -43,10 +43,16 @@ impl Smoother {
     /// The class and the smoother that suit `pilots`, and the mean squared error for each link.
     ///
     /// Stein's unbiased risk estimate chooses the delay spread, so weak late paths count when the SNR shows them.
-    pub fn choose(pilots: &[Links], signal: f32, noise: f32) -> (Class, &'static Self, f32) {
+    /// A `known` class gives the delay spread instead.
+    pub fn choose(
+        pilots: &[Links],
+        signal: f32,
+        noise: f32,
+        known: Option<Class>,
+    ) -> (Class, &'static Self, f32) {
         static TABLES: Tables<Smoother> = [const { [const { OnceLock::new() }; SPANS_US.len()] }; LEVELS];
         let level = Class::default().at(signal / noise);
-        let risks = (0..SPANS_US.len()).map(|span| {
+        let risks = known.map_or(0..SPANS_US.len(), |class| class.span..class.span + 1).map(|span| {
             let class = Class { span, ..level };
             let smoother = class.look_up(&TABLES, Self::new);
             (class, smoother, misfit(smoother, pilots) + noise * (2.0 * smoother.own_weight - 1.0))

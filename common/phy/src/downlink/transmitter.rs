@@ -19,6 +19,9 @@ use super::tree::Node;
 use crate::ofdm::{Grid, Ofdm};
 use crate::sync;
 
+/// What an I or Q value seldom exceeds, over the root of the cell's power: six standard deviations on two antennas.
+const CREST: f32 = 3.0;
+
 /// The downlink of one cell, without its relay zone.
 ///
 /// A boost is in decibels above the nominal power of a tone, at which a full frame has the cell's power. Writing to
@@ -33,6 +36,7 @@ pub struct Transmitter {
     /// The first and the last are the two ports. The antennas between them send only when the cell precodes.
     grids: Vec<Grid>,
     ofdm: Ofdm,
+    /// One symbol.
     samples: Vec<Iq>,
 }
 
@@ -48,7 +52,7 @@ impl Transmitter {
             frame: 0,
             grids: vec![Grid::new(layout.symbols(), tones); antennas],
             ofdm: Ofdm::new(info.numerology),
-            samples: Vec::new(),
+            samples: vec![Iq::ZERO; info.numerology.symbol_len()],
             layout,
         }
     }
@@ -196,13 +200,18 @@ impl Transmitter {
 
     /// The frame's samples, to be sent from `start`.
     pub fn finish(&mut self, start: Sample) -> IqBlock {
-        let (len, symbols) = (self.layout.info().numerology.symbol_len(), self.layout.symbols());
-        self.samples.resize(self.grids.len() * symbols * len, Iq::ZERO);
-        for (index, samples) in self.samples.chunks_exact_mut(len).enumerate() {
-            self.ofdm.modulate(self.grids[index / symbols].symbol(index % symbols), samples);
-        }
-        let last = 1 << (self.layout.info().antennas - 1);
-        IqBlock::pack(start, last | if self.grids.len() == 2 { 1 } else { last - 1 }, &self.samples)
+        let Self { layout, grids, ofdm, samples, amplitude, .. } = self;
+        let (info, last) = (layout.info(), 1 << (layout.info().antennas - 1));
+        let mask = last | if grids.len() == 2 { 1 } else { last - 1 };
+        let count = grids.len() * layout.symbols() * samples.len();
+        let full_scale = CREST * *amplitude * (info.numerology.bandwidth.tones() as f32).sqrt();
+        IqBlock::pack_runs(start, mask, count, full_scale, |take| {
+            for (grid, symbol) in grids.iter().flat_map(|grid| (0..grid.symbols()).map(move |at| (grid, at)))
+            {
+                ofdm.modulate(grid.symbol(symbol), samples);
+                take(samples);
+            }
+        })
     }
 
     fn boosted(&self, boost_db: f32) -> f32 {

@@ -157,6 +157,10 @@ section! {
         prune: bool = boolean().or("true"),
         /// How far the summed mean power of those paths stays under the receiver's thermal noise.
         prune_below_noise: f64 = quantity(Dimension::Ratio, "0dB", "100dB").or("35dB"),
+        /// Whether thermal noise is read from a table, rather than drawn afresh for each sample.
+        pool_noise: bool = boolean().or("true"),
+        /// Whether slow fading is updated less often than every 64 samples.
+        hold_gains: bool = boolean().or("true"),
         /// The most threads that compute the channel; 0 for one on each core. It changes no result.
         threads: usize = integer(0..=1024).or("0"),
     }

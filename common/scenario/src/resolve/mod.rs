@@ -84,6 +84,8 @@ fn empty_plan(scenario: &Scenario) -> Result<Plan> {
             interferers: Vec::new(),
             tuning: Tuning {
                 prune_below_noise_db: tuning.prune.then_some(tuning.prune_below_noise),
+                pool_noise: tuning.pool_noise,
+                hold_gains: tuning.hold_gains,
                 threads: tuning.threads,
             },
         },

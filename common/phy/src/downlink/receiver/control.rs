@@ -27,13 +27,6 @@ const CONVINCING: f32 = 1.0;
 /// The energy of a power control IE in noise variances, which silence exceeds in 3% of cases.
 const COMMANDED: f32 = 7.0;
 
-/// Some of the USCCH's tones.
-struct Tones {
-    symbols: [Iq; MOST_TONES],
-    snr: [f32; MOST_TONES],
-    count: usize,
-}
-
 /// The 48 bits that a DLACH position most likely holds.
 #[derive(Clone, Copy)]
 pub(super) struct Fragment {
@@ -124,8 +117,9 @@ impl Receiver {
     }
 
     fn decode(&mut self, subframe: usize, position: usize) -> Option<Fragment> {
-        let tones = self.air.control(subframe, self.air.layout.ie_span(position))?;
-        let (symbols, snr) = (&tones.symbols[..tones.count], &tones.snr[..tones.count]);
+        let (mut symbols, mut snr) = ([Iq::ZERO; MOST_TONES], [0.0; MOST_TONES]);
+        let count = self.air.control(subframe, self.air.layout.ie_span(position), &mut symbols, &mut snr)?;
+        let (symbols, snr) = (&symbols[..count], &snr[..count]);
         // Each IE has its own power, which only its energy shows.
         let energy = symbols.iter().zip(snr).map(|(symbol, snr)| symbol.norm_sqr() * snr - 1.0).sum::<f32>();
         if energy.is_nan() || energy < AUDIBLE * (2 * IE_PAIRS) as f32 {
@@ -136,7 +130,7 @@ impl Receiver {
         let (mut bytes, mut llrs) = ([0; FRAGMENT_BYTES], [0.0; IE_BITS]);
         let mut soft = [0.0; 2 * MOST_TONES];
         block::demodulate(symbols, snr, signs, &mut soft);
-        for copy in soft[..2 * tones.count].chunks_exact(IE_BITS) {
+        for copy in soft[..2 * count].chunks_exact(IE_BITS) {
             llrs.iter_mut().zip(copy).for_each(|(llr, soft)| *llr += amplitude * soft);
         }
         let matched = block::decode(&mut self.decoder, &llrs, &mut bytes);
@@ -150,22 +144,27 @@ impl Receiver {
 }
 
 impl Air {
-    fn control(&self, subframe: usize, span: Range<usize>) -> Option<Tones> {
+    /// Equalises some of the USCCH's pairs, and returns how many tones they have.
+    fn control(
+        &self,
+        subframe: usize,
+        span: Range<usize>,
+        symbols: &mut [Iq],
+        snr: &mut [f32],
+    ) -> Option<usize> {
         let places = self.layout.uscch_places(self.frame, subframe).get(span)?;
         let part = if self.layout.has_bch(self.frame, subframe) { Part::Whole } else { Part::Shared };
-        let mut tones =
-            Tones { symbols: [Iq::ZERO; MOST_TONES], snr: [0.0; MOST_TONES], count: 2 * places.len() };
-        self.equalise(subframe, part, places, &mut tones.symbols, &mut tones.snr);
-        Some(tones)
+        self.equalise(subframe, part, places, symbols, snr);
+        Some(2 * places.len())
     }
 
     /// A feedback IE's value, scaled so that the noise has unit variance in each of I and Q.
     fn despread(&self, subframe: usize, span: Range<usize>, index: usize) -> Option<Iq> {
-        let tones = self.control(subframe, span.clone())?;
+        let (mut symbols, mut snr) = ([Iq::ZERO; MOST_TONES], [0.0; MOST_TONES]);
+        let count = self.control(subframe, span.clone(), &mut symbols, &mut snr)?;
         let chips = span.flat_map(|pair| chips(self.layout.info().cell_id, pair, index));
-        let sum: Iq =
-            chips.zip(tones.symbols).zip(tones.snr).map(|((chip, symbol), snr)| symbol * chip * snr).sum();
-        let weight: f32 = tones.snr.iter().sum();
+        let sum: Iq = chips.zip(&symbols).zip(&snr).map(|((chip, symbol), snr)| symbol * chip * snr).sum();
+        let weight: f32 = snr[..count].iter().sum();
         (weight > 0.0).then(|| sum * (2.0 / weight).sqrt())
     }
 
