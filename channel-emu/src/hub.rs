@@ -43,15 +43,41 @@ struct Seat {
     absent: bool,
     /// On the node's clock.
     sleep_until: Option<Sample>,
+    /// The windows that it listens in while it sleeps.
+    booked: Vec<Window>,
     heard: Vec<IqBlock>,
     mail: Vec<Mail>,
-    digest: u64,
+    /// Apart, so that it does not matter whether mail is sorted before the medium has run or after.
+    heard_digest: u64,
+    mail_digest: u64,
     tap: Option<Tap>,
 }
 
 impl Seat {
     fn own(&self, span: &Range<Sample>) -> Range<Sample> {
         span.start.saturating_add(self.clock_offset)..span.end.saturating_add(self.clock_offset)
+    }
+
+    /// What the node is stepped with in `round`, unless it is absent or asleep.
+    fn input(&mut self, round: &Range<Sample>) -> Option<Input> {
+        let span = self.own(round);
+        let asleep = self.sleep_until.is_some_and(|until| span.end <= until);
+        if self.absent || (asleep && self.heard.is_empty() && self.mail.is_empty()) {
+            return None;
+        }
+        self.sleep_until = None;
+        Some(Input { span, heard: take(&mut self.heard), mail: take(&mut self.mail) })
+    }
+
+    fn hear(&mut self, Heard { node, blocks, digest, gaps }: Heard, tapped: &mut [Tapped]) {
+        if let Some(tapped) = tapped.iter_mut().find(|tapped| tapped.node == node) {
+            tapped.heard = blocks.iter().cloned().chain(gaps).collect();
+            tapped.heard.sort_by_key(|block| block.start);
+        }
+        if digest != 0 {
+            self.heard_digest = xxh3_64_with_seed(&digest.to_le_bytes(), self.heard_digest);
+        }
+        self.heard = blocks;
     }
 }
 
@@ -128,7 +154,8 @@ impl Hub {
     ///
     /// The orchestrator's mail is left out, as it depends on which telemetry was asked for.
     pub fn digest(&self) -> u64 {
-        self.seats.values().fold(0, |hash, seat| xxh3_64_with_seed(&seat.digest.to_le_bytes(), hash))
+        let digests = self.seats.values().flat_map(|seat| [seat.heard_digest, seat.mail_digest]);
+        digests.fold(0, |hash, digest| xxh3_64_with_seed(&digest.to_le_bytes(), hash))
     }
 
     /// How many outputs, bursts, windows, changes and pieces of mail made no sense and were ignored.
@@ -179,16 +206,7 @@ impl Hub {
     pub fn begin(&mut self) -> Vec<(NodeId, Input)> {
         self.sort_mail();
         let round = self.span();
-        let mut inputs = Vec::new();
-        for (&node, seat) in self.seats.iter_mut().filter(|(_, seat)| !seat.absent) {
-            let span = seat.own(&round);
-            let asleep = seat.sleep_until.is_some_and(|until| span.end <= until);
-            if !(asleep && seat.heard.is_empty() && seat.mail.is_empty()) {
-                seat.sleep_until = None;
-                inputs.push((node, Input { span, heard: take(&mut seat.heard), mail: take(&mut seat.mail) }));
-            }
-        }
-        inputs
+        self.seats.iter_mut().filter_map(|(node, seat)| Some((*node, seat.input(&round)?))).collect()
     }
 
     /// Ends the round with the nodes' outputs, in any order. A node without one is silent and stays awake.
@@ -205,10 +223,15 @@ impl Hub {
         let mut air = Air { span: self.span(), changes: take(&mut self.changes), radios: Vec::new() };
         self.tapped.clear();
         for (&node, seat) in self.seats.iter_mut().filter(|(_, seat)| !seat.absent) {
-            let Output { bursts, windows, mail, sleep_until } = outputs
-                .remove(&node)
-                .unwrap_or_else(|| Output { sleep_until: seat.sleep_until, ..Output::default() });
+            let Output { bursts, mut windows, mail, sleep_until } =
+                outputs.remove(&node).unwrap_or_else(|| {
+                    let windows =
+                        if seat.sleep_until.is_some() { take(&mut seat.booked) } else { Vec::new() };
+                    Output { windows, sleep_until: seat.sleep_until, ..Output::default() }
+                });
+            let end = seat.own(&air.span).end;
             seat.sleep_until = sleep_until;
+            seat.booked = windows.extract_if(.., |window| window.span.start >= end).collect();
             for mail in mail {
                 self.refused += u64::from(!self.post.send(node, seat.clock_offset, mail));
             }
@@ -227,20 +250,34 @@ impl Hub {
 
     /// The second half of [`Self::finish`]: takes what every medium returned, in any order.
     pub fn deliver(&mut self, heard: impl IntoIterator<Item = Heard>) {
-        for Heard { node, blocks, digest, gaps } in heard {
-            let Some(seat) = self.seats.get_mut(&node) else { continue };
-            if let Some(tapped) = self.tapped.iter_mut().find(|tapped| tapped.node == node) {
-                tapped.heard = blocks.iter().cloned().chain(gaps).collect();
-                tapped.heard.sort_by_key(|block| block.start);
+        for heard in heard {
+            if let Some(seat) = self.seats.get_mut(&heard.node) {
+                seat.hear(heard, &mut self.tapped);
             }
-            if digest != 0 {
-                seat.digest = xxh3_64_with_seed(&digest.to_le_bytes(), seat.digest);
-                // The blocks may have gone to the node straight from another process.
-                seat.sleep_until = None;
-            }
-            seat.heard = blocks;
         }
         self.round += 1;
+    }
+
+    /// Runs the medium on `air`, delivers, and begins the next round, all at once.
+    ///
+    /// `ready` is called once for each node, as soon as its input is known, so that it can work while the medium
+    /// goes on to the others. It is given no input if the node is not to be stepped.
+    pub fn overlap(&mut self, air: &Air, mut ready: impl FnMut(NodeId, Option<Input>)) {
+        self.round += 1;
+        self.sort_mail();
+        let round = self.span();
+        let Self { medium, seats, tapped, .. } = self;
+        let listeners = medium.open(air);
+        for (node, seat) in seats.iter_mut().filter(|(node, _)| listeners.binary_search(node).is_err()) {
+            ready(*node, seat.input(&round));
+        }
+        medium.hear(|heard| {
+            let node = heard.node;
+            if let Some(seat) = seats.get_mut(&node) {
+                seat.hear(heard, tapped);
+                ready(node, seat.input(&round));
+            }
+        });
     }
 
     /// At the end of a run: the orchestrator's mail that has arrived, with an empty span at the present.
@@ -259,7 +296,7 @@ impl Hub {
                 (Some(seat), _) if !seat.absent => {
                     mail.at = mail.at.saturating_add(seat.clock_offset);
                     if to != NodeId::ORCHESTRATOR {
-                        seat.digest = xxh3_64_with_seed(&codec::encode(&mail), seat.digest);
+                        seat.mail_digest = xxh3_64_with_seed(&codec::encode(&mail), seat.mail_digest);
                     }
                     seat.mail.push(mail);
                 }

@@ -32,6 +32,12 @@ impl Log {
         }
     }
 
+    /// Listens to `window` in a later round, which it need not be stepped for if that ends by `until`.
+    pub fn listen_asleep(&mut self, window: Window, until: Sample) {
+        self.out.windows.push(window);
+        self.out.sleep_until = Some(until);
+    }
+
     pub fn event(&mut self, event: Event) {
         self.out.log(self.now, event);
     }

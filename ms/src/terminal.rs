@@ -94,8 +94,13 @@ impl Terminal {
             Mode::Linked(link) => self.follow(link, heard, &span, log),
         };
         let sleeps = matches!(&self.mode, Mode::Linked(link) if span.contains(&link.tracker.start) && self.may_sleep(link));
+        // Two rounds make a frame, so the next one ends then.
+        let next = span.end..span.start + self.config.front_end.frame_len() as Sample;
+        let books = matches!(&self.mode, Mode::Linked(link) if matches!(link.access, Access::Served(_))
+            && next.start <= link.tracker.start && link.tracker.end() <= next.end && !self.may_sleep(link));
         match &mut self.mode {
             Mode::Finding(finder) => finder.plan(span, log),
+            Mode::Linked(link) if books => log.listen_asleep(link.window(), next.end),
             Mode::Linked(link) if sleeps => link.is_asleep = true,
             Mode::Linked(link) => log.listen(link.window(), &span),
         }

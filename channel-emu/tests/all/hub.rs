@@ -96,6 +96,31 @@ fn a_sleeper_is_stepped_only_for_what_it_heard_its_mail_and_its_alarm() {
     assert_eq!(stepped, [0, 1, 3, 6, 7]);
 }
 
+#[test]
+fn a_later_window_holds_only_for_a_node_that_sleeps_until_then() {
+    let heard = |sleep_until: Option<Sample>, overlaps: bool| {
+        let (mut hub, mut heard) = (Hub::new(world()), Vec::new());
+        let mut inputs = hub.begin();
+        for round in 0..3 {
+            let booking = Output { windows: vec![window(40_000..40_100)], sleep_until, ..Output::default() };
+            let outputs = Vec::from_iter((round == 0).then_some((MOBILE, booking)));
+            if overlaps {
+                let air = hub.close(outputs);
+                hub.overlap(&air, |node, input| inputs.extend(input.map(|input| (node, input))));
+            } else {
+                hub.finish(outputs);
+                inputs = hub.begin();
+            }
+            let own = inputs.drain(..).filter(|(node, _)| *node == MOBILE).flat_map(|(_, input)| input.heard);
+            heard.extend(own.map(|block| (round, block.start..block.end())));
+        }
+        (heard, hub.digest())
+    };
+    assert_eq!(heard(Some(56_700), false).0, [(1, 40_000..40_100)]);
+    assert_eq!(heard(Some(56_700), true), heard(Some(56_700), false));
+    assert_eq!(heard(None, false).0, []);
+}
+
 /// Sends a click, or listens for part of each round.
 struct Clicker {
     sends: bool,

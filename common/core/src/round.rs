@@ -31,7 +31,8 @@ pub struct Input {
 pub struct Output {
     /// What it sends. A burst starts within the round and may end after it.
     pub bursts: Vec<Burst>,
-    /// When it listens. Windows do not overlap; the channel clips them to the round.
+    /// When it listens. Windows do not overlap, and the channel clips each to the round that it begins in.
+    /// One that begins in a later round holds only if the core sleeps until then.
     pub windows: Vec<Window>,
     /// Mail for other nodes.
     pub mail: Vec<Mail>,

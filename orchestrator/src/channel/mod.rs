@@ -1,5 +1,6 @@
 //! The channel process: a [`Hub`] behind a ZeroMQ ROUTER socket.
 
+mod dispatch;
 mod exchange;
 pub mod mixer;
 mod roster;
@@ -83,12 +84,14 @@ pub fn positions_if_due(hub: &Hub) -> Vec<(NodeId, Position)> {
     if hub.round().is_multiple_of(POSITION_PERIOD) { hub.positions() } else { Vec::new() }
 }
 
-fn pack_tap(Tapped { node, span, sent, windows, heard }: Tapped, samples: &mut Samples) -> PackedTap {
-    PackedTap {
+/// Takes what the taps recorded in the last round.
+fn pack_taps(hub: &mut Hub, samples: &mut Samples) -> Vec<PackedTap> {
+    let pack = |Tapped { node, span, sent, windows, heard }| PackedTap {
         node,
         heard: samples.pack_input(Input { span, heard, mail: Vec::new() }),
         sent: samples.pack_output(Output { bursts: sent, windows, ..Output::default() }),
-    }
+    };
+    hub.take_tapped().into_iter().map(pack).collect()
 }
 
 /// Gives the taps of one message their samples back.

@@ -1,27 +1,37 @@
 //! The lock-step loop of the channel process.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::convert::Infallible;
 use std::mem::take;
 use std::time::Instant;
 
-use dot16_channel::Hub;
-use dot16_core::{Input, NodeId, Output};
+use dot16_channel::{Air, Hub};
+use dot16_core::{NodeId, Output};
 use dot16_node::transport::PeerId;
-use dot16_node::wire::{Claim, Down, Fate, PackedTap, Samples, Then, Up};
+use dot16_node::wire::{Claim, Down, Fate, Samples, Then, Up};
 
+use super::dispatch::Dispatch;
 use super::exchange::{Ending, Exchange, out_of_turn};
-use super::{mixer, new_hub, pack_tap, positions_if_due};
+use super::{mixer, new_hub, pack_taps};
 
 /// Runs rounds until something ends them.
 pub async fn run(exchange: &mut Exchange) -> Result<Infallible, Ending> {
     let setup = exchange.gather().await?;
     let mut rounds =
         Rounds { hub: new_hub(&setup), exchange, killed: BTreeSet::new(), ended: BTreeSet::new() };
+    let mut awaited = rounds.begin();
     loop {
-        if rounds.round().await? == Then::Hold {
-            rounds.hold().await?;
-        }
+        let (air, then) = rounds.close(awaited).await?;
+        let roster = &rounds.exchange.roster;
+        awaited = if then == Then::Continue && roster.mixers.is_empty() && roster.changed.is_empty() {
+            rounds.overlap(&air)
+        } else {
+            rounds.mix(&air).await?;
+            if then == Then::Hold {
+                rounds.hold().await?;
+            }
+            rounds.begin()
+        };
     }
 }
 
@@ -34,16 +44,9 @@ struct Rounds<'a> {
     ended: BTreeSet<NodeId>,
 }
 
-/// What one process is to do in a round.
-#[derive(Default)]
-struct Work {
-    ended: Vec<NodeId>,
-    inputs: Vec<(NodeId, Input)>,
-}
-
 impl Rounds<'_> {
-    async fn round(&mut self) -> Result<Then, Ending> {
-        let awaited = self.begin();
+    /// Waits for the answers to a round. Returns what they put on the air, and what the orchestrator wants next.
+    async fn close(&mut self, awaited: BTreeSet<PeerId>) -> Result<(Air, Then), Ending> {
         let (mut outputs, mut orders) = (Vec::<(NodeId, Output)>::new(), (Vec::new(), Then::Continue));
         let collected = self.exchange.collect(awaited, |roster, id, message, mut samples| match message {
             Up::Outputs(packed) if packed.iter().all(|(node, _)| roster.owners.get(node) == Some(&id)) => {
@@ -61,19 +64,6 @@ impl Rounds<'_> {
         });
         collected.await?;
 
-        let start = Instant::now();
-        let air = self.hub.close(outputs);
-        let mixers = mixer::share_out(&air, &self.exchange.roster);
-        let mut heard = self.hub.medium_mut().run(&air);
-        self.exchange.roster.add_own_delay(start.elapsed().as_secs_f64());
-        let collected = self.exchange.collect(mixers, |_, _, message, samples| match message {
-            Up::Mixed(packed) => Ok(mixer::unpack_heard(packed, samples, &mut heard)?),
-            _ => out_of_turn(),
-        });
-        collected.await?;
-        self.hub.deliver(heard);
-        self.exchange.roster.digest = self.hub.digest();
-
         let (fates, then) = orders;
         for fate in fates {
             let node = fate.node();
@@ -84,47 +74,50 @@ impl Rounds<'_> {
             self.ended.insert(node);
             self.exchange.roster.changed.insert(node);
         }
-        Ok(then)
+        Ok((self.hub.close(outputs), then))
+    }
+
+    /// Works out what is heard, with the mixers if there are any.
+    async fn mix(&mut self, air: &Air) -> Result<(), Ending> {
+        let start = Instant::now();
+        let mixers = mixer::share_out(air, &self.exchange.roster);
+        let mut heard = self.hub.medium_mut().run(air);
+        self.exchange.roster.add_own_delay(start.elapsed().as_secs_f64());
+        let collected = self.exchange.collect(mixers, |_, _, message, samples| match message {
+            Up::Mixed(packed) => Ok(mixer::unpack_heard(packed, samples, &mut heard)?),
+            _ => out_of_turn(),
+        });
+        collected.await?;
+        self.hub.deliver(heard);
+        self.exchange.roster.digest = self.hub.digest();
+        Ok(())
     }
 
     /// Sends every process its work for the next round, and returns those that must answer.
     fn begin(&mut self) -> BTreeSet<PeerId> {
+        self.update_presence();
+        let mut dispatch = Dispatch::new(&self.exchange.roster, take(&mut self.ended));
+        self.hub.begin().into_iter().for_each(|(node, input)| dispatch.add(node, Some(input)));
+        dispatch.finish(&mut self.hub)
+    }
+
+    /// Does what [`Self::mix`] and [`Self::begin`] do, but starts each process as soon as its own samples are ready.
+    fn overlap(&mut self, air: &Air) -> BTreeSet<PeerId> {
+        let start = Instant::now();
+        let mut dispatch = Dispatch::new(&self.exchange.roster, BTreeSet::new());
+        self.hub.overlap(air, |node, input| dispatch.add(node, input));
+        let awaited = dispatch.finish(&mut self.hub);
+        self.exchange.roster.add_own_delay(start.elapsed().as_secs_f64());
+        self.exchange.roster.digest = self.hub.digest();
+        awaited
+    }
+
+    fn update_presence(&mut self) {
         let roster = &mut self.exchange.roster;
         for node in take(&mut roster.changed) {
             self.hub.set_present(node, false);
             self.hub.set_present(node, roster.owners.contains_key(&node) && !self.killed.contains(&node));
         }
-        let mut work = BTreeMap::<PeerId, Work>::new();
-        for node in take(&mut self.ended) {
-            if let Some(owner) = roster.owners.get(&node) {
-                work.entry(*owner).or_default().ended.push(node);
-            }
-        }
-        let mut turn = None;
-        for (node, input) in self.hub.begin() {
-            match roster.owners.get(&node) {
-                Some(owner) => work.entry(*owner).or_default().inputs.push((node, input)),
-                None => turn = Some(input),
-            }
-        }
-
-        let mut awaited: BTreeSet<PeerId> = work.keys().copied().collect();
-        for (owner, Work { ended, inputs }) in work {
-            let mut samples = Samples::default();
-            let inputs = inputs.into_iter().map(|(node, input)| (node, samples.pack_input(input))).collect();
-            roster.members[&owner].send(&Down::Step { ended, inputs }, samples);
-        }
-        if let Some(input) = turn {
-            let mut samples = Samples::default();
-            let input = samples.pack_input(input);
-            let taps = taps(&mut self.hub, &mut samples);
-            roster.tell_orchestrator(
-                &Down::Turn { input, taps, positions: positions_if_due(&self.hub) },
-                samples,
-            );
-            awaited.extend(roster.orchestrator);
-        }
-        awaited
     }
 
     /// Reports how things stand, and waits between two rounds for the orchestrator's word.
@@ -167,12 +160,8 @@ impl Rounds<'_> {
             }
             let mut samples = Samples::default();
             let input = samples.pack_input(self.hub.drain());
-            let taps = taps(&mut self.hub, &mut samples);
+            let taps = pack_taps(&mut self.hub, &mut samples);
             self.exchange.roster.tell_orchestrator(&Down::Finished(input, taps), samples);
         }
     }
-}
-
-fn taps(hub: &mut Hub, samples: &mut Samples) -> Vec<PackedTap> {
-    hub.take_tapped().into_iter().map(|tapped| pack_tap(tapped, samples)).collect()
 }

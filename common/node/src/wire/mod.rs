@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 use crate::host::Usage;
 
 /// Both ends must say exactly this. Raise the number when any type that crosses the wire changes.
-pub const VERSION: &str = concat!("dot16 ", env!("CARGO_PKG_VERSION"), " wire 1");
+pub const VERSION: &str = concat!("dot16 ", env!("CARGO_PKG_VERSION"), " wire 2");
 /// The first frame of a refusal, whose second is the reason as text. Every version understands it.
 const REFUSED: &str = "refused";
 
