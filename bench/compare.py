@@ -41,6 +41,7 @@ ROWS = [
     ("bench-7x10 load", "", "busy cores", ">= 1.7"),
     ("Ped-B, an antenna pair", "selective_fading_model", "Msample/s", ">= 1000"),
     ("Ped-B, an antenna pair", "static fft_filter_ccc", "Msample/s", ">= 10"),
+    ("Ped-B with noise and packing", "static fft_filter_ccc", "Msample/s", ""),
     ("Viterbi, 48 bits", "gr-fec cc_decoder, 48 bits", "Mbit/s", ">= 1"),
     ("Viterbi block errors", "libosmocore", f"% at {ERROR_SNR_DB:g} dB", "<= 1"),
     ("CTC, 4 iterations, 4800 bits", "gr-fec cc_decoder, 4800 bits", "Mbit/s", ">= 1"),
@@ -90,7 +91,10 @@ class Bench:
 
     def kernels(self) -> Figures:
         yield "selective_fading_model", peers.fading_model() / 1e6
-        yield "Ped-B, an antenna pair", float(self.kernel("ped-b")) / 1e6
+        # The peers only filter, and are timed less their flowgraph. So ours is also given less a silent link.
+        whole, idle = (float(self.kernel(name)) / 1e6 for name in ("ped-b", "idle"))
+        yield "Ped-B, an antenna pair", 1 / (1 / whole - 1 / idle)
+        yield "Ped-B with noise and packing", whole
         yield "static fft_filter_ccc", peers.static_filter() / 1e6
         yield "Viterbi, 48 bits", float(self.kernel("viterbi")) / 1e6
         yield "gr-fec cc_decoder, 48 bits", peers.viterbi(48, tail_biting=True) / 1e6

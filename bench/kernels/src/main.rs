@@ -11,8 +11,8 @@ use dot16_dsp::{Iq, IqBlock, Noise, stream};
 use dot16_fec::{Kernel, cc, ctc};
 use rustix::time::{ClockId, clock_gettime};
 
-const USAGE: &str = "usage: dot16-kernels viterbi|turbo|ped-b   prints bits or samples per CPU-second
-       dot16-kernels decode                 decodes 48-bit blocks from signed soft bytes, X and Y in turn";
+const USAGE: &str = "usage: dot16-kernels viterbi|turbo|ped-b|idle   prints bits or samples per CPU-second
+       dot16-kernels decode                      decodes 48-bit blocks from signed soft bytes, X and Y in turn";
 
 const TIMED_SECONDS: f64 = 0.7;
 
@@ -55,7 +55,9 @@ fn turbo() -> f64 {
 }
 
 /// Samples of each antenna pair in a whole 2×2 link, with its noise and both sample conversions.
-fn ped_b() -> f64 {
+///
+/// Unless `sends`, the receiver hears only its noise.
+fn ped_b(sends: bool) -> f64 {
     const CARRIER_HZ: f64 = 2.5e9;
     const DOWNLINK: usize = 33_408;
     const FRAME: i64 = 56_000;
@@ -75,7 +77,7 @@ fn ped_b() -> f64 {
         let burst = Burst { frequency_hz: CARRIER_HZ, samples: block.clone() };
         let window = Window { frequency_hz: CARRIER_HZ, span: span.clone() };
         let radios = vec![
-            Activity::new(NodeId(1), vec![burst], vec![]),
+            Activity::new(NodeId(1), Vec::from_iter(sends.then_some(burst)), vec![]),
             Activity::new(NodeId(2), vec![], vec![window]),
         ];
         black_box(medium.run(&Air { span, changes: Vec::new(), radios }));
@@ -98,7 +100,8 @@ fn main() -> ExitCode {
     let result = match std::env::args().nth(1).as_deref() {
         Some("viterbi") => writeln!(io::stdout(), "{}", viterbi()),
         Some("turbo") => writeln!(io::stdout(), "{}", turbo()),
-        Some("ped-b") => writeln!(io::stdout(), "{}", ped_b()),
+        Some("ped-b") => writeln!(io::stdout(), "{}", ped_b(true)),
+        Some("idle") => writeln!(io::stdout(), "{}", ped_b(false)),
         Some("decode") => decode(),
         _ => Err(io::Error::other(USAGE)),
     };
