@@ -6,7 +6,7 @@ use dot16_fec::{BurstSize, EncodedBurst, Mcs, SubPacket};
 use dot16_phy::downlink::{DlIe, Ie};
 
 use super::resources::Position;
-use super::uplink::Contender;
+use super::ul_harq::Contender;
 use super::{COMMON_BOOST_DB, Scheduler, UlProcess, mcs_carrying};
 use crate::adaptation::Partition;
 

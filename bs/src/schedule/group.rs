@@ -11,7 +11,7 @@ use dot16_fec::Mcs;
 use dot16_phy::downlink::GroupIe;
 
 use super::persistent::MARGIN_DB;
-use super::uplink::{Owner, UlProcess, is_busy};
+use super::ul_harq::{Owner, UlProcess, is_busy};
 use super::{Scheduler, signal};
 use crate::adaptation::mcs_for;
 use crate::station::Station;

@@ -11,6 +11,7 @@ mod persistent;
 mod resources;
 mod selective;
 mod spatial;
+mod ul_harq;
 mod uplink;
 
 use dot16_access::{Air, Placement};
@@ -24,7 +25,7 @@ use dot16_phy::numerology::SUPERFRAME;
 pub(crate) use announce::Announcement;
 pub(crate) use group::Membership;
 pub(crate) use persistent::{Persistent, State as PersistentState};
-pub(crate) use uplink::{Contender, Outcome, Owner, UlProcess};
+pub(crate) use ul_harq::{Contender, Outcome, Owner, UlProcess};
 
 use crate::log::Log;
 use resources::{Position, Resources};

@@ -9,7 +9,7 @@ use dot16_fec::Mcs;
 use dot16_phy::downlink::{DlIe, Ie, UlIe};
 
 use super::downlink::Room;
-use super::uplink::{Addressee, Outcome, Owner, UlProcess, is_busy};
+use super::ul_harq::{Addressee, Outcome, Owner, UlProcess, is_busy};
 use super::{Scheduler, mcs_carrying, payload_bytes};
 use crate::adaptation::{Partition, mcs_for};
 use crate::station::Station;
@@ -224,9 +224,8 @@ impl Scheduler<'_> {
         let ai_sn = held.ai_sn ^ (held.occurrence % 2 == 1);
         let mut process =
             self.process(Owner::Mobile(station.mobile), (control, relevance, held.channel), placement, mcs)?;
-        let is_old = |old: &&mut UlProcess| {
-            is_busy(std::slice::from_ref(old), station.mobile, &process.placement.subframes)
-        };
+        // The occurrence takes the subframe, so an earlier burst there is left no retransmissions.
+        let is_old = |old: &&mut UlProcess| old.occupies(station.mobile, &process.placement.subframes);
         processes.iter_mut().filter(is_old).for_each(|old| old.transmissions = u8::MAX);
         (process.ie.persistent, process.at_limit) = (true, Some(false));
         station.ul.ai_sn[process.placement.subframes.start] = !ai_sn;
