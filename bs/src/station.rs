@@ -1,24 +1,19 @@
 //! What a cell holds for each mobile that has a basic CID.
 
-use dot16_access::{Air, Periodic, Placement, Receipts, ScanGaps};
+use dot16_access::{Air, Periodic, ScanGaps};
 use dot16_core::config::{Allocation, Direction};
 use dot16_core::{Body, DropReason, NodeId, Packet};
-use dot16_fec::{EncodedBurst, Mcs};
 use dot16_mac::message::{FlowDirection, FlowResponse};
 use dot16_mac::{Cid, Message};
-use dot16_phy::uplink::Ack;
 
 use crate::adaptation::{DlLink, UlLink};
 use crate::backhaul::Context;
 use crate::log::Log;
-use crate::schedule::{Membership, Persistent, PersistentState};
-use crate::shaping::Shaping;
+use crate::schedule::{DlProcess, Membership, Persistent};
 use crate::spurt::Spurt;
 
 /// Downlink HARQ channels.
 pub(crate) const ACIDS: usize = dot16_access::ACIDS as usize;
-/// Frames that a retransmission may wait for room.
-const STALLED_FRAMES: u32 = 5;
 
 pub(crate) struct Station {
     pub mobile: NodeId,
@@ -71,28 +66,6 @@ pub(crate) struct Downlink {
     pub persistent: Option<Persistent>,
     /// Bytes a frame, for proportional fairness.
     pub average: f32,
-}
-
-/// A downlink burst that is not acknowledged yet.
-pub(crate) struct DlProcess {
-    pub payload: Vec<u8>,
-    pub receipts: Receipts,
-    pub burst: EncodedBurst,
-    pub mcs: Mcs,
-    /// Where it was last sent as a first transmission.
-    pub first: Placement,
-    /// Whether link adaptation allowed no faster MCS; `None` if it had no say.
-    pub at_limit: Option<bool>,
-    /// `None` unless it was fitted to reports on the own partition, bands or beams.
-    pub shaping: Option<Shaping>,
-    /// Whether it is of a persistent or group allocation.
-    pub is_periodic: bool,
-    pub transmissions: u8,
-    /// Transmissions since the mobile was last told its size. At 0 the next must tell it again.
-    pub round: u8,
-    pub last_sent: u32,
-    /// The uplink subframe and channel on which the answer comes; `None` while it waits to be sent again.
-    pub awaits: Option<(usize, u8)>,
 }
 
 pub(crate) struct Uplink {
@@ -236,69 +209,5 @@ impl Context {
     pub fn close(self, reason: DropReason, log: &mut Log) {
         self.connections.close(reason).into_iter().for_each(|notice| log.gateway(notice));
         self.ingress.drain().for_each(|(flow, bytes)| log.gateway(Body::Dropped { flow, bytes, reason }));
-    }
-}
-
-impl Station {
-    /// Takes in the answer to a downlink burst.
-    pub fn answer(&mut self, acid: usize, answer: Ack, max_retransmissions: u8, log: &mut Log) {
-        let Some(process) = &mut self.dl.processes[acid] else { return };
-        let counters = &mut log.status.dl_harq;
-        self.dl.link.observe_assignment(answer != Ack::Null);
-        let is_first = process.transmissions == 1;
-        if let Some(at_limit) = process.at_limit.filter(|_| is_first && answer != Ack::Null) {
-            let DlLink { outer, details, .. } = &mut self.dl.link;
-            let outer = process.shaping.as_ref().map_or(outer, |shaping| details.outer(shaping.basis));
-            outer.observe(answer == Ack::Ack, at_limit);
-        }
-        process.awaits = None;
-        self.awake_for = u32::from(answer != Ack::Null);
-        if let Some(held) = self.dl.membership.as_mut().filter(|_| is_first && process.is_periodic) {
-            held.confirmed = answer != Ack::Null;
-        }
-        if let Some(held) =
-            self.dl.persistent.as_mut().filter(|held| is_first && process.is_periodic && !held.is_ending())
-        {
-            match answer {
-                Ack::Ack => held.state = PersistentState::Held,
-                // A mobile that missed a replacement answers for the old place, where it knows another size.
-                Ack::Nak if held.state == PersistentState::Offered => process.round = 0,
-                Ack::Nak => {}
-                Ack::Null => held.state = PersistentState::Offered,
-            }
-        }
-        match answer {
-            Ack::Ack => counters.acks += 1,
-            Ack::Nak => {
-                counters.nacks += 1;
-                counters.first_failed += u64::from(is_first);
-            }
-            Ack::Null => {
-                counters.nulls += 1;
-                process.round = 0;
-            }
-        }
-        if answer == Ack::Ack || process.transmissions > max_retransmissions {
-            self.end_process(acid, answer == Ack::Ack, log);
-        }
-    }
-
-    /// Gives up on bursts for which no room has been found again.
-    pub fn expire_processes(&mut self, frame: u32, log: &mut Log) {
-        for acid in 0..ACIDS {
-            if self.dl.processes[acid]
-                .as_ref()
-                .is_some_and(|process| frame - process.last_sent > STALLED_FRAMES)
-            {
-                self.end_process(acid, false, log);
-            }
-        }
-    }
-
-    pub fn end_process(&mut self, acid: usize, delivered: bool, log: &mut Log) {
-        if let Some(process) = self.dl.processes[acid].take() {
-            self.context.connections.settle(&process.receipts, delivered);
-            log.status.dl_harq.dropped += u64::from(!delivered);
-        }
     }
 }

@@ -4,7 +4,8 @@ use dot16_access::Placement;
 use dot16_phy::downlink::{BANDS, Bands};
 
 use super::Scheduler;
-use super::downlink::{Candidate, Room};
+use super::downlink::Candidate;
+use super::room::Room;
 use super::selective::Claim;
 use crate::adaptation::mcs_for;
 use crate::shaping::Basis;

@@ -5,10 +5,12 @@
 
 mod announce;
 mod bands;
+mod dl_harq;
 mod downlink;
 mod group;
 mod persistent;
 mod resources;
+mod room;
 mod selective;
 mod spatial;
 mod ul_harq;
@@ -23,8 +25,9 @@ use dot16_phy::downlink::{Beam, Ie, Transmitter};
 use dot16_phy::numerology::SUPERFRAME;
 
 pub(crate) use announce::Announcement;
+pub(crate) use dl_harq::DlProcess;
 pub(crate) use group::Membership;
-pub(crate) use persistent::{Persistent, State as PersistentState};
+pub(crate) use persistent::Persistent;
 pub(crate) use ul_harq::{Contender, Outcome, Owner, UlProcess};
 
 use crate::log::Log;

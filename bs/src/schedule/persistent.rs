@@ -8,10 +8,10 @@ use dot16_core::config::{Allocation, Direction};
 use dot16_fec::Mcs;
 use dot16_phy::downlink::{DlIe, Ie, UlIe};
 
-use super::downlink::Room;
+use super::room::Room;
 use super::ul_harq::{Addressee, Outcome, Owner, UlProcess, is_busy};
 use super::{Scheduler, mcs_carrying, payload_bytes};
-use crate::adaptation::{Partition, mcs_for};
+use crate::adaptation::mcs_for;
 use crate::station::Station;
 
 /// An allocation outlasts the fade of the moment, so its MCS keeps this far under the link's limit.
@@ -175,10 +175,6 @@ impl Scheduler<'_> {
                 mcs_carrying(bytes, room.placement.dl_tones(&self.air.dl)).filter(|&mcs| mcs <= limit)?;
             Some((room, mcs))
         })
-    }
-
-    pub(super) fn best_partition(&self) -> Partition {
-        if self.partition_lrus(Partition::Own).is_empty() { Partition::Shared } else { Partition::Own }
     }
 
     fn end_downlink(&mut self, station: &mut Station) -> Option<()> {

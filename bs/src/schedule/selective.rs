@@ -9,7 +9,8 @@ use dot16_mac::SEQUENCED_PDU_OVERHEAD;
 use dot16_phy::downlink::{BANDS, Node, SUBBAND_PRUS};
 
 use super::Scheduler;
-use super::downlink::{Candidate, Room};
+use super::downlink::Candidate;
+use super::room::Room;
 use crate::adaptation::mcs_for;
 use crate::shaping::{Basis, Shaping};
 

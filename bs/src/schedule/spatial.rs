@@ -6,7 +6,8 @@ use dot16_fec::Mcs;
 use dot16_phy::downlink::{Beam, MOST_USERS, Mimo, MimoMode};
 
 use super::Scheduler;
-use super::downlink::{Candidate, Room};
+use super::downlink::Candidate;
+use super::room::Room;
 use crate::adaptation::{Partition, mcs_for};
 use crate::shaping::{Basis, Shaping};
 
