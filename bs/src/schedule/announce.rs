@@ -22,7 +22,7 @@ pub(crate) struct Announcement {
 }
 
 impl Scheduler<'_> {
-    /// Sends as many of the announcements as fit, oldest first, and keeps the rest.
+    /// Sends as many of the announcements as fit, in their order, and keeps the rest.
     pub fn announce(&mut self, queue: &mut Vec<Announcement>, processes: &mut Vec<UlProcess>) {
         queue.retain_mut(|announcement| {
             if announcement.until < self.count {
@@ -69,7 +69,7 @@ impl Scheduler<'_> {
         let own = self.partition_lrus(Partition::Own);
         let lrus = if own.is_empty() { self.partition_lrus(Partition::Shared) } else { own };
         let wanted = self.lrus_for(bytes, Mcs::ALL[0], self.air.dl.lru_tones(subframe));
-        let placement = self.free.fit_dl(subframe..subframe + 1, lrus.clone(), Some(position), wanted)?;
+        let placement = self.free.fit_dl(subframe..subframe + 1, lrus.clone(), position, wanted)?;
         let mcs = mcs_carrying(bytes, placement.dl_tones(&self.air.dl))?;
         (mcs == Mcs::ALL[0] || 2 * placement.lrus() >= lrus.len()).then_some((position, placement, mcs))
     }

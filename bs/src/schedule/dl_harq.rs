@@ -1,15 +1,15 @@
 //! Asynchronous downlink HARQ: a burst from its first transmission to its last answer.
 
 use dot16_access::{Placement, Receipts, retransmission_row};
+use dot16_core::Trace;
 use dot16_core::config::{Allocation, Direction};
-use dot16_core::{RegionKind, Trace};
 use dot16_fec::{BurstSize, EncodedBurst, Mcs, SubPacket};
 use dot16_phy::downlink::{BandIe, DlIe, Ie, MimoIe, MimoMode};
 use dot16_phy::uplink::Ack;
 
 use super::persistent::State as PersistentState;
 use super::room::Room;
-use super::{FAIRNESS_WEIGHT, Scheduler, mcs_carrying};
+use super::{FAIRNESS_WEIGHT, Scheduler, count_transmission, mcs_carrying};
 use crate::adaptation::{DlLink, Partition, mcs_for};
 use crate::log::Log;
 use crate::shaping::{Basis, Shaping};
@@ -78,6 +78,22 @@ impl Scheduler<'_> {
         Some(())
     }
 
+    /// Fills a persistent or group burst, in place of whatever its HARQ channel still holds.
+    pub(super) fn begin_periodic(
+        &mut self,
+        station: &mut Station,
+        (acid, ai_sn): (usize, bool),
+        placement: &Placement,
+        mcs: Mcs,
+        at_limit: bool,
+    ) -> Option<()> {
+        station.end_process(acid, false, self.log);
+        station.dl.ai_sn[acid] = ai_sn;
+        self.begin(station, acid, placement, mcs, Some(at_limit))?;
+        station.dl.processes[acid].as_mut()?.is_periodic = true;
+        Some(())
+    }
+
     /// Sends a process's next transmission with an IE. `code` is the MCS in round 0, and else a row of the table.
     pub(super) fn assign(
         &mut self,
@@ -125,12 +141,7 @@ impl Scheduler<'_> {
         self.send_burst(placement, &process.burst, sub_packet, beams);
         let last = placement.subframes.end - 1;
         self.free.take_ack_channel(last, ack_channel);
-        let counters = &mut self.log.status.dl_harq;
-        let (counter, kind) = match process.transmissions {
-            0 => (&mut counters.first, RegionKind::Data),
-            _ => (&mut counters.retransmissions, RegionKind::Retransmission),
-        };
-        *counter += 1;
+        let kind = count_transmission(&mut self.log.status.dl_harq, process.transmissions);
         self.mark_burst(0, placement, kind, Some(station.mobile));
         process.awaits = Some((self.air.timing.answer(last), ack_channel));
         (process.transmissions, process.round) = (process.transmissions + 1, process.round + 1);
@@ -270,7 +281,7 @@ impl Station {
         }
     }
 
-    pub(super) fn end_process(&mut self, acid: usize, delivered: bool, log: &mut Log) {
+    fn end_process(&mut self, acid: usize, delivered: bool, log: &mut Log) {
         if let Some(process) = self.dl.processes[acid].take() {
             self.context.connections.settle(&process.receipts, delivered);
             log.status.dl_harq.dropped += u64::from(!delivered);

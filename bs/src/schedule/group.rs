@@ -254,10 +254,7 @@ impl Scheduler<'_> {
     ) -> Option<()> {
         let (acid, ai_sn) = periodic.group_harq(self.frame);
         let acid = usize::from(acid);
-        station.end_process(acid, false, self.log);
-        station.dl.ai_sn[acid] = ai_sn;
-        self.begin(station, acid, &burst.placement, burst.mcs, Some(false))?;
-        station.dl.processes[acid].as_mut()?.is_periodic = true;
+        self.begin_periodic(station, (acid, ai_sn), &burst.placement, burst.mcs, false)?;
         self.send_process(station, acid, &burst.placement, burst.mcs.index(), burst.ack)
     }
 

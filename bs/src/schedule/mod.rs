@@ -18,9 +18,9 @@ mod uplink;
 
 use dot16_access::{Air, Placement};
 use dot16_core::config::CellConfig;
-use dot16_core::{NodeId, Region, RegionKind, Signal, Trace};
+use dot16_core::{HarqCounters, NodeId, Region, RegionKind, Signal, Trace};
 use dot16_dsp::Iq;
-use dot16_fec::{EncodedBurst, SubPacket};
+use dot16_fec::{BurstSize, EncodedBurst, Mcs, SubPacket};
 use dot16_phy::downlink::{Beam, Ie, Transmitter};
 use dot16_phy::numerology::SUPERFRAME;
 
@@ -160,13 +160,24 @@ fn signal(kind: Signal, address: u16, bytes: &[u8]) -> Trace {
     Trace::Signal { kind, address, bytes: bytes.to_vec().into() }
 }
 
+/// Counts a transmission that follows so many `earlier` ones, and says how the frame's map shows it.
+fn count_transmission(counters: &mut HarqCounters, earlier: u8) -> RegionKind {
+    if earlier == 0 {
+        counters.first += 1;
+        RegionKind::Data
+    } else {
+        counters.retransmissions += 1;
+        RegionKind::Retransmission
+    }
+}
+
 /// The bytes that `tones` carry at `mcs`; 0 if they are too few for any burst.
-fn payload_bytes(mcs: dot16_fec::Mcs, tones: usize) -> usize {
-    dot16_fec::BurstSize::new(mcs, tones).map_or(0, |size| size.payload_bytes())
+fn payload_bytes(mcs: Mcs, tones: usize) -> usize {
+    BurstSize::new(mcs, tones).map_or(0, |size| size.payload_bytes())
 }
 
 /// The most robust MCS at which `tones` carry `bytes`.
-fn mcs_carrying(bytes: usize, tones: usize) -> Option<dot16_fec::Mcs> {
-    let could = |mcs: &dot16_fec::Mcs| mcs.efficiency() * tones as f32 >= (8 * bytes) as f32;
-    dot16_fec::Mcs::ALL.into_iter().filter(could).find(|&mcs| payload_bytes(mcs, tones) >= bytes)
+fn mcs_carrying(bytes: usize, tones: usize) -> Option<Mcs> {
+    let could = |mcs: &Mcs| mcs.efficiency() * tones as f32 >= (8 * bytes) as f32;
+    Mcs::ALL.into_iter().filter(could).find(|&mcs| payload_bytes(mcs, tones) >= bytes)
 }

@@ -132,10 +132,7 @@ impl Scheduler<'_> {
             (held.state, held.next) = (State::Offered, self.count);
             return None;
         }
-        station.end_process(acid.into(), false, self.log);
-        station.dl.ai_sn[usize::from(acid)] = ai_sn;
-        self.begin(station, acid.into(), &placement, mcs, Some(mcs == limit))?;
-        station.dl.processes[usize::from(acid)].as_mut()?.is_periodic = true;
+        self.begin_periodic(station, (acid.into(), ai_sn), &placement, mcs, mcs == limit)?;
         self.send_process(station, acid.into(), &placement, mcs.index(), channel)
     }
 
@@ -151,13 +148,11 @@ impl Scheduler<'_> {
         let bytes = station.dl.spurt.bytes.min(backlog);
         let (room, mcs) = self.periodic_room(station, bytes)?;
         let acid = usize::from(periodic.first_acid());
-        station.end_process(acid, false, self.log);
-        station.dl.ai_sn[acid] ^= true;
-        self.begin(station, acid, &room.placement, mcs, Some(false))?;
-        station.dl.processes[acid].as_mut()?.is_periodic = true;
+        let ai_sn = !station.dl.ai_sn[acid];
+        self.begin_periodic(station, (acid, ai_sn), &room.placement, mcs, false)?;
         self.assign(station, acid, &room, mcs.index(), true)?;
         let next = self.count + u32::from(periodic.period);
-        let offer = Persistent::offer(room.placement, mcs, room.ack_channel, station.dl.ai_sn[acid], next);
+        let offer = Persistent::offer(room.placement, mcs, room.ack_channel, ai_sn, next);
         if station.dl.persistent.replace(offer).is_none() {
             self.log.allocation(station.mobile, Direction::Down, true);
         }

@@ -151,12 +151,12 @@ impl<'a> Resources<'a> {
         &self,
         subframes: Range<usize>,
         lrus: Range<usize>,
-        position: Option<Position>,
+        position: Position,
         wanted: usize,
     ) -> Option<Placement> {
         let (mut first, mut most) = (lrus.start, usize::MAX);
         for subframe in subframes.clone() {
-            let ie = position.filter(|position| position.subframe == subframe);
+            let ie = (position.subframe == subframe).then_some(position);
             first = first.max(ie.map_or(self.dl[subframe].control_end, |ie| self.control_end_with(ie)));
             most =
                 most.min((self.dl[subframe].power - ie.map_or(0.0, |ie| self.power_of(ie))).round() as usize);

@@ -64,7 +64,7 @@ impl Scheduler<'_> {
         wanted: usize,
     ) -> Option<Room> {
         let (position, ack_channel) = self.signalling(station, &subframes)?;
-        let placement = self.free.fit_dl(subframes, lrus, Some(position), wanted)?;
+        let placement = self.free.fit_dl(subframes, lrus, position, wanted)?;
         Some(Room { position, placement, ack_channel })
     }
 

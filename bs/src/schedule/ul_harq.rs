@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use dot16_access::{Placement, retransmission_row};
-use dot16_core::{NodeId, RegionKind};
+use dot16_core::NodeId;
 use dot16_fec::{BurstSize, Mcs, SoftBurst, SubPacket};
 use dot16_phy::downlink::{Ie, UlIe};
 
 use super::resources::Position;
-use super::{COMMON_BOOST_DB, Scheduler};
+use super::{COMMON_BOOST_DB, Scheduler, count_transmission};
 use crate::adaptation::UlLink;
 use crate::station::Station;
 
@@ -142,9 +142,7 @@ impl Scheduler<'_> {
                 _ if process.is_probe => {}
                 _ if spent => self.log.status.ul_harq.dropped += 1,
                 Outcome::Failed if self.stays(&process) => {
-                    self.acknowledge(&process, false, to);
-                    process.round += 1;
-                    self.expect(&mut process, to);
+                    self.repeat_in_place(&mut process, to);
                     processes.push(process);
                 }
                 _ => unplaced.push((process, to)),
@@ -167,6 +165,13 @@ impl Scheduler<'_> {
             && self.free.ack_index_is_free(process.control, process.ie.ack_index)
     }
 
+    /// A NAK without an IE has the mobile send again where it did.
+    fn repeat_in_place(&mut self, process: &mut UlProcess, to: Addressee) {
+        self.acknowledge(process, false, to);
+        process.round += 1;
+        self.expect(process, to);
+    }
+
     fn acknowledge(&mut self, process: &UlProcess, decoded: bool, to: Addressee) {
         self.transmitter.ack(process.control, process.ie.ack_index.into(), decoded, to.boost_db);
         self.free.take_feedback_power(process.control, to.boost_db);
@@ -186,9 +191,7 @@ impl Scheduler<'_> {
         let missed = process.outcome != Some(Outcome::Failed);
         let Some((control, placement)) = room else {
             (!missed && self.can_stay(process)).then_some(())?;
-            self.acknowledge(process, false, to);
-            process.round += 1;
-            self.expect(process, to);
+            self.repeat_in_place(process, to);
             return Some(());
         };
         process.round = if missed { 0 } else { process.round + 1 };
@@ -212,12 +215,7 @@ impl Scheduler<'_> {
             SubPacket::from_index(process.mcs.modulation(), row).unwrap_or(process.sub_packet);
         self.free.take_ul(&process.placement);
         self.free.take_ack_index(process.control, process.ie.ack_index, to.boost_db);
-        let counters = &mut self.log.status.ul_harq;
-        let (counter, kind) = match process.transmissions {
-            0 => (&mut counters.first, RegionKind::Data),
-            _ => (&mut counters.retransmissions, RegionKind::Retransmission),
-        };
-        *counter += 1;
+        let kind = count_transmission(&mut self.log.status.ul_harq, process.transmissions);
         let mobile = if let Owner::Mobile(mobile) = process.owner { Some(mobile) } else { None };
         self.mark_burst(self.config.numerology.dl_subframes(), &process.placement, kind, mobile);
         (process.transmissions, process.outcome) = (process.transmissions + 1, None);
