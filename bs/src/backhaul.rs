@@ -1,23 +1,9 @@
 //! What cells tell each other about mobiles.
 
-use dot16_access::Connections;
 use dot16_core::{Body, NodeId, codec};
 use serde::{Deserialize, Serialize};
 
-use crate::ingress::Ingress;
-
-/// All that the network holds for one registered mobile. It lives in one cell at a time.
-#[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Context {
-    /// The mobile's number for this registration, which tells a context from a stale one.
-    pub session: u8,
-    /// Whether its flows are set up, so that it can go on elsewhere.
-    pub is_attached: bool,
-    /// The mobile's greatest power.
-    pub max_power_dbm: f32,
-    pub connections: Connections,
-    pub ingress: Ingress,
-}
+use crate::context::Context;
 
 /// A message between cells, about one mobile.
 #[derive(Debug, Serialize, Deserialize)]

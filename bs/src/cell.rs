@@ -79,8 +79,7 @@ impl Cell {
             (Body::Command(Command::Configure(change)), _) => self.configure(change),
             (Body::Packet(packet), Some(service)) => service.take_packet(packet, &mut self.log),
             (Body::Packet(packet), None) => {
-                let reason = DropReason::PoweredOff;
-                self.log.gateway(Body::Dropped { flow: packet.flow, bytes: packet.bytes, reason });
+                self.log.dropped(packet.flow, packet.bytes, DropReason::PoweredOff);
             }
             (Body::Backhaul(bytes), Some(service)) => service.take_backhaul(peer, &bytes, &mut self.log),
             _ => {}

@@ -1,19 +1,19 @@
 //! Ranging: from a code to a basic CID.
 
 use dot16_access::power::RANGING_SNR_DB;
-use dot16_access::{CodeUse, Connections, MASK_FRAMES};
+use dot16_access::{CodeUse, MASK_FRAMES};
 use dot16_core::{Body, DropReason, Event, NodeId, RangingPurpose};
 use dot16_dsp::to_db;
-use dot16_mac::message::{FlowDirection, RangingStatus, RngReq, RngRsp};
+use dot16_mac::message::{RangingStatus, RngReq, RngRsp};
 use dot16_mac::{Cid, Message};
 use dot16_phy::uplink::ranging::{Detection, Group, TONES};
 
 use crate::adaptation::{DlLink, UlLink};
-use crate::backhaul::{Backhaul, Context};
-use crate::ingress::Ingress;
+use crate::backhaul::Backhaul;
+use crate::context::Context;
 use crate::log::Log;
 use crate::schedule::{Announcement, Contender};
-use crate::service::Service;
+use crate::service::{PARKED_FRAMES, Service};
 use crate::station::{Stage, Station};
 
 /// An RNG-REQ's PDU at first entry, and with the last cell's ID and the session.
@@ -221,7 +221,7 @@ impl Service {
         let Some((cid, slot)) = self.roster.vacancy(self.config.capacity.min(self.air.feedback_slots()))
         else {
             if let Some(context) = context {
-                self.roster.park(mobile, context, Some(self.frame + crate::service::PARKED_FRAMES));
+                self.roster.park(mobile, context, Some(self.frame + PARKED_FRAMES));
             }
             return false;
         };
@@ -250,18 +250,6 @@ impl Service {
         log.gateway(Body::Attached(station.mobile));
         if let Some(advertisement) = self.advertisement() {
             station.send(&advertisement, log);
-        }
-    }
-}
-
-impl Context {
-    fn new(cid: Cid) -> Self {
-        Self {
-            session: 0,
-            is_attached: false,
-            max_power_dbm: 0.0,
-            connections: Connections::new(FlowDirection::Down, cid),
-            ingress: Ingress::default(),
         }
     }
 }

@@ -6,6 +6,7 @@
 mod adaptation;
 mod backhaul;
 mod cell;
+mod context;
 mod entry;
 mod handover;
 mod ingress;

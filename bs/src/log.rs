@@ -1,7 +1,8 @@
 //! Where a cell puts what it sends, says and counts during one step.
 
+use bytes::Bytes;
 use dot16_core::config::Direction;
-use dot16_core::{Body, CellStatus, Event, NodeId, Output, Trace, Tracing};
+use dot16_core::{Body, CellStatus, DropReason, Event, FlowId, NodeId, Output, Trace, Tracing};
 use dot16_dsp::Sample;
 use dot16_mac::{Cid, Message};
 
@@ -21,6 +22,11 @@ impl Log {
 
     pub fn gateway(&mut self, body: Body) {
         self.mail(NodeId::ORCHESTRATOR, body);
+    }
+
+    /// Tells the gateway that a packet is lost.
+    pub fn dropped(&mut self, flow: FlowId, bytes: Bytes, reason: DropReason) {
+        self.gateway(Body::Dropped { flow, bytes, reason });
     }
 
     pub fn event(&mut self, event: Event) {

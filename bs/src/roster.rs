@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use dot16_core::NodeId;
 use dot16_mac::Cid;
 
-use crate::backhaul::Context;
+use crate::context::Context;
 use crate::station::Station;
 
 #[derive(Default)]

@@ -119,7 +119,8 @@ impl Service {
         }
     }
 
-    /// Starts afresh but for the mobiles' contexts. The mobiles see the change count, read everything again, and come back for them.
+    /// Starts afresh but for the mobiles' contexts. The mobiles see the change count, read everything
+    /// again, and come back for them.
     fn reconfigure(&mut self, config: CellConfig, air: Air, log: &mut Log) {
         log.event(Event::Configured { change_count: air.dl.info().change_count, refusal: None });
         let mut roster = std::mem::take(&mut self.roster);
@@ -242,11 +243,7 @@ impl Service {
         } else if let Some(&cell) = self.roster.moved.get(&mobile) {
             log.mail(cell, Body::Packet(packet));
         } else {
-            log.gateway(Body::Dropped {
-                flow: packet.flow,
-                bytes: packet.bytes,
-                reason: DropReason::NoRoute,
-            });
+            log.dropped(packet.flow, packet.bytes, DropReason::NoRoute);
         }
     }
 

@@ -2,12 +2,12 @@
 
 use dot16_access::{Air, Periodic, ScanGaps};
 use dot16_core::config::{Allocation, Direction};
-use dot16_core::{Body, DropReason, NodeId, Packet};
+use dot16_core::{Body, NodeId, Packet};
 use dot16_mac::message::{FlowDirection, FlowResponse};
 use dot16_mac::{Cid, Message};
 
 use crate::adaptation::{DlLink, UlLink};
-use crate::backhaul::Context;
+use crate::context::Context;
 use crate::log::Log;
 use crate::schedule::{DlProcess, Membership, Persistent};
 use crate::spurt::Spurt;
@@ -191,23 +191,5 @@ impl Station {
         for (flow, queued_bytes) in connections.greedy_queues() {
             log.gateway(Body::Backlog { flow, queued_bytes, next_sequence: ingress.next_sequence(flow) });
         }
-    }
-}
-
-impl Context {
-    /// Moves downlink packets whose turn has come into their connections, and reports every drop.
-    pub fn queue_packets(&mut self, log: &mut Log) {
-        while let Some((flow, bytes)) = self.ingress.pop() {
-            if let Err(bytes) = self.connections.push(flow, bytes) {
-                log.gateway(Body::Dropped { flow, bytes, reason: DropReason::NoRoute });
-            }
-        }
-        self.connections.take_dropped().into_iter().for_each(|notice| log.gateway(notice));
-    }
-
-    /// Forgets it, and reports the packets that are lost with it.
-    pub fn close(self, reason: DropReason, log: &mut Log) {
-        self.connections.close(reason).into_iter().for_each(|notice| log.gateway(notice));
-        self.ingress.drain().for_each(|(flow, bytes)| log.gateway(Body::Dropped { flow, bytes, reason }));
     }
 }
