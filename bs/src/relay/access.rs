@@ -7,11 +7,11 @@ use dot16_phy::aas::{
 use dot16_phy::ofdm::Grid;
 
 use super::grants;
-use super::harq::Target;
 use super::journal::Journal;
 use super::lease::Lease;
 use super::link::Link;
 use super::master::{Group, Station};
+use super::target::Target;
 use super::tunnel::{End, Tunnel};
 
 /// The SNR after the array to which ranging brings a relay.

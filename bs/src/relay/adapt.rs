@@ -6,7 +6,7 @@
 use dot16_phy::aas::cqich::{Headroom, PowerCommand};
 use dot16_phy::aas::{FAST_POWER_STEP_DB, Iuc};
 
-use super::harq::Target;
+use super::target::Target;
 
 /// How far the UIUC may lie below the DIUC.
 const MAX_OFFSET: i8 = 3;

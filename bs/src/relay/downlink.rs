@@ -8,9 +8,10 @@ use dot16_phy::aas::{
 };
 use dot16_phy::ofdm::Grid;
 
-use super::journal::{Journal, partitions};
+use super::journal::Journal;
 use super::lease::State;
 use super::link::Link;
+use super::mask::partitions;
 use super::master::{Group, Station};
 use super::uplink::ceiling_db;
 

@@ -3,9 +3,9 @@
 use dot16_phy::aas::cqich::{Headroom, MAX_PARTITIONS};
 use dot16_phy::aas::{Format, PARTITIONS, Zone};
 
-use super::journal::partitions;
 use super::lease::{Lease, State};
 use super::link::{Link, Load};
+use super::mask::partitions;
 use super::master::{Group, Station};
 use super::tunnel::least_payload;
 

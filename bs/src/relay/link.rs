@@ -9,8 +9,10 @@ use dot16_phy::aas::{BURSTS, Iuc, PARTITIONS, Zone};
 
 use super::adapt::Adaptation;
 use super::harq::{HarqReceiver, HarqSender};
-use super::journal::{Journal, Settings};
+use super::journal::Journal;
 use super::lease::{Lease, State};
+use super::mask::{mask_of, partitions};
+use super::settings::Settings;
 use super::tunnel::{Arrival, Tunnel};
 
 /// The weight of a frame in the averages of the load and of the errors that are reported.
@@ -95,7 +97,7 @@ impl Link {
 
     /// The partitions whose leases pass `test`.
     pub fn mask(&self, test: impl Fn(&Lease) -> bool) -> u32 {
-        self.leases.iter().rev().fold(0, |mask, lease| mask << 1 | u32::from(test(lease)))
+        mask_of(&self.leases, test)
     }
 
     /// The open partitions of a burst.
@@ -130,7 +132,7 @@ impl Link {
             if let (Some(relay), Some(burst)) = (self.relay, &mut self.bursts[index])
                 && std::mem::replace(&mut burst.logged, open) != open
             {
-                let partitions = super::partitions(open).collect();
+                let partitions = partitions(open).collect();
                 journal.event(RelayEvent::Grant { relay, burst: index as u8, partitions });
             }
             if let Some(burst) = self.bursts[index].take_if(|_| open == 0) {

@@ -1,8 +1,8 @@
 //! A parent's end of the relay zone.
 
+use dot16_core::config::CellConfig;
 use dot16_core::relay::{RelayEvent, ZoneConfig, ZoneStatus};
-use dot16_core::{Body, Burst, Command, Core, DropReason, Input, NodeId, Output, Status, Window};
-use dot16_core::{CellStatus, config::CellConfig};
+use dot16_core::{Body, Burst, CellStatus, Command, Core, DropReason, Input, NodeId, Output, Status, Window};
 use dot16_dsp::{IqBlock, Sample, from_db};
 use dot16_fec::BurstDecoder;
 use dot16_phy::aas::{ControlDecoder, Dla, Estimator, PARTITIONS, Place, Zone};
@@ -120,7 +120,7 @@ impl Master {
     }
 
     /// The zone's state and counters.
-    pub fn zone_status(&self) -> ZoneStatus {
+    pub(super) fn zone_status(&self) -> ZoneStatus {
         let partition_mw = self.station.tone_mw * self.station.zone.downlink.width() as f32;
         let mut links: Vec<_> = self.links().filter_map(|link| link.status(partition_mw)).collect();
         links.sort_by_key(|link| link.relay);

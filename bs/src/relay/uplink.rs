@@ -13,9 +13,10 @@ use dot16_phy::ofdm::Grid;
 use super::adapt::dl_step_db;
 use super::downlink::TRAFFIC_POWER_DB;
 use super::grants;
-use super::journal::{Journal, partitions};
+use super::journal::Journal;
 use super::lease::State;
 use super::link::{Link, Offsets};
+use super::mask::partitions;
 use super::master::{Group, Station};
 
 /// The most that nulling the others may cost any relay in a partition, for one more to be let in.

@@ -1,6 +1,6 @@
 //! The partitions and bursts that a relay holds.
 
-use dot16_bs::relay::{HarqReceiver, HarqSender, Target, Tunnel, partitions};
+use dot16_bs::relay::{HarqReceiver, HarqSender, Target, Tunnel, mask_of, partitions};
 use dot16_core::HarqCounters;
 use dot16_phy::aas::cqich::{MAX_PARTITIONS, PowerCommand};
 use dot16_phy::aas::{ACCESS_PARTITION, BURSTS, Control, Cvsd, FAST_POWER_STEP_DB, Iuc, PARTITIONS, Pmap};
@@ -50,10 +50,7 @@ impl Grants {
     /// The open partitions of a burst.
     pub fn open(&self, burst: usize) -> u32 {
         let open = |holding: &Holding| holding.open && usize::from(holding.burst) == burst;
-        self.holdings
-            .iter()
-            .rev()
-            .fold(0, |mask, holding| mask << 1 | u32::from(holding.as_ref().is_some_and(open)))
+        mask_of(&self.holdings, |holding| holding.as_ref().is_some_and(open))
     }
 
     pub fn is_empty(&self) -> bool {
