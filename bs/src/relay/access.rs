@@ -10,7 +10,7 @@ use super::grants;
 use super::journal::Journal;
 use super::lease::Lease;
 use super::link::Link;
-use super::master::{Group, Station};
+use super::master::{Group, Site};
 use super::target::Target;
 use super::tunnel::{End, Tunnel};
 
@@ -21,26 +21,26 @@ const POWER_TOLERANCE_DB: f32 = 12.0;
 /// and its frequency within this of the carrier.
 const FREQUENCY_TOLERANCE_HZ: f32 = 400.0;
 
-pub(super) fn listen(group: &mut Group, station: &mut Station, grids: &[Grid], journal: &mut Journal) {
-    let messages = messages(group, station, grids);
+pub(super) fn listen(group: &mut Group, site: &mut Site, grids: &[Grid], journal: &mut Journal) {
+    let messages = messages(group, site, grids);
     for &(link, message) in &messages {
-        request(group, station, link, message, journal);
+        request(group, site, link, message, journal);
     }
-    let place = station.place(group.index, ACCESS_PARTITION);
+    let place = site.place(group.index, ACCESS_PARTITION);
     if messages.is_empty()
-        && let Some(detection) = detect_codeword(&station.zone.uplink, place, grids)
+        && let Some(detection) = detect_codeword(&site.zone.uplink, place, grids)
     {
-        station.status.ranging_codes += 1;
-        range(group, station, &detection, journal.frame);
+        site.status.ranging_codes += 1;
+        range(group, site, &detection, journal.frame);
     }
 }
 
 /// The ULA messages that were heard, each with the index of its link.
-fn messages(group: &Group, station: &mut Station, grids: &[Grid]) -> Vec<(usize, Ula)> {
-    let (pattern, place) = (&station.zone.uplink, station.place(group.index, ACCESS_PARTITION));
+fn messages(group: &Group, site: &mut Site, grids: &[Grid]) -> Vec<(usize, Ula)> {
+    let (pattern, place) = (&site.zone.uplink, site.place(group.index, ACCESS_PARTITION));
     // One preamble at a time, as fitting all eight at once would leave too little to measure the noise by.
     let sent = |&link: &usize| {
-        let sounding = station.estimator.sound(pattern, place, &[group.links[link].preamble], grids);
+        let sounding = site.estimator.sound(pattern, place, &[group.links[link].preamble], grids);
         sounding.signatures[0].present(sounding.noise)
     };
     let senders: Vec<usize> = (0..group.links.len()).filter(sent).collect();
@@ -48,18 +48,18 @@ fn messages(group: &Group, station: &mut Station, grids: &[Grid]) -> Vec<(usize,
         return Vec::new();
     }
     let preambles: Vec<u8> = senders.iter().map(|&link| group.links[link].preamble).collect();
-    let sounding = station.estimator.sound(pattern, place, &preambles, grids);
+    let sounding = site.estimator.sound(pattern, place, &preambles, grids);
     let combiners = Weights::separate(&sounding.signatures, sounding.noise * sounding.penalty);
     let read = |((link, preamble), combiner)| {
         let mut slot = Symbols::default();
         Tile::combine(pattern, place, preamble, combiner, grids).take(0..1, combiner, &mut slot);
-        Some((link, Ula::from_bytes(station.control.decode(&slot)?)?))
+        Some((link, Ula::from_bytes(site.control.decode(&slot)?)?))
     };
     senders.into_iter().zip(preambles).zip(&combiners).filter_map(read).collect()
 }
 
 /// Answers a ULA message with DLA message 2. A relay that has a burst gets its bandwidth through its PMAPs.
-fn request(group: &mut Group, station: &mut Station, index: usize, message: Ula, journal: &mut Journal) {
+fn request(group: &mut Group, site: &mut Site, index: usize, message: Ula, journal: &mut Journal) {
     let (link, frame) = (&mut group.links[index], journal.frame);
     if *link.token.get_or_insert(message.token) != message.token {
         return;
@@ -68,24 +68,24 @@ fn request(group: &mut Group, station: &mut Station, index: usize, message: Ula,
     let (preamble, has_burst) = (link.preamble, link.heard == frame && link.mask(Lease::watched) != 0);
     if !has_burst {
         link.heard = frame;
-        link.vacate(&mut station.status, journal);
+        link.vacate(&mut site.status, journal);
     }
-    if group.answers.len() < station.zone.downlink.slots()
+    if group.answers.len() < site.zone.downlink.slots()
         && let Some(partitions) =
-            if has_burst { Some(0) } else { grants::first_burst(group, station, index, frame) }
+            if has_burst { Some(0) } else { grants::first_burst(group, site, index, frame) }
     {
         group.answers.push(Dla::Grant {
             token: message.token,
             partitions,
             burst: 0,
             preamble,
-            harq: station.config.harq,
+            harq: site.config.harq,
         });
     }
 }
 
 /// Answers a ranging codeword with DLA message 1, unless every preamble is taken.
-fn range(group: &mut Group, station: &Station, detection: &Detection, frame: u32) {
+fn range(group: &mut Group, site: &Site, detection: &Detection, frame: u32) {
     let free =
         (0..PREAMBLES as u8).find(|&preamble| group.links.iter().all(|link| link.preamble != preamble));
     let Some(preamble) = free else { return };
@@ -97,7 +97,7 @@ fn range(group: &mut Group, station: &Station, detection: &Detection, frame: u32
     let success = correction.power_db.abs() < POWER_TOLERANCE_DB
         && correction.frequency_hz.abs() < FREQUENCY_TOLERANCE_HZ;
     if success {
-        let tunnel = Tunnel::new(End::Parent, &station.zone, group.index, preamble, frame);
+        let tunnel = Tunnel::new(End::Parent, &site.zone, group.index, preamble, frame);
         group.links.push(Link::new(preamble, tunnel, frame));
     }
     group.answers.push(Dla::Ranging {

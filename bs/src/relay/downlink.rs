@@ -12,7 +12,7 @@ use super::journal::Journal;
 use super::lease::State;
 use super::link::Link;
 use super::mask::partitions;
-use super::master::{Group, Station};
+use super::master::{Group, Site};
 use super::uplink::ceiling_db;
 
 /// The access partition's power over the nominal. It has no beam to help it.
@@ -20,23 +20,23 @@ pub const ACCESS_POWER_DB: f32 = 3.0;
 /// The most that a traffic partition has, so that a group stays within its share of the parent's power.
 pub(super) const TRAFFIC_POWER_DB: f32 = -0.2;
 
-pub(super) fn send(group: &mut Group, station: &mut Station, grids: &mut [Grid], journal: &mut Journal) {
-    let pattern = &station.zone.downlink.clone();
-    let mut access = Tile::traffic(pattern, station.place(group.index, ACCESS_PARTITION), DLA_PREAMBLE);
+pub(super) fn send(group: &mut Group, site: &mut Site, grids: &mut [Grid], journal: &mut Journal) {
+    let pattern = &site.zone.downlink.clone();
+    let mut access = Tile::traffic(pattern, site.place(group.index, ACCESS_PARTITION), DLA_PREAMBLE);
     for (slot, answer) in group.answers.drain(..).take(pattern.slots()).enumerate() {
         access.put(slot, &encode_control(answer.to_bytes()));
     }
-    access.radiate(&Weights::first_antenna(), station.tone_mw * from_db(ACCESS_POWER_DB), grids);
+    access.radiate(&Weights::first_antenna(), site.tone_mw * from_db(ACCESS_POWER_DB), grids);
 
     let mut tiles: [Vec<(usize, Tile)>; PARTITIONS] = Default::default();
     for (index, link) in group.links.iter_mut().enumerate() {
         link.tunnel.tick(journal.frame);
         for burst in 0..BURSTS {
             let open = link.open(burst);
-            let Some((pmap, symbols)) = compose(link, burst, station, journal) else { continue };
+            let Some((pmap, symbols)) = compose(link, burst, site, journal) else { continue };
             let mut rest = &symbols[..];
             for (position, partition) in partitions(open).enumerate() {
-                let mut tile = Tile::traffic(pattern, station.place(group.index, partition), link.preamble);
+                let mut tile = Tile::traffic(pattern, site.place(group.index, partition), link.preamble);
                 if position == 0 {
                     tile.put(0, &encode_control(pmap.to_bytes()));
                 }
@@ -52,7 +52,7 @@ pub(super) fn send(group: &mut Group, station: &mut Station, grids: &mut [Grid],
         for (((_, tile), lease), beam) in
             tiles.iter().zip(leases).zip(Weights::beams(&signatures, group.noise[partition]))
         {
-            tile.radiate(&beam, station.tone_mw * from_db(lease.dl_power_db.min(ceiling_db)), grids);
+            tile.radiate(&beam, site.tone_mw * from_db(lease.dl_power_db.min(ceiling_db)), grids);
         }
     }
 }
@@ -61,19 +61,19 @@ pub(super) fn send(group: &mut Group, station: &mut Station, grids: &mut [Grid],
 fn compose(
     link: &mut Link,
     index: usize,
-    station: &mut Station,
+    site: &mut Site,
     journal: &mut Journal,
 ) -> Option<(Pmap, Vec<dot16_dsp::Iq>)> {
     link.bursts[index].as_ref()?;
-    let (frame, open, config) = (journal.frame, link.open(index), &station.config);
+    let (frame, open, config) = (journal.frame, link.open(index), &site.config);
     let fresh = link.heard + 1 == frame;
     let controls = controls(link, index, fresh, frame);
     let burst = link.bursts[index].as_mut()?;
     let adaptation = &burst.adaptation;
-    let slots = open.count_ones() as usize * station.zone.downlink.slots() - 1;
+    let slots = open.count_ones() as usize * site.zone.downlink.slots() - 1;
     let format = Format { iuc: adaptation.diuc, slots };
     let transmission =
-        burst.sender.send(frame, format, config.harq[index], &mut link.tunnel, &mut station.status.dl_harq);
+        burst.sender.send(frame, format, config.harq[index], &mut link.tunnel, &mut site.status.dl_harq);
     // Without a measurement every loop is told up and down in turn, which holds it still.
     let odd = frame % 2 == 1;
     let idle = if odd { Adjust::Above } else { Adjust::Below };
@@ -98,7 +98,7 @@ fn compose(
             .map(|(partition, bit)| u8::from(raise(partition)) << bit)
             .sum(),
     };
-    station.status.pmaps_sent += 1;
+    site.status.pmaps_sent += 1;
     journal.signal(Signal::Pmap, link.tunnel.basic_cid().0, &pmap.to_bytes());
     journal.pdus(false, &transmission.pdus);
     Some((pmap, transmission.symbols))

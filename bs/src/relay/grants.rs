@@ -6,7 +6,7 @@ use dot16_phy::aas::{Format, PARTITIONS, Zone};
 use super::lease::{Lease, State};
 use super::link::{Link, Load};
 use super::mask::partitions;
-use super::master::{Group, Station};
+use super::master::{Group, Site};
 use super::tunnel::least_payload;
 
 /// A grant is sized to clear a backlog in so many frames,
@@ -67,8 +67,8 @@ pub(super) fn part(group: &mut Group, partition: usize, barred_until: u32) {
 
 /// Grants a relay without a burst the partitions of DLA message 2, which others give up if they must.
 /// `None` while too few can be had.
-pub(super) fn first_burst(group: &mut Group, station: &Station, index: usize, frame: u32) -> Option<u32> {
-    let leasts: Vec<usize> = group.links.iter().map(|link| least(link, &station.zone)).collect();
+pub(super) fn first_burst(group: &mut Group, site: &Site, index: usize, frame: u32) -> Option<u32> {
+    let leasts: Vec<usize> = group.links.iter().map(|link| least(link, &site.zone)).collect();
     let before: Vec<_> = group.links.iter().map(|link| link.leases.clone()).collect();
     let mut granted = 0_u32;
     for _ in 0..leasts[index] {
@@ -109,7 +109,7 @@ fn needed(link: &Link, zone: &Zone) -> usize {
 }
 
 /// Moves each relay's grant a step towards its need. Those that have least choose first.
-pub(super) fn plan(group: &mut Group, station: &Station, frame: u32) {
+pub(super) fn plan(group: &mut Group, site: &Site, frame: u32) {
     let mut order: Vec<usize> = (0..group.links.len()).collect();
     order.sort_by_key(|&index| held(&group.links[index]));
     for index in order {
@@ -117,13 +117,13 @@ pub(super) fn plan(group: &mut Group, station: &Station, frame: u32) {
         if link.relay.is_none() || link.heard + 1 != frame || link.adaptation().is_none() {
             continue;
         }
-        let least = least(link, &station.zone);
-        let size = usize::from(station.config.burst_partitions).max(least);
-        let most = (size * usize::from(station.config.bursts)).min(PARTITIONS - 1);
+        let least = least(link, &site.zone);
+        let size = usize::from(site.config.burst_partitions).max(least);
+        let most = (size * usize::from(site.config.bursts)).min(PARTITIONS - 1);
         // A mobile is out of service while its context crosses, and a grant takes frames to grow.
-        let needed = if link.tunnel.expects_handover() { most } else { needed(link, &station.zone) };
+        let needed = if link.tunnel.expects_handover() { most } else { needed(link, &site.zone) };
         let (needed, held) = (needed.clamp(least, most), held(link));
-        let sizes = (0..station.config.bursts).map(|burst| members(link, burst).count_ones() as usize);
+        let sizes = (0..site.config.bursts).map(|burst| members(link, burst).count_ones() as usize);
         let short = held < needed || sizes.clone().all(|count| count < least);
         let oversize = sizes.clone().position(|count| count > size);
         if short || held == needed {
@@ -133,10 +133,10 @@ pub(super) fn plan(group: &mut Group, station: &Station, frame: u32) {
         if let Some(burst) = oversize {
             shrink(link, least, members(link, burst as u8), 1);
         } else if short {
-            grow(group, station, index, (size, needed.saturating_sub(held).max(1)), frame);
+            grow(group, site, index, (size, needed.saturating_sub(held).max(1)), frame);
         } else if frame >= link.busy + LINGER_FRAMES {
             let last =
-                (0..station.config.bursts).map(|burst| members(link, burst)).rfind(|&members| members != 0);
+                (0..site.config.bursts).map(|burst| members(link, burst)).rfind(|&members| members != 0);
             shrink(link, least, last.unwrap_or(0), held - needed);
         }
     }
@@ -153,7 +153,7 @@ fn shrink(link: &mut Link, least: usize, among: u32, excess: usize) {
 }
 
 /// Probes as many of the `missing` partitions as the headroom allows, for bursts of at most `size`.
-fn grow(group: &mut Group, station: &Station, index: usize, (size, missing): (usize, usize), frame: u32) {
+fn grow(group: &mut Group, site: &Site, index: usize, (size, missing): (usize, usize), frame: u32) {
     let link = &group.links[index];
     let offered = link.bursts.iter().flatten().map(|burst| match burst.adaptation.headroom {
         Headroom::MostExpensive(_) | Headroom::None => 0,
@@ -162,7 +162,7 @@ fn grow(group: &mut Group, station: &Station, index: usize, (size, missing): (us
     });
     let offered: usize = offered.sum();
     let opening = link.mask(|lease| lease.kept() && lease.state != State::Open).count_ones() as usize;
-    let capacity = if station.config.sharing { station.antennas } else { 1 };
+    let capacity = if site.config.sharing { site.antennas } else { 1 };
     let choose = |group: &Group| {
         let users = |partition: usize| {
             let leases =
@@ -176,7 +176,7 @@ fn grow(group: &mut Group, station: &Station, index: usize, (size, missing): (us
         (1..PARTITIONS).filter_map(|partition| Some((users(partition)?, partition))).min()
     };
     if choose(group).is_none() {
-        return claim(group, station, index, frame);
+        return claim(group, site, index, frame);
     }
     group.links[index].cramped = offered == 0;
     for _ in opening..offered.min(opening + missing) {
@@ -184,14 +184,14 @@ fn grow(group: &mut Group, station: &Station, index: usize, (size, missing): (us
         let link = &mut group.links[index];
         let count =
             |burst: u8| link.mask(|lease| lease.claimed() && lease.burst == burst).count_ones() as usize;
-        let Some(burst) = (0..station.config.bursts).find(|&burst| count(burst) < size) else { return };
+        let Some(burst) = (0..site.config.bursts).find(|&burst| count(burst) < size) else { return };
         let lease = &mut link.leases[partition];
         (lease.wanted, lease.burst) = (State::Probing, burst);
     }
 }
 
 /// With no partition to be had, makes the relay that has most give one up, if it has two more than this one.
-fn claim(group: &mut Group, station: &Station, index: usize, frame: u32) {
+fn claim(group: &mut Group, site: &Site, index: usize, frame: u32) {
     let changing = |lease: &Lease| lease.wanted != lease.state || lease.state == State::Probing;
     let link = &group.links[index];
     let (own, foreign) = (held(link), link.mask(|lease| !lease.claimed()));
@@ -200,7 +200,7 @@ fn claim(group: &mut Group, station: &Station, index: usize, frame: u32) {
     }
     let richer = group.links.iter_mut().filter(|link| held(link) >= own + 2);
     let Some(rich) = richer.max_by_key(|link| held(link)) else { return };
-    let least = least(rich, &station.zone);
+    let least = least(rich, &site.zone);
     let spare = partitions(rich.mask(Lease::kept) & foreign)
         .map(usize::from)
         .filter(|&at| can_spare(rich, least, at));

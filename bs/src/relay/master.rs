@@ -33,8 +33,8 @@ pub(super) struct Group {
     pub crowded: [u8; PARTITIONS],
 }
 
-/// What all groups use.
-pub(super) struct Station {
+/// The parent's radio, receivers and counters, which all groups use.
+pub(super) struct Site {
     pub config: ZoneConfig,
     pub zone: Zone,
     pub cell_id: u8,
@@ -47,7 +47,7 @@ pub(super) struct Station {
     pub status: ZoneStatus,
 }
 
-impl Station {
+impl Site {
     pub fn place(&self, group: u8, partition: u8) -> Place {
         Place { cell_id: self.cell_id, group, partition }
     }
@@ -57,7 +57,7 @@ impl Station {
 ///
 /// As a [`Core`] it takes [`Body::Relayed`] mail and power commands, and its status holds only the zone's.
 pub struct Master {
-    station: Station,
+    site: Site,
     groups: Vec<Group>,
     frequency_hz: f64,
     capture: bool,
@@ -91,7 +91,7 @@ impl Master {
             heard: zone.uplink.grids(antennas),
             listening: None,
             powered: true,
-            station: Station {
+            site: Site {
                 config,
                 zone,
                 cell_id: cell.cell_id,
@@ -106,12 +106,12 @@ impl Master {
     }
 
     fn frame_len(&self) -> Sample {
-        self.station.zone.numerology.bandwidth.frame_len() as Sample
+        self.site.zone.numerology.bandwidth.frame_len() as Sample
     }
 
     /// Whether `block` was heard in the zone's window.
     pub(super) fn owns(&self, block: &IqBlock) -> bool {
-        let start = |frame| self.station.zone.uplink.span(Sample::from(frame) * self.frame_len()).start;
+        let start = |frame| self.site.zone.uplink.span(Sample::from(frame) * self.frame_len()).start;
         self.listening.is_some_and(|frame| block.start == start(frame))
     }
 
@@ -121,7 +121,7 @@ impl Master {
 
     /// The zone's state and counters.
     pub(super) fn zone_status(&self) -> ZoneStatus {
-        let partition_mw = self.station.tone_mw * self.station.zone.downlink.width() as f32;
+        let partition_mw = self.site.tone_mw * self.site.zone.downlink.width() as f32;
         let mut links: Vec<_> = self.links().filter_map(|link| link.status(partition_mw)).collect();
         links.sort_by_key(|link| link.relay);
         let used_by = |relays: usize| {
@@ -137,7 +137,7 @@ impl Master {
             partitions: used_by(1),
             shared_partitions: used_by(2),
             links,
-            ..self.station.status.clone()
+            ..self.site.status.clone()
         }
     }
 
@@ -168,17 +168,14 @@ impl Master {
 
     fn listen(&mut self, heard: &[IqBlock], journal: &mut Journal) {
         let (frame, start) = (journal.frame, Sample::from(journal.frame) * self.frame_len());
-        self.station.zone.uplink.demodulate(&mut self.ofdm, heard, start, &mut self.heard);
+        self.site.zone.uplink.demodulate(&mut self.ofdm, heard, start, &mut self.heard);
         for group in &mut self.groups {
             for link in group.links.iter_mut().filter(|link| frame == link.heard + VACATE_FRAMES) {
-                link.vacate(&mut self.station.status, journal);
+                link.vacate(&mut self.site.status, journal);
             }
-            uplink::listen(group, &mut self.station, &self.heard, journal);
-            access::listen(group, &mut self.station, &self.heard, journal);
-            group
-                .links
-                .iter_mut()
-                .for_each(|link| link.serve(&self.station.config, &self.station.zone, journal));
+            uplink::listen(group, &mut self.site, &self.heard, journal);
+            access::listen(group, &mut self.site, &self.heard, journal);
+            group.links.iter_mut().for_each(|link| link.serve(&self.site.config, &self.site.zone, journal));
         }
         let present: Vec<_> =
             self.links().filter(|link| link.heard == frame).filter_map(|link| link.relay).collect();
@@ -192,11 +189,11 @@ impl Master {
     fn send(&mut self, journal: &mut Journal) {
         self.sent.iter_mut().for_each(Grid::clear);
         for group in &mut self.groups {
-            grants::plan(group, &self.station, journal.frame);
-            downlink::send(group, &mut self.station, &mut self.sent, journal);
+            grants::plan(group, &self.site, journal.frame);
+            downlink::send(group, &mut self.site, &mut self.sent, journal);
         }
         let start = Sample::from(journal.frame) * self.frame_len();
-        let samples = self.station.zone.downlink.modulate(&mut self.ofdm, &self.sent, start);
+        let samples = self.site.zone.downlink.modulate(&mut self.ofdm, &self.sent, start);
         journal
             .output
             .bursts
@@ -230,7 +227,7 @@ impl Core for Master {
                 _ => {}
             }
         }
-        let (zone, start) = (&self.station.zone, frame * self.frame_len());
+        let (zone, start) = (&self.site.zone, frame * self.frame_len());
         let (down, up) = (zone.downlink.span(start), zone.uplink.span(start));
         if self.powered && input.span.contains(&down.start) {
             self.send(&mut journal);

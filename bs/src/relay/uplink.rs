@@ -17,7 +17,7 @@ use super::journal::Journal;
 use super::lease::State;
 use super::link::{Link, Offsets};
 use super::mask::partitions;
-use super::master::{Group, Station};
+use super::master::{Group, Site};
 
 /// The most that nulling the others may cost any relay in a partition, for one more to be let in.
 const MAX_SHARING_LOSS_DB: f32 = 5.0;
@@ -54,33 +54,25 @@ impl<'a> Sighting<'a> {
 
 type Sightings<'a> = [Sighting<'a>; PARTITIONS];
 
-pub(super) fn listen(group: &mut Group, station: &mut Station, grids: &[Grid], journal: &mut Journal) {
-    let (frame, pattern) = (journal.frame, station.zone.uplink.clone());
+pub(super) fn listen(group: &mut Group, site: &mut Site, grids: &[Grid], journal: &mut Journal) {
+    let (frame, pattern) = (journal.frame, site.zone.uplink.clone());
     let mut sightings: Vec<Sightings> =
         group.links.iter().map(|_| std::array::from_fn(|_| Sighting::Absent)).collect();
     for partition in 1..PARTITIONS {
-        sight(group, station, &pattern, partition, grids, frame, &mut sightings);
+        sight(group, site, &pattern, partition, grids, frame, &mut sightings);
     }
     for (link, sightings) in group.links.iter_mut().zip(&mut sightings) {
         observe(link, &pattern, sightings, frame);
-        link.follow_leases(&mut station.status, journal);
+        link.follow_leases(&mut site.status, journal);
     }
     for partition in 1..PARTITIONS {
-        judge(group, station, partition, journal);
+        judge(group, site, partition, journal);
     }
     let ceilings: [f32; PARTITIONS] = std::array::from_fn(|partition| ceiling_db(group, partition));
     for (link, sightings) in group.links.iter_mut().zip(&sightings) {
         for burst in 0..BURSTS {
-            read_data(
-                link,
-                burst,
-                sightings,
-                &station.config,
-                &mut station.decoder,
-                &mut station.status,
-                journal,
-            );
-            read_cqich(link, burst, sightings, &ceilings, station, journal);
+            read_data(link, burst, sightings, &site.config, &mut site.decoder, &mut site.status, journal);
+            read_cqich(link, burst, sightings, &ceilings, site, journal);
         }
     }
 }
@@ -94,7 +86,7 @@ pub(super) fn ceiling_db(group: &Group, partition: usize) -> f32 {
 /// Finds the relays in one partition, and separates those that may have it open. A probe needs no null.
 fn sight<'a>(
     group: &mut Group,
-    station: &mut Station,
+    site: &mut Site,
     pattern: &'a Pattern,
     partition: usize,
     grids: &[Grid],
@@ -106,9 +98,9 @@ fn sight<'a>(
     if watched.is_empty() {
         return;
     }
-    let place = station.place(group.index, partition as u8);
+    let place = site.place(group.index, partition as u8);
     let preambles: Vec<u8> = watched.iter().map(|(_, link)| link.preamble).collect();
-    let sounding = station.estimator.sound(pattern, place, &preambles, grids);
+    let sounding = site.estimator.sound(pattern, place, &preambles, grids);
     let (mut senders, mut signatures) = (Vec::new(), Vec::new());
     for (&(index, link), &signature) in watched.iter().zip(&sounding.signatures) {
         if signature.present(sounding.noise) {
@@ -172,7 +164,7 @@ fn observe(link: &mut Link, pattern: &Pattern, sightings: &mut Sightings, frame:
 }
 
 /// Decides on a partition's probes, and parts relays that the array no longer tells apart.
-fn judge(group: &mut Group, station: &mut Station, partition: usize, journal: &mut Journal) {
+fn judge(group: &mut Group, site: &mut Site, partition: usize, journal: &mut Journal) {
     let loss_db = |group: &Group, newcomer: Option<usize>| {
         let sharing = |&(index, link): &(usize, &Link)| {
             link.leases[partition].wanted == State::Open || Some(index) == newcomer
@@ -190,10 +182,10 @@ fn judge(group: &mut Group, station: &mut Station, partition: usize, journal: &m
         let lease = &mut group.links[index].leases[partition];
         if loss_db <= MAX_SHARING_LOSS_DB {
             lease.wanted = State::Open;
-            station.status.probes_accepted += 1;
+            site.status.probes_accepted += 1;
         } else {
             (lease.wanted, lease.barred_until) = (State::Closed, journal.frame + REFUSAL_FRAMES);
-            station.status.probes_refused += 1;
+            site.status.probes_refused += 1;
             journal.event(RelayEvent::SharingRefused { relay, partition: partition as u8, loss_db });
         }
     }
@@ -242,11 +234,11 @@ fn read_cqich(
     index: usize,
     sightings: &Sightings,
     ceilings: &[f32; PARTITIONS],
-    station: &mut Station,
+    site: &mut Site,
     journal: &mut Journal,
 ) {
     let open: Vec<usize> = partitions(link.open(index)).map(usize::from).collect();
-    let (Some(burst), status, frame) = (&mut link.bursts[index], &mut station.status, journal.frame) else {
+    let (Some(burst), status, frame) = (&mut link.bursts[index], &mut site.status, journal.frame) else {
         return;
     };
     let streams = open.iter().map(|&partition| sightings[partition].stream());
@@ -292,14 +284,14 @@ fn read_cqich(
     let sinr_db = streams.flatten().map(|stream| stream.combiner.sinr_db()).sum::<f32>() / heard.len() as f32;
     let exhausted = adaptation.uplink(frame, sinr_db, open.len(), link.cramped);
     // RNG_REQ goes at the lowest MCS, which the first grant is sized for.
-    let highest = Iuc::new(if link.relay.is_some() { station.config.max_diuc } else { 0 });
+    let highest = Iuc::new(if link.relay.is_some() { site.config.max_diuc } else { 0 });
     let rise_db =
         adaptation.downlink(frame, spare_db / open.len() as f32, starved / open.len() as f32, highest);
     open.iter().for_each(|&partition| link.leases[partition].dl_power_db += rise_db);
     if let Some(partition) = useless.filter(|&partition| ceilings[partition] < TRAFFIC_POWER_DB) {
-        grants::shed(link, &station.zone, partition, frame + REFUSAL_FRAMES / 4);
+        grants::shed(link, &site.zone, partition, frame + REFUSAL_FRAMES / 4);
     }
     if let (true, Some(Headroom::MostExpensive(position))) = (exhausted, feedback.headroom) {
-        grants::shed(link, &station.zone, open[usize::from(position)], frame + REFUSAL_FRAMES);
+        grants::shed(link, &site.zone, open[usize::from(position)], frame + REFUSAL_FRAMES);
     }
 }
