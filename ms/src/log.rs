@@ -32,7 +32,7 @@ impl Log {
         }
     }
 
-    /// Listens to `window` in a later round, which it need not be stepped for if that ends by `until`.
+    /// Books `window` in a later round that ends by `until`. If mail has it stepped first, it must ask again.
     pub fn listen_asleep(&mut self, window: Window, until: Sample) {
         self.out.windows.push(window);
         self.out.sleep_until = Some(until);

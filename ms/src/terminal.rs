@@ -93,16 +93,25 @@ impl Terminal {
             },
             Mode::Linked(link) => self.follow(link, heard, &span, log),
         };
-        let sleeps = matches!(&self.mode, Mode::Linked(link) if span.contains(&link.tracker.start) && self.may_sleep(link));
+        self.plan(span, log);
+    }
+
+    /// Says when to listen. A step forfeits a booked window, so each one plans afresh.
+    fn plan(&mut self, span: Range<Sample>, log: &mut Log) {
+        let may_sleep = matches!(&self.mode, Mode::Linked(link) if self.may_sleep(link));
+        let link = match &mut self.mode {
+            Mode::Finding(finder) => return finder.plan(span, log),
+            Mode::Linked(link) => link,
+        };
         // Two rounds make a frame, so the next one ends then.
         let next = span.end..span.start + self.config.front_end.frame_len() as Sample;
-        let books = matches!(&self.mode, Mode::Linked(link) if matches!(link.access, Access::Served(_))
-            && next.start <= link.tracker.start && link.tracker.end() <= next.end && !self.may_sleep(link));
-        match &mut self.mode {
-            Mode::Finding(finder) => finder.plan(span, log),
-            Mode::Linked(link) if books => log.listen_asleep(link.window(), next.end),
-            Mode::Linked(link) if sleeps => link.is_asleep = true,
-            Mode::Linked(link) => log.listen(link.window(), &span),
+        let is_in_next = next.start <= link.tracker.start && link.tracker.end() <= next.end;
+        if may_sleep && span.contains(&link.tracker.start) {
+            link.is_asleep = true;
+        } else if !may_sleep && is_in_next && matches!(link.access, Access::Served(_)) {
+            log.listen_asleep(link.window(), next.end);
+        } else {
+            log.listen(link.window(), &span);
         }
     }
 
