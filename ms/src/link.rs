@@ -53,6 +53,18 @@ pub(crate) enum Access {
     Idle(Sleep),
 }
 
+impl Access {
+    /// The contention that sends the codes of `group`. A mobile without a CID has only one.
+    pub fn contention(&mut self, group: Group) -> Option<&mut Contention> {
+        match (self, group) {
+            (Self::Ranging(contention), _) => Some(contention),
+            (Self::Served(served), Group::Request) => Some(&mut served.request),
+            (Self::Served(served), _) => Some(&mut served.periodic),
+            (Self::Idle(_), _) => None,
+        }
+    }
+}
+
 pub(crate) struct Served {
     pub cid: Cid,
     /// Its fast-feedback slot.

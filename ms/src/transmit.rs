@@ -300,17 +300,6 @@ impl Link {
     }
 }
 
-impl Access {
-    pub fn contention(&mut self, group: Group) -> Option<&mut Contention> {
-        match (self, group) {
-            (Self::Ranging(contention), _) => Some(contention),
-            (Self::Served(served), Group::Request) => Some(&mut served.request),
-            (Self::Served(served), _) => Some(&mut served.periodic),
-            (Self::Idle(_), _) => None,
-        }
-    }
-}
-
 fn log_code(group: Group, code: u8, power_dbm: f32, log: &mut Log) {
     if group == Group::Request {
         log.status.request_codes += 1;
