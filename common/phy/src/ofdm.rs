@@ -2,8 +2,6 @@
 //!
 //! A tone of magnitude 1 carries 1 mW in both directions, so tones heard are tones sent times the channel.
 
-use std::f32::consts::TAU;
-
 use dot16_dsp::{Fft, Iq, IqBlock, Sample};
 use multiversion::multiversion;
 
@@ -123,11 +121,6 @@ impl Ofdm {
         scale(&self.work[size - half..], 1.0 / size as f32, below);
         scale(&self.work[1..], 1.0 / size as f32, above);
     }
-
-    /// The phase, in radians, that one sample of delay takes from each next subcarrier.
-    pub fn phase_per_sample(&self) -> f32 {
-        TAU / self.work.len() as f32
-    }
 }
 
 #[multiversion(targets("x86_64+avx2"))]
@@ -138,6 +131,8 @@ fn scale(bins: &[Iq], by: f32, tones: &mut [Iq]) {
 
 #[cfg(test)]
 mod tests {
+    use std::f32::consts::TAU;
+
     use super::*;
 
     #[test]
@@ -148,7 +143,9 @@ mod tests {
         grid.symbol_mut(0)[500] = Iq::new(0.0, 2.0);
         let mut samples = Vec::new();
         ofdm.modulate_grid(&grid, 0..1, &mut samples);
-        let step = Iq::cis(ofdm.phase_per_sample() * numerology.bandwidth.subcarrier(500) as f32);
+        let step = Iq::cis(
+            TAU / numerology.bandwidth.fft_size() as f32 * numerology.bandwidth.subcarrier(500) as f32,
+        );
         assert!(samples.windows(2).all(|pair| (pair[1] - pair[0] * step).norm() < 1e-4));
         assert!(samples.iter().all(|sample| (sample.norm_sqr() - 4.0).abs() < 1e-3));
 

@@ -249,11 +249,6 @@ impl Quality {
         f32::from(self.cinr) / 2.0
     }
 
-    /// The level, from -103.75 to -40 dBm.
-    pub fn rssi_dbm(self) -> f32 {
-        RSSI_FLOOR_DBM + f32::from(self.rssi) / 4.0
-    }
-
     pub(super) fn write(self, w: &mut Writer) {
         w.bytes(&[self.cinr as u8, self.rssi]);
     }

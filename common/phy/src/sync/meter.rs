@@ -88,15 +88,10 @@ impl Meter {
         }
     }
 
-    /// Measures one cell. Others in its segment count as noise, and hide it once they are about 10 dB stronger.
-    pub fn measure(&mut self, tones: &[&[Iq]], cell_id: u8) -> Sighting {
-        self.load(tones, segment_of(cell_id));
-        self.sight(cell_id, MEASURE_DEVIATES)
-    }
-
     /// Measures `cell_ids` in their order, cancelling each before the later ones of its segment.
     ///
-    /// With the strongest first, this sees cells 20 dB under another of the same segment.
+    /// With the strongest first, this sees cells 20 dB under another of the same segment. A cell that is not
+    /// cancelled counts as noise, and hides those about 10 dB weaker.
     pub fn measure_each(&mut self, tones: &[&[Iq]], cell_ids: &[u8]) -> Vec<Sighting> {
         let mut sightings = vec![Sighting::default(); cell_ids.len()];
         for segment in 0..SEGMENTS {
@@ -138,17 +133,6 @@ impl Meter {
         let weakest = cells.first().map_or(0.0, |strongest| strongest.power * SURVEY_DEPTH);
         cells.retain(|cell| cell.power >= weakest);
         cells
-    }
-
-    /// The mean power per tone and antenna in each segment, as heard: three times its cells' powers, plus noise.
-    pub fn segment_powers(&self, tones: &[&[Iq]]) -> [f32; SEGMENTS] {
-        let count = (tones.len().max(1) * self.bandwidth.tones() / SEGMENTS) as f32;
-        std::array::from_fn(|segment| {
-            let used =
-                || (0..self.window.len()).filter_map(|place| segment_tone(self.bandwidth, segment, place));
-            let sum: f32 = tones.iter().flat_map(|antenna| used().map(|tone| antenna[tone].norm_sqr())).sum();
-            if sum.is_finite() { sum / count } else { 0.0 }
-        })
     }
 
     fn load(&mut self, tones: &[&[Iq]], segment: usize) {

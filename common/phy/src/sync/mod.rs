@@ -13,5 +13,6 @@ mod sequence;
 mod tests;
 
 pub use meter::{Meter, Sighting};
-pub use search::{Found, Search, Searcher};
-pub use sequence::{CELL_IDS, SEGMENTS, is_primary, write};
+pub(crate) use search::{Found, Search, Searcher};
+pub use sequence::{CELL_IDS, SEGMENTS};
+pub(crate) use sequence::{is_primary, write};

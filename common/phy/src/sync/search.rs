@@ -56,11 +56,6 @@ impl Searcher {
         Self { front_end, attempt: None }
     }
 
-    /// Forgets what it was fed, as after retuning.
-    pub fn reset(&mut self) {
-        self.attempt = None;
-    }
-
     /// Takes the next samples of antennas 0 and 1, or of antenna 0 alone, in blocks of any length.
     ///
     /// An attempt takes 15 to 36 ms of samples. Once it ends, the rest of `heard` is dropped and the next call begins

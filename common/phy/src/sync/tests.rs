@@ -179,10 +179,10 @@ fn the_meter_reads_power_and_delay() {
     for (snr_db, delay_us, paths) in [(30.0, -8.0, ONE_PATH), (10.0, 14.0, PED_B), (-5.0, 1.3, PED_B)] {
         let [first, second] = symbol(bandwidth, &[Cell { id: 40, snr_db, delay_us, paths }], &mut random);
         let mut meter = Meter::new(bandwidth);
-        let seen = meter.measure(&[&first, &second], 40);
+        let seen = meter.measure_each(&[&first, &second], &[40])[0];
         assert!(seen.detected && (to_db(seen.power) - snr_db).abs() < 1.0, "{snr_db} dB: {seen:?}");
         assert!((seen.delay / 11.2 - delay_us).abs() < 0.2, "{delay_us} µs: {seen:?}");
-        assert!(!meter.measure(&[&first, &second], 43).detected);
+        assert!(!meter.measure_each(&[&first, &second], &[43])[0].detected);
     }
 }
 
