@@ -12,6 +12,10 @@ pub const SUPERFRAME: u32 = 4;
 pub const FRAMES_PER_SECOND: u32 = 200;
 /// Subcarriers in a physical resource unit, and in an uplink subchannel.
 pub const PRU_TONES: usize = 18;
+/// Subcarriers in an AMC bin.
+pub(crate) const BIN_TONES: usize = 9;
+/// The most antennas that a base station has.
+pub(crate) const MAX_ANTENNAS: usize = 8;
 /// Symbols in every uplink subframe.
 pub const UL_SYMBOLS: usize = 6;
 /// The distance between subcarriers, at every bandwidth.
@@ -117,6 +121,11 @@ impl Numerology {
     /// Samples in a symbol, with its prefix.
     pub const fn symbol_len(self) -> usize {
         self.bandwidth.fft_size() + self.cp_len()
+    }
+
+    /// Symbols in a second, while they follow one another.
+    pub(crate) fn symbol_rate(self) -> f32 {
+        self.bandwidth.sample_rate() as f32 / self.symbol_len() as f32
     }
 
     /// Subframes in the downlink.

@@ -2,10 +2,11 @@
 
 use dot16_dsp::{Iq, to_db};
 
-use super::estimate::{MAX_ANTENNAS, Signature, Sounding};
+use super::estimate::{Signature, Sounding};
 use super::layout::MAX_WIDTH;
 use super::matrix::{inner, invert};
 use super::tile::PREAMBLES;
+use crate::numerology::MAX_ANTENNAS;
 
 /// Added to the diagonal of a covariance that was measured on one preamble.
 const LOADING: f32 = 1.05;

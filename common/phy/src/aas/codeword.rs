@@ -7,11 +7,11 @@ use std::f32::consts::TAU;
 
 use dot16_dsp::Iq;
 
-use super::estimate::{MAX_ANTENNAS, Signature};
+use super::estimate::Signature;
 use super::layout::{MAX_WIDTH, Pattern, Place};
 use super::matrix::inner;
 use super::tile::{Tile, common_cover};
-use crate::numerology::SUBCARRIER_SPACING_HZ;
+use crate::numerology::{MAX_ANTENNAS, SUBCARRIER_SPACING_HZ};
 use crate::ofdm::Grid;
 
 /// Ranging codewords in a group.

@@ -11,11 +11,9 @@ use dot16_dsp::Iq;
 use super::layout::{PREAMBLE_TONES, Pattern, Place};
 use super::matrix::{inner, invert};
 use super::tile::{PREAMBLES, SHIFTS, common_cover, preamble_element};
-use crate::numerology::SUBCARRIER_SPACING_HZ;
+use crate::numerology::{MAX_ANTENNAS, SUBCARRIER_SPACING_HZ};
 use crate::ofdm::Grid;
 
-/// Antennas in the largest array.
-pub(super) const MAX_ANTENNAS: usize = 8;
 const MAX_TERMS: usize = 3;
 /// The cyclic shift between preambles that a quadratic term needs to be told from its neighbour's.
 const QUADRATIC_SPACING: usize = 4;

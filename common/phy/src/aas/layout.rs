@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use dot16_dsp::{IqBlock, Sample};
 
-use crate::numerology::{Numerology, UL_SYMBOLS};
+use crate::numerology::{BIN_TONES, Numerology, UL_SYMBOLS};
 use crate::ofdm::{Grid, Ofdm};
 
 /// Partitions in a group.
@@ -19,7 +19,6 @@ pub(super) const PREAMBLE_TONES: usize = 18;
 pub(super) const MAX_WIDTH: usize = 18;
 /// Symbols in the longest zone.
 pub(super) const MAX_SYMBOLS: usize = 13;
-const BIN_TONES: usize = 9;
 /// The first symbol is a gap, in which a relay turns its radio round.
 const GAP_SYMBOLS: usize = 1;
 
@@ -181,8 +180,6 @@ impl Pattern {
 
     /// The frequency offset that turns each symbol by `radians` against the one before.
     pub fn frequency_hz(&self, radians: f32) -> f32 {
-        let symbols_per_second =
-            self.numerology.bandwidth.sample_rate() as f32 / self.numerology.symbol_len() as f32;
-        radians * symbols_per_second / std::f32::consts::TAU
+        radians * self.numerology.symbol_rate() / std::f32::consts::TAU
     }
 }

@@ -6,16 +6,15 @@ use std::ops::Range;
 use dot16_dsp::Iq;
 use multiversion::multiversion;
 
+use super::Layout;
 use super::smoothing::{Basis, COMB, MAX_BLOCK, MAX_DEGREES, Model, Spectrum, degrees};
 use super::statistics::{Covariance, SILENCE, dot, energy, ratio_sigmas};
-use super::{Layout, MAX_ANTENNAS};
-use crate::numerology::{Bandwidth, PRU_TONES, UL_SYMBOLS};
+use crate::numerology::{BIN_TONES, Bandwidth, MAX_ANTENNAS, PRU_TONES, UL_SYMBOLS};
 use crate::ofdm::Grid;
 
 /// Data tones in an uplink LRU. With its pilots it fills 18 tones of each of 6 symbols.
 pub const LRU_DATA_TONES: usize = 96;
 
-const BIN_TONES: usize = 9;
 /// Symbols between the two pilots on one tone.
 const SLOT_SYMBOLS: usize = 3;
 const BLOCK_TONES: usize = MAX_BLOCK * PRU_TONES;
@@ -202,14 +201,13 @@ impl BurstReceiver {
         let (smooth, terms) = spectrum.smoothest();
         let ratio = smooth / terms / ((total - smooth).max(total / MAX_SINR) / (count - terms));
         let numerology = layout.numerology();
-        let symbol_rate = numerology.bandwidth.sample_rate() as f32 / numerology.symbol_len() as f32;
         Measurement {
             present: ratio_sigmas(ratio, terms, count - terms) > PRESENT_SIGMAS,
             signal: model.signal,
             noise,
             sinr: snr.iter().step_by(5).sum::<f32>() / snr.len().div_ceil(5) as f32,
             delay: -per_tone / TAU * numerology.bandwidth.fft_size() as f32,
-            frequency_hz: per_symbol / TAU * symbol_rate,
+            frequency_hz: per_symbol / TAU * numerology.symbol_rate(),
         }
     }
 

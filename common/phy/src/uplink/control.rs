@@ -4,9 +4,9 @@ use std::f32::consts::FRAC_1_SQRT_2;
 
 use dot16_dsp::Iq;
 
+use super::Layout;
 use super::statistics::{SILENCE, dot, energy, gamma_quantile};
-use super::{Layout, MAX_ANTENNAS};
-use crate::numerology::PRU_TONES;
+use crate::numerology::{MAX_ANTENNAS, PRU_TONES};
 use crate::ofdm::Grid;
 
 /// The eight vectors of the enhanced UL ACK channel, as indices into [`POINTS`].

@@ -14,6 +14,3 @@ mod statistics;
 pub use burst::{BurstReceiver, LRU_DATA_TONES, Measurement};
 pub use control::{Ack, Feedback};
 pub use layout::{Layout, LayoutError, UplinkConfig};
-
-/// The most antennas that a base station has.
-const MAX_ANTENNAS: usize = 8;

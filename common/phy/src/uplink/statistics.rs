@@ -2,7 +2,7 @@
 
 use dot16_dsp::Iq;
 
-use super::MAX_ANTENNAS;
+use crate::numerology::MAX_ANTENNAS;
 
 /// A power below any receiver's noise, in mW, which keeps ratios finite in silence.
 pub(super) const SILENCE: f32 = 1e-25;

@@ -237,7 +237,6 @@ impl Detector {
         let noise = energy(left) / (left.len() * TONES) as f32;
         let visible = FIRST_PATH_SHARE * paths.iter().map(|path| path.1).fold(0.0, f32::max);
         let first = paths.iter().filter(|path| path.1 >= visible).map(|path| path.0).min().unwrap_or(0);
-        let symbol_rate = numerology.bandwidth.sample_rate() as f32 / numerology.symbol_len() as f32;
         Detection {
             opportunity,
             code: peak.code,
@@ -245,7 +244,7 @@ impl Detector {
             delay: (first + laps * FINE as i32) as f32 * samples_per_step,
             signal: paths.iter().map(|path| path.1 - noise).sum::<f32>().max(noise),
             snr: 0.0,
-            frequency_hz: turn.arg() / TAU * symbol_rate,
+            frequency_hz: turn.arg() / TAU * numerology.symbol_rate(),
         }
     }
 
