@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use dot16_core::world::Role;
 
-use crate::check::matches;
 use crate::error::{Error, Result, excerpt};
+use crate::pattern::matches;
 use crate::plan::Plan;
 
 /// The kind of a value.

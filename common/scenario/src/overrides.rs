@@ -2,9 +2,9 @@
 
 use unicode_normalization::UnicodeNormalization;
 
-use crate::check::matches;
 use crate::error::{Error, Origin, Result, excerpt};
 use crate::keys::{Scenario, advise};
+use crate::pattern::matches;
 use crate::read::document::{Item, Value};
 use crate::read::kind::{Key, Section, Shape};
 

@@ -1,12 +1,13 @@
 //! From a scenario's keys to its plan.
 
 mod cells;
+mod checks;
 pub(crate) mod events;
 mod flows;
 mod interferers;
 mod mobiles;
 mod motion;
-pub(crate) mod names;
+mod names;
 mod planning;
 
 use dot16_core::NodeId;
@@ -19,7 +20,6 @@ use crate::error::{Error, Origin, Result, excerpt};
 use crate::keys::Scenario;
 use crate::plan::{Node, NodeConfig, Plan};
 use crate::read::units::Dimension;
-use crate::{check, limits};
 
 /// Reads a time such as `1.5s` or `200 ms`, in seconds.
 pub fn parse_duration(text: &str) -> Result<f64, Error> {
@@ -47,16 +47,9 @@ pub(crate) fn resolve(scenario: &Scenario) -> Result<Plan> {
     builder.add_interferers()?;
     builder.add_flows()?;
     builder.add_links_and_events()?;
-    let mut plan = builder.plan;
-    planning::plan_cells(&mut plan, &cells)?;
-    if let Some((_, text)) = scenario.checks.get(limits::CHECKS) {
-        return Err(too_many(&text.origin, "checks", limits::CHECKS));
-    }
-    for (name, text) in &scenario.checks {
-        let check = check::parse(&plan, name, &text.value).map_err(|error| error.at(&text.origin))?;
-        plan.checks.push(check);
-    }
-    Ok(plan)
+    planning::plan_cells(&mut builder.plan, &cells)?;
+    builder.add_checks()?;
+    Ok(builder.plan)
 }
 
 fn empty_plan(scenario: &Scenario) -> Result<Plan> {

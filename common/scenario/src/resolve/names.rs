@@ -21,7 +21,7 @@ impl Names {
 
 /// The nodes that a name may stand for.
 #[derive(Clone, Copy)]
-pub(crate) struct Wanted {
+pub(super) struct Wanted {
     noun: &'static str,
     roles: &'static [Role],
 }
