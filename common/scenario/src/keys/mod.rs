@@ -2,6 +2,7 @@
 //!
 //! To add a key, declare it here and use it in [`crate::resolve`].
 
+mod declare;
 mod network;
 mod nodes;
 mod script;
@@ -10,11 +11,10 @@ pub(crate) use network::*;
 pub(crate) use nodes::*;
 pub(crate) use script::*;
 
+use self::declare::section;
 use crate::error::Error;
 use crate::limits::{CELLS, EVENTS, FLOWS, MOBILES};
-use crate::read::kind::{
-    Key, Kind, Placed, Section, Shape, integer, quantity, section, table, tables, text, texts,
-};
+use crate::read::kind::{Key, Kind, Placed, Section, integer, quantity, table, tables, text, texts};
 use crate::read::units::Dimension;
 
 section! {
@@ -76,23 +76,6 @@ fn frequency() -> Kind<f64> {
 
 fn power() -> Kind<f64> {
     quantity(Dimension::Power, "-50dBm", "70dBm")
-}
-
-impl Key {
-    /// The keys of its table, or of each table in its list.
-    pub fn nested(&self) -> Option<Vec<Key>> {
-        let shape = if let Shape::List(each) = &self.shape { each } else { &self.shape };
-        if let Shape::Table(keys) = shape { Some(keys()) } else { None }
-    }
-
-    /// How its table starts in a file.
-    pub fn header(&self) -> String {
-        if matches!(self.shape, Shape::List(_)) {
-            format!("[[{}]]", self.name)
-        } else {
-            format!("[{}]", self.name)
-        }
-    }
 }
 
 /// Adds advice to the refusal of an unknown key: the table that it belongs in, or else the nearest known key.

@@ -4,8 +4,9 @@ use dot16_core::config::{AmcZone, Initiator, Mimo, Reuse};
 use dot16_core::world::{Fading, PathLoss};
 use dot16_phy::numerology::{Bandwidth, CyclicPrefix, Ratio};
 
+use super::declare::section;
 use super::frequency;
-use crate::read::kind::{Kind, boolean, choice, integer, list, quantity, section};
+use crate::read::kind::{Kind, boolean, choice, integer, list, quantity};
 use crate::read::units::Dimension;
 
 pub(super) fn reuse() -> Kind<Reuse> {

@@ -4,12 +4,11 @@ use std::path::PathBuf;
 
 use dot16_core::world::{Fading, Position};
 
+use super::declare::section;
 use super::network::fading;
 use super::{AirKeys, HandoverKeys, ZoneKeys, frequency, period, power, time};
 use crate::limits::MOBILES;
-use crate::read::kind::{
-    Kind, boolean, choice, integer, list, name, path, position, quantity, section, table,
-};
+use crate::read::kind::{Kind, boolean, choice, integer, list, name, path, position, quantity, table};
 use crate::read::units::Dimension;
 
 /// The most mobiles that a cell admits.

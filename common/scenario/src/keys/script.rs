@@ -3,10 +3,11 @@
 use dot16_core::config::{Allocation, Direction, Reuse};
 use dot16_core::world::{Fading, Position};
 
+use super::declare::section;
 use super::network::{dlach_rate, fading, reuse, ul_tiles, uscch_period};
 use super::nodes::{link_loss, link_snr};
 use super::{period, time};
-use crate::read::kind::{Placed, boolean, choice, list, name, position, quantity, section, text};
+use crate::read::kind::{Placed, boolean, choice, list, name, position, quantity, text};
 use crate::read::units::Dimension;
 
 /// What a flow carries.

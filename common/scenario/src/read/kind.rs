@@ -48,6 +48,23 @@ pub(crate) struct Key {
     pub missing: Missing,
 }
 
+impl Key {
+    /// The keys of its table, or of each table in its list.
+    pub fn nested(&self) -> Option<Vec<Key>> {
+        let shape = if let Shape::List(each) = &self.shape { each } else { &self.shape };
+        if let Shape::Table(keys) = shape { Some(keys()) } else { None }
+    }
+
+    /// How its table starts in a file.
+    pub fn header(&self) -> String {
+        if matches!(self.shape, Shape::List(_)) {
+            format!("[[{}]]", self.name)
+        } else {
+            format!("[{}]", self.name)
+        }
+    }
+}
+
 type Reader<T> = Box<dyn Fn(&Item) -> Result<T>>;
 
 /// How a value becomes a `T`.
@@ -256,7 +273,7 @@ fn expect_table(item: &Item) -> Result<()> {
     }
 }
 
-/// A table with fixed keys. [`section`] implements it.
+/// A table with fixed keys. The `section!` macro of `keys` implements it.
 pub(crate) trait Section: Sized {
     fn keys() -> Vec<Key>;
     fn read(item: &Item) -> Result<Self>;
@@ -270,14 +287,18 @@ pub(crate) struct Places {
 }
 
 impl Places {
-    /// Refuses any key of `item` but those `known`.
-    pub fn of(item: &Item, known: &[&'static str]) -> Result<Self> {
+    /// Refuses any key of `item` but those `known`, and has `advise` add to the refusal.
+    pub fn of(
+        item: &Item,
+        known: &[&'static str],
+        advise: fn(Error, &str, &[&'static str]) -> Error,
+    ) -> Result<Self> {
         expect_table(item)?;
         let given = item.entries().iter().map(|entry| match known.iter().find(|key| **key == entry.key) {
             Some(key) => Ok((*key, entry.item.origin.clone())),
             None => {
                 let refusal = entry.origin.error(format!("unknown key `{}`", excerpt(&entry.key)));
-                Err(crate::keys::advise(refusal, &entry.key, known))
+                Err(advise(refusal, &entry.key, known))
             }
         });
         Ok(Self { table: item.origin.clone(), given: given.collect::<Result<_>>()? })
@@ -298,41 +319,3 @@ impl Places {
         }
     }
 }
-
-/// Declares a table: a struct with a field for each key and, `with places`, one for their [`Places`].
-macro_rules! section {
-    ($(#[$meta:meta])* struct $name:ident $(with $places:ident)? {
-        $($(#[doc = $doc:literal])+ $key:ident: $type:ty = $kind:expr,)+
-    }) => {
-        $(#[$meta])*
-        #[derive(Debug, Clone)]
-        pub(crate) struct $name {
-            $(pub $key: $type,)+
-            $(pub $places: $crate::read::kind::Places,)?
-        }
-
-        impl $crate::read::kind::Section for $name {
-            fn keys() -> Vec<$crate::read::kind::Key> {
-                vec![$({
-                    let kind: $crate::read::kind::Kind<$type> = $kind;
-                    $crate::read::kind::Key {
-                        name: stringify!($key).trim_start_matches("r#"),
-                        doc: concat!($($doc),+).trim(),
-                        shape: kind.shape,
-                        missing: kind.missing,
-                    }
-                }),+]
-            }
-
-            fn read(item: &$crate::read::document::Item) -> $crate::error::Result<Self> {
-                let known = [$(stringify!($key).trim_start_matches("r#")),+];
-                let _places = $crate::read::kind::Places::of(item, &known)?;
-                Ok(Self {
-                    $($key: $kind.read_key(item, stringify!($key).trim_start_matches("r#"))?,)+
-                    $($places: _places)?
-                })
-            }
-        }
-    };
-}
-pub(crate) use section;
