@@ -12,6 +12,7 @@ use crate::limits::NAME_CHARS;
 
 /// No coordinate is farther from the origin.
 pub(crate) const MAX_COORDINATE_M: f64 = 1e7;
+pub(crate) const TOO_FAR: &str = "a position lies within 10000km of [0, 0]";
 
 /// The form of a value.
 #[derive(Debug, Clone)]
@@ -219,7 +220,7 @@ fn coordinate(item: &Item) -> Result<f64> {
         if text.ends_with(['m', 'M']) { Dimension::Distance.parse(&text) } else { number(&text, None) };
     match metres.map_err(|error| error.at(&item.origin))? {
         metres if metres.abs() <= MAX_COORDINATE_M => Ok(metres),
-        _ => Err(item.origin.error("a position lies within 10000km of [0, 0]")),
+        _ => Err(item.origin.error(TOO_FAR)),
     }
 }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use dot16_core::world::Position;
 
-use super::kind::MAX_COORDINATE_M;
+use super::kind::{MAX_COORDINATE_M, TOO_FAR};
 use super::units::{Dimension, decimal_mark, number};
 use crate::error::{Error, Origin, Result, Text};
 use crate::limits::{POINTS, TRACE_LINE_BYTES};
@@ -41,9 +41,7 @@ pub(crate) fn parse(text: &Arc<Text>) -> Result<Vec<(f64, Position)>> {
         let fault = match points.last() {
             _ if points.len() == POINTS => too_many_points(),
             _ if time < 0.0 => "a time cannot be negative".to_owned(),
-            _ if east.abs().max(north.abs()) > MAX_COORDINATE_M => {
-                "a position lies within 10000km of [0, 0]".to_owned()
-            }
+            _ if east.abs().max(north.abs()) > MAX_COORDINATE_M => TOO_FAR.to_owned(),
             Some(last) if *last == (time, [east, north]) => continue,
             Some((last, _)) if time <= *last => format!("times must rise, but {time}s follows {last}s"),
             _ => {

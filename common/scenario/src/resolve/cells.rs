@@ -65,7 +65,9 @@ impl Builder<'_> {
             let site =
                 keys.sites.map_or_else(|| keys.name.clone(), |_| format!("{}-{}", keys.name, index + 1));
             let group = (keys.sectors > 1).then_some(site.as_str());
-            group.iter().try_for_each(|site| self.claim(site, origin))?;
+            if let Some(site) = group {
+                self.claim(site, origin)?;
+            }
             for sector in 0..keys.sectors {
                 let nth = index * keys.sectors + sector;
                 let turn = if group.is_none() && carriers.len() == 3 {

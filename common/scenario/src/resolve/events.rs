@@ -178,7 +178,9 @@ fn links(plan: &Plan, keys: &LinkKeys) -> Result<Vec<LinkOverride>> {
     if these.len() * those.len() > EVENTS {
         return Err(too_many(origin, "overridden links", EVENTS));
     }
-    keys.loss.iter().try_for_each(|_| keys.places.refuse(&["snr"], "beside `loss`"))?;
+    if keys.loss.is_some() {
+        keys.places.refuse(&["snr"], "beside `loss`")?;
+    }
     let (strength, fading) = (keys.loss.map(Strength::LossDb).or(keys.snr.map(Strength::SnrDb)), keys.fading);
     if strength.is_none() && fading.is_none() {
         return Err(origin.error("nothing is set for this link").help("add `loss`, `snr` or `fading`"));

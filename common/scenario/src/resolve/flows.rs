@@ -27,7 +27,9 @@ impl Builder<'_> {
             let (origin, template) = (keys.places.at("name"), self.flow(keys)?);
             let members = Wanted::MOBILE.all(&self.plan, &keys.ms, keys.places.at("ms"))?;
             let group = (members[0].name != keys.ms).then(|| keys.name.clone());
-            group.iter().try_for_each(|group| names.claim(group, origin))?;
+            if let Some(group) = &group {
+                names.claim(group, origin)?;
+            }
             let mobiles: Vec<_> = members.iter().map(|node| node.id).collect();
             for (index, mobile) in mobiles.into_iter().enumerate() {
                 let name = group
@@ -149,7 +151,9 @@ impl Builder<'_> {
                 (Traffic::Voip, Some(packet_bits / VOIP_PERIOD_S))
             }
             FlowKind::Ping => {
-                keys.interval.iter().try_for_each(|_| places.refuse(&["rate"], "beside `interval`"))?;
+                if keys.interval.is_some() {
+                    places.refuse(&["rate"], "beside `interval`")?;
+                }
                 let interval =
                     keys.interval.or(keys.rate.map(|rate| packet_bits / rate)).unwrap_or(PING_INTERVAL_S);
                 (Traffic::Ping { interval: self.plan.samples(interval).max(1) }, Some(packet_bits / interval))

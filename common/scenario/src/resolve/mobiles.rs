@@ -39,7 +39,9 @@ impl Builder<'_> {
         let (centre, motion) = self.motion(&travel, count)?;
         let frequencies_hz = carriers(keys, cells)?;
         let group = keys.count.map(|_| keys.name.as_str());
-        group.iter().try_for_each(|group| self.claim(group, places.at("name")))?;
+        if let Some(group) = group {
+            self.claim(group, places.at("name"))?;
+        }
         for member in 0..count {
             let name = group.map_or_else(|| keys.name.clone(), |group| format!("{group}-{}", member + 1));
             let position = self.drop_near(centre, keys, &name, cells)?;
