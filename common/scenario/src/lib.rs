@@ -8,7 +8,7 @@ mod error;
 mod examples;
 mod fields;
 mod keys;
-pub mod limits;
+mod limits;
 mod overrides;
 mod pattern;
 mod plan;

@@ -50,11 +50,6 @@ impl Plan {
         self.nodes.get(usize::from(id.0).checked_sub(1)?)
     }
 
-    /// The node with that name.
-    pub fn node_named(&self, name: &str) -> Option<&Node> {
-        self.nodes.iter().find(|node| node.name == name)
-    }
-
     /// The node with that name, or the members of the group or site with that name.
     pub fn members<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a Node> {
         self.nodes.iter().filter(move |node| node.name == name || node.group.as_deref() == Some(name))

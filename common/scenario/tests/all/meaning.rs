@@ -12,7 +12,7 @@ use serde_json::json;
 use crate::{TOWN, plan, radio};
 
 fn cell<'a>(plan: &'a Plan, name: &str) -> &'a CellConfig {
-    plan.node_named(name).and_then(|node| node.cell()).expect(name)
+    plan.nodes.iter().find(|node| node.name == name).and_then(|node| node.cell()).expect(name)
 }
 
 fn distance(a: Position, b: Position) -> f64 {
