@@ -227,6 +227,8 @@ mod tests {
             ("t,x,y\n0,,0\n", 2, "no `x`"),
             ("t,x,y\n0,NaN,0\n", 2, "not a number"),
             ("t;x;y\n0,5;0;0\n1.5;0;0\n", 3, "not a number"),
+            ("t;x;y\n0,5;0;0\n1;0.500;0\n", 3, "not a number"),
+            ("t;x;y\n0.5;0;0\n1;1234,567;0\n", 3, "not a number"),
             ("title\ntime,lat,lon\n0,48.1,11.5\n", 2, "which columns"),
             (&format!("t,x,y\n{}", ",".repeat(70_000)), 2, "limit of 65536 bytes"),
             ("t,x (ft),y (ft)\n0,0,0\n", 1, "not a unit"),

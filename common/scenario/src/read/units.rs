@@ -138,7 +138,8 @@ pub(crate) fn decimal_mark(text: &str) -> Option<char> {
 /// Reads a finite number. `mark` is the decimal mark of the file that holds it, if that is known.
 pub(crate) fn number(text: &str, mark: Option<char>) -> Result<f64> {
     let text = text.trim().replace('−', "-");
-    let mark = match mark.or_else(|| decimal_mark(&text)) {
+    let own_mark = decimal_mark(&text);
+    let mark = match mark.or(own_mark) {
         Some(mark) => mark,
         None if text.contains(',') => {
             return Err(Error::new(format!("the comma in `{text}` may mark decimals or thousands"))
@@ -149,7 +150,8 @@ pub(crate) fn number(text: &str, mark: Option<char>) -> Result<f64> {
     let (whole, fraction) = text.split_once(mark).map_or((&*text, None), |(whole, rest)| (whole, Some(rest)));
     let mut groups = whole.split(|c| is_spacer(c) || c == '.' || c == ',');
     let mut plain = groups.next().unwrap_or_default().to_owned();
-    let mut is_grouped_well = true;
+    // Among decimal commas, the point of `0.500` or `1234.567` cannot stand between thousands.
+    let mut is_grouped_well = own_mark.is_none_or(|own| own == mark);
     for group in groups {
         is_grouped_well &= group.len() == 3;
         plain += group;
