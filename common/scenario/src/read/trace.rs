@@ -78,12 +78,16 @@ fn refuse_oversize(text: &Arc<Text>) -> Result<()> {
     Ok(())
 }
 
-/// Each row from byte `start` that is neither empty nor a comment, with its place.
-fn rows(text: &Arc<Text>, start: usize, delimiter: u8) -> impl Iterator<Item = (csv::StringRecord, Origin)> {
+fn records(text: &str, delimiter: u8) -> impl Iterator<Item = csv::StringRecord> {
     let mut format = csv::ReaderBuilder::new();
     format.delimiter(delimiter).has_headers(false).flexible(true).trim(csv::Trim::All);
     // Reading valid UTF-8 from memory, with rows of any length, cannot fail.
-    let rows = format.from_reader(&text.content.as_bytes()[start..]).into_records().flatten();
+    format.from_reader(text.as_bytes()).into_records().flatten()
+}
+
+/// Each row from byte `start` that is neither empty nor a comment, with its place.
+fn rows(text: &Arc<Text>, start: usize, delimiter: u8) -> impl Iterator<Item = (csv::StringRecord, Origin)> {
+    let rows = records(&text.content[start..], delimiter);
     rows.filter(|row| width(row) > 0 && !is_comment(row)).map(move |row| {
         let rest = &text.content[start + row.position().map_or(0, |at| at.byte() as usize)..];
         let rest = rest.trim_start_matches('\n');
@@ -115,10 +119,9 @@ impl Layout {
             let origin = Origin::File(text.clone(), start..start + line.trim_end().len());
             let end = start + line.len();
             for delimiter in *b";\t|," {
-                let cells: Vec<_> = line
-                    .split(char::from(delimiter))
-                    .map(|cell| cell.trim().trim_matches('"').trim())
-                    .collect();
+                let row = records(line, delimiter).next().unwrap_or_default();
+                // A quote that follows a space is left in its cell.
+                let cells: Vec<_> = row.iter().map(|cell| cell.trim_matches('"').trim()).collect();
                 let width = cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
                 if let Some(columns) = named_columns(&cells).map_err(|error| error.at(&origin))? {
                     return Ok(Self { delimiter, columns, width, start: end });
@@ -208,6 +211,7 @@ mod tests {
     fn dialects_agree() {
         for content in [
             "t,x,y\n0,1500,0\n1.5,1250.5,-20\n",
+            "\"lap, leg\",t,x,y,z\na,0,1500,0,7\nb,1.5,1250.5,-20,7\n",
             "0,1500,0\n1.5,1250.5,-20",
             "\u{feff}Morning drive;;\r\n\r\nTime;X;Y;\r\n0;1.500;0;\r\n;;;\r\n1,5;1.250,5;-20;\r\n",
             "sep=\t\nnorth\tnote\teast (km)\ttime_ms\n0\ta, b\t1.5\t0\n# turn\n-20\t\t1.2505\t1500\n",
