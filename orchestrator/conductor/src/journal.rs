@@ -6,7 +6,7 @@ use dot16_dsp::Sample;
 use dot16_scenario::{Action, Plan};
 use serde_json::{Value, json};
 
-use crate::report::{merge, tidy};
+use crate::json::{merge, tidy};
 
 /// The fields of events that hold a node.
 const NODE_FIELDS: [&str; 6] = ["cell", "mobile", "from", "to", "peer", "relay"];

@@ -6,6 +6,7 @@ mod conductor;
 mod gateway;
 mod history;
 mod journal;
+mod json;
 mod report;
 mod script;
 #[cfg(test)]

@@ -4,9 +4,10 @@ use dot16_core::config::Direction;
 use dot16_scenario::Traffic;
 use serde_json::{Value, json};
 
-use super::{fairness, grouped, merge, ratio, spread};
+use super::{fairness, grouped, ratio, spread};
 use crate::gateway::Stream;
 use crate::journal::name;
+use crate::json::merge;
 use crate::{Conductor, Loss, Tally};
 
 /// A flow is satisfied if this share of its packets arrive in time: the IEEE 802.16m criterion for a voice user.

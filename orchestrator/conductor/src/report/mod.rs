@@ -15,6 +15,7 @@ pub use summary::summary;
 pub use table::table;
 
 use crate::Conductor;
+use crate::json::{merge, tidy};
 
 /// Rises when a field of the report changes its meaning or goes.
 const FORMAT: u32 = 1;
@@ -35,29 +36,6 @@ impl Conductor {
         report["handovers"] = json!(self.handovers);
         report["checks"] = checks::evaluate(&self.plan.checks, &report);
         report
-    }
-}
-
-/// The fields of `base`, then those of `more`.
-pub(crate) fn merge(mut base: Value, more: Value) -> Value {
-    if let (Value::Object(base), Value::Object(more)) = (&mut base, more) {
-        base.extend(more);
-    }
-    base
-}
-
-/// Rounds every fraction in `value`.
-pub(crate) fn tidy(value: Value, decimals: i32) -> Value {
-    let scale = 10f64.powi(decimals);
-    match value {
-        Value::Number(number) if number.is_f64() => {
-            json!(number.as_f64().map(|x| (x * scale).round() / scale))
-        }
-        Value::Array(items) => items.into_iter().map(|item| tidy(item, decimals)).collect(),
-        Value::Object(fields) => {
-            fields.into_iter().map(|(key, field)| (key, tidy(field, decimals))).collect()
-        }
-        other => other,
     }
 }
 

@@ -5,10 +5,11 @@ use dot16_core::{CellStatus, HarqCounters, MobileState, MobileStatus, NodeId, St
 use dot16_dsp::Sample;
 use serde_json::{Map, Value, json};
 
-use super::{fairness, grouped, merge, ratio, spread, tidy};
+use super::{fairness, grouped, ratio, spread};
 use crate::Conductor;
 use crate::conductor::Milestones;
 use crate::journal::{millis, name};
+use crate::json::{merge, tidy};
 
 pub(super) fn sections(run: &Conductor) -> Value {
     let (mut ms, mut bs, mut rs, mut members) = (Map::new(), Map::new(), Map::new(), Vec::new());
