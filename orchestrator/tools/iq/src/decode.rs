@@ -21,10 +21,10 @@ const RATE_TOLERANCE: f64 = 1e-6;
 #[derive(Debug, clap::Args)]
 pub struct DecodeArgs {
     /// The recording's .sigmf-meta or .sigmf-data file, in cf32_le or ci16_le
-    pub file: PathBuf,
+    file: PathBuf,
     /// Print a JSON object on each line
     #[arg(long)]
-    pub json: bool,
+    json: bool,
 }
 
 /// Prints what the recording holds on `out` as it is found, and gives warnings to `warn`. Returns whether it

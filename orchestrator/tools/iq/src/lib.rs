@@ -8,7 +8,7 @@ mod stream;
 mod writer;
 
 pub use decode::{DecodeArgs, decode};
-pub use probe::{Antennas, Probe, Side, Stretch};
+pub use probe::{Antennas, Probe, Side};
 pub use reader::{Reader, files};
 pub use stream::{Stream, Tally};
 pub use writer::Writer;

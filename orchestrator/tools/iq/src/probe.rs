@@ -4,8 +4,8 @@ use std::f64::consts::TAU;
 use std::ops::Range;
 
 use dot16_channel::Tapped;
+use dot16_core::Burst;
 use dot16_core::world::{Radio, Role, World};
-use dot16_core::{Burst, NodeId};
 use dot16_dsp::{Iq, IqBlock, Sample};
 
 /// Which of a radio's samples are wanted.
@@ -28,7 +28,7 @@ pub enum Antennas {
 
 /// One round of a [`Probe`].
 #[derive(Debug, Clone)]
-pub struct Stretch {
+pub(crate) struct Stretch {
     /// The round, on the run's clock.
     pub span: Range<Sample>,
     /// Every channel's sample of one instant after another.
@@ -76,13 +76,7 @@ impl Probe {
         }
     }
 
-    /// Its radio's node.
-    pub fn node(&self) -> NodeId {
-        self.radio.id
-    }
-
-    /// Which samples it takes.
-    pub fn side(&self) -> Side {
+    pub(crate) fn side(&self) -> Side {
         self.side
     }
 
@@ -95,7 +89,7 @@ impl Probe {
     }
 
     /// The radio's samples in this round, if it took part and the round touches `wanted`.
-    pub fn round(&mut self, taps: &[Tapped], wanted: &Range<Sample>) -> Option<Stretch> {
+    pub(crate) fn round(&mut self, taps: &[Tapped], wanted: &Range<Sample>) -> Option<Stretch> {
         let tapped = taps.iter().find(|tapped| tapped.node == self.radio.id)?;
         let blocks: Vec<(f64, IqBlock)> = match self.side {
             Side::Heard => {
@@ -169,7 +163,7 @@ impl Probe {
 #[cfg(test)]
 mod tests {
     use dot16_channel::{Hub, Tap, plain_radio, plain_world};
-    use dot16_core::{Output, Window};
+    use dot16_core::{NodeId, Output, Window};
 
     use super::*;
 

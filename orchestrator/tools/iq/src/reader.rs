@@ -48,14 +48,11 @@ struct Segment {
     count: u64,
     #[serde(rename = "core:header_bytes", default)]
     header_bytes: u64,
-    #[serde(rename = "core:frequency")]
-    frequency_hz: Option<f64>,
 }
 
 /// What matters of a list of segments. The list itself is not kept, as it grows with the recording.
 #[derive(Default)]
 struct Segments {
-    first_frequency_hz: Option<f64>,
     end: u64,
     has_headers: bool,
 }
@@ -74,12 +71,9 @@ impl<'de> Visitor<'de> for Segments {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(mut self, mut list: A) -> Result<Self, A::Error> {
-        let mut next = list.next_element::<Segment>()?;
-        self.first_frequency_hz = next.as_ref().and_then(|first| first.frequency_hz);
-        while let Some(segment) = next {
+        while let Some(segment) = list.next_element::<Segment>()? {
             self.end = self.end.max(segment.start.saturating_add(segment.count));
             self.has_headers |= segment.header_bytes > 0;
-            next = list.next_element()?;
         }
         Ok(self)
     }
@@ -116,9 +110,7 @@ impl Format {
 /// An open recording in `cf32_le` or `ci16_le`. Lengths count instants: a sample of each channel.
 pub struct Reader {
     /// Instants in a second.
-    pub sample_rate: f64,
-    /// The centre of its first capture, if it says.
-    pub frequency_hz: Option<f64>,
+    pub(crate) sample_rate: f64,
     /// Its length.
     pub len: u64,
     channels: usize,
@@ -171,7 +163,6 @@ impl Reader {
         );
         Ok(Self {
             sample_rate: global.sample_rate,
-            frequency_hz: captures.first_frequency_hz,
             len: size / width,
             described: captures.end.max(annotations.end).saturating_sub(global.offset),
             left: size / width,
@@ -198,7 +189,7 @@ impl Reader {
     }
 
     /// How many samples so far were infinite or not a number, and were read as zero.
-    pub fn undefined(&self) -> u64 {
+    pub(crate) fn undefined(&self) -> u64 {
         self.undefined
     }
 
