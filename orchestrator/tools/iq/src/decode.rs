@@ -14,9 +14,6 @@ use serde_json::{Value, json};
 use crate::Reader;
 use crate::neighbours::Neighbours;
 
-/// A recorder's nominal rate may be this far from a bandwidth's, as a share.
-const RATE_TOLERANCE: f64 = 1e-6;
-
 /// The arguments of `dot16 decode`.
 #[derive(Debug, clap::Args)]
 pub struct DecodeArgs {
@@ -32,8 +29,7 @@ pub struct DecodeArgs {
 pub fn decode(args: &DecodeArgs, out: impl Write, mut warn: impl FnMut(String)) -> Result<bool> {
     let mut reader = Reader::open(&args.file)?;
     let rate = reader.sample_rate;
-    let fits =
-        |bandwidth: &Bandwidth| (rate / f64::from(bandwidth.sample_rate()) - 1.0).abs() < RATE_TOLERANCE;
+    let fits = |bandwidth: &Bandwidth| reader.has_rate(bandwidth.sample_rate());
     let bandwidth = Bandwidth::ALL.into_iter().find(fits).with_context(|| {
         format!(
             "{} has the unsupported sample rate {rate}; resample it to that of its cells: 5.6, 11.2, 22.4 or 44.8 \

@@ -10,9 +10,11 @@ use dot16_dsp::Iq;
 use serde::de::{SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
-use crate::{DATA, META};
+use crate::{CF32_BYTES, DATA, META};
 
 const MOST_CHANNELS: usize = 64;
+/// A recorder's nominal rate may be this far from the rate wanted, as a share.
+const RATE_TOLERANCE: f64 = 1e-6;
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
 #[derive(Deserialize)]
@@ -88,7 +90,7 @@ enum Format {
 impl Format {
     fn bytes(self) -> usize {
         match self {
-            Self::Cf32 => 8,
+            Self::Cf32 => CF32_BYTES,
             Self::Ci16 => 4,
         }
     }
@@ -180,6 +182,10 @@ impl Reader {
         self.channels
     }
 
+    pub(crate) fn has_rate(&self, sample_rate: u32) -> bool {
+        (self.sample_rate / f64::from(sample_rate) - 1.0).abs() < RATE_TOLERANCE
+    }
+
     /// A warning, if the metadata describes samples beyond the end of the data.
     pub fn shortfall(&self) -> Option<String> {
         let (shown, len, described) = (self.path.display(), self.len, self.described);
@@ -216,7 +222,7 @@ impl Reader {
     /// Up to `most` samples from the start of the first channel, for an interferer in a run at `sample_rate`.
     pub fn emission(&mut self, sample_rate: u32, most: usize) -> Result<Vec<[f32; 2]>> {
         ensure!(
-            (self.sample_rate / f64::from(sample_rate) - 1.0).abs() < 1e-6,
+            self.has_rate(sample_rate),
             "{} has {} samples a second, and the scenario has {sample_rate}; resample it",
             self.path.display(),
             self.sample_rate
