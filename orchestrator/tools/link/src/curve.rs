@@ -10,6 +10,11 @@ use rand::Rng as _;
 pub const Z: f64 = 1.96;
 const RESAMPLES: usize = 400;
 
+/// `count` SNRs from `first`, `step` apart.
+pub fn snrs(first: f64, step: f64, count: u8) -> Vec<f64> {
+    (0..count).map(|index| first + step * f64::from(index)).collect()
+}
+
 /// The outcome of some blocks.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Tally {

@@ -18,7 +18,7 @@ use dot16_phy::numerology::{Bandwidth, Numerology};
 use dot16_phy::uplink::LRU_DATA_TONES;
 use rand::Rng as _;
 
-use crate::curve::Tally;
+use crate::curve::{Tally, snrs};
 
 /// The mean power of a tone at each receive antenna, in mW. The noise is set against it.
 const TONE_MW: f32 = 1e-9;
@@ -177,7 +177,7 @@ impl Setup {
             Experiment::Ranging => (-22.0, 2.0),
             Experiment::Data => (f64::from(self.mcs.required_snr_db().round()) - 5.0, 1.0),
         };
-        (0..9).map(|index| first + step * f64::from(index)).collect()
+        snrs(first, step, 9)
     }
 
     /// Panics unless [`check`](Self::check) passes.

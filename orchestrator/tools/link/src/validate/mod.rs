@@ -13,7 +13,7 @@ use dot16_phy::numerology::Bandwidth;
 use dot16_plot::{Plot, Point, Series};
 
 use crate::campaign::Campaign;
-use crate::curve::{Curve, Estimate};
+use crate::curve::{Curve, Estimate, snrs};
 use crate::output;
 use crate::trial::{Experiment, Setup, Variant, name};
 use coverage::{Survey, quantile};
@@ -76,11 +76,6 @@ pub fn run(options: &Options, out: &mut dyn Write) -> Result<()> {
         output::write(&file(study), &plot.to_svg()?)?;
     }
     Ok(())
-}
-
-/// `count` SNRs from `first`, `step` apart.
-fn snrs(first: f64, step: f64, count: u8) -> Vec<f64> {
-    (0..count).map(|index| first + step * f64::from(index)).collect()
 }
 
 /// The curves of one study.
