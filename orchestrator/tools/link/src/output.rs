@@ -83,8 +83,9 @@ fn format_of(path: &Path) -> Option<&'static Format> {
 
 /// The file that `path` names, or a file of every format in that folder.
 pub fn files(path: &Path, setup: &Setup) -> Result<Vec<PathBuf>> {
-    let kind = path.extension().and_then(|extension| extension.to_str()).unwrap_or_default();
-    ensure!(!["png", "pdf", "jpg"].contains(&kind), "cannot write {}: plots are SVG", path.display());
+    let kind = path.extension().unwrap_or_default();
+    let is_picture = ["png", "pdf", "jpg"].iter().any(|picture| kind.eq_ignore_ascii_case(picture));
+    ensure!(!is_picture, "cannot write {}: plots are SVG", path.display());
     let in_folder = |format: &Format| path.join(name(setup.experiment)).with_extension(format.extension);
     Ok(if format_of(path).is_some() { vec![path.into()] } else { FORMATS.iter().map(in_folder).collect() })
 }

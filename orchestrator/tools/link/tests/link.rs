@@ -123,6 +123,7 @@ fn mistakes_are_named() {
         ("data --speed 3", "with its unit"),
         ("data --fading pedb", "ped-b"),
         ("data --out plot.png", "plots are SVG"),
+        ("data --out plot.PNG", "plots are SVG"),
         ("data --out Cargo.toml/plot.svg", "cannot make the folder"),
     ] {
         let error = link(line).unwrap_err().to_string();
