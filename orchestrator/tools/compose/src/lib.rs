@@ -11,7 +11,6 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use dot16_scenario::{Overrides, Plan, Source, load};
-use serde_json::{Map, Value, json};
 
 use crate::services::Stack;
 
@@ -55,12 +54,7 @@ pub fn compose(source: &Source, overrides: &Overrides, args: &ComposeArgs) -> Re
     let clone = text(&Path::new(".").join(&args.clone).components().collect::<PathBuf>())?;
 
     let stack = Stack { plan: &plan, args, clone, run: &run, files: &files, working_dir };
-    let mut document = Map::new();
-    if args.swarm {
-        document.insert("version".into(), json!("3.8"));
-    }
-    document.extend(stack.sections());
-    Ok(header(&run, args) + &yaml::document(&Value::Object(document), &stack.shared()))
+    Ok(header(&run, args) + &yaml::document(&stack.sections(), &stack.shared()))
 }
 
 /// The scenario's own file if it has one, then every file that it names.

@@ -88,7 +88,7 @@ impl Stack<'_> {
     }
 
     /// The file's top-level sections.
-    pub fn sections(&self) -> Map<String, Value> {
+    pub fn sections(&self) -> Value {
         let mut configs = Configs::new();
         let mut services = Map::new();
         let mut add = |name: &str, own: Value| {
@@ -122,8 +122,8 @@ impl Stack<'_> {
             }),
             false => json!({"volumes": {"tokens": {}, "results": {}}}),
         };
-        let Value::Object(sections) = merged(json!({"services": services}), rest) else { return Map::new() };
-        sections
+        let version = if self.args.swarm { json!({"version": "3.8"}) } else { json!({}) };
+        [json!({"services": services}), rest].into_iter().fold(version, merged)
     }
 
     /// The subcommand and the name of each site, relay, group of mobiles and lone mobile.
