@@ -111,7 +111,8 @@ fn the_switches_give_fresh_noise_and_gains_for_every_tile() {
     let (on, off) = (Tuning::default(), Tuning { pool_noise: false, hold_gains: false, ..Tuning::default() });
     let [held, fresh] = [on, off].map(|tuning| heard(tuning, f64::NEG_INFINITY, 1.0));
     let runs = |samples: &[Iq]| samples.chunk_by(|a, b| a == b).count();
-    assert!(runs(&held) <= 60 && runs(&fresh) > 400, "{} and {} runs", runs(&held), runs(&fresh));
+    // At this speed a gain is held for four tiles of 64 samples.
+    assert_eq!([runs(&held), runs(&fresh)], [256, 64].map(|each| held.len().div_ceil(each)));
     let error: Vec<Iq> = held.iter().zip(&fresh).map(|(held, fresh)| held - fresh).collect();
     assert!(power_db(&error) < -50.0);
 

@@ -75,6 +75,8 @@ pub fn load(source: &Source, overrides: &Overrides) -> Result<Plan, Error> {
     inherit(&mut document)?;
     let plan = resolve(&Scenario::read(&document)?)?;
     write_out_defaults(&mut document, &Scenario::keys(), true);
+    // Nodes' own tables take the defaults too, so that resolving this text again changes nothing.
+    inherit(&mut document)?;
     let resolved =
         if let toml::Value::Table(table) = document.to_toml() { table.to_string() } else { String::new() };
     Ok(Plan { name: source.name.clone(), resolved, ..plan })

@@ -29,8 +29,7 @@ fn text_without_paths(input: &[u8]) -> Option<&str> {
 }
 
 fn assert_resolved(plan: &Plan) {
-    // The text may grow, as a cell's own tables inherit the defaults that are now written out.
-    let again = load_text(&plan.resolved, &[]).map(|again| Plan { resolved: plan.resolved.clone(), ..again });
+    let again = load_text(&plan.resolved, &[]);
     assert!(again.as_ref() == Some(plan), "this gives another plan:\n{}", plan.resolved);
     assert!(plan.checks.iter().all(|check| validate_path(plan, &check.path.join(".")).is_ok()));
 }
