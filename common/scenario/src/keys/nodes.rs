@@ -103,7 +103,7 @@ section! {
         cell_id: Option<u8> = cell_id(),
         /// The mobiles that its cell admits. By default, planned.
         capacity: Option<u16> = capacity(),
-        /// As for a mobile.
+        /// As for a mobile. It must be set for a `route` or `roam` to move the relay.
         speed: f64 = speed().or("0km/h"),
         /// As for a mobile.
         route: Option<Vec<Position>> = list(position()).optional(),

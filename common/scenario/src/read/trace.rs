@@ -114,7 +114,7 @@ impl Layout {
     /// Finds the header, or else a first row of three numbers.
     fn find(text: &Arc<Text>) -> Result<Self> {
         let mut start = 0;
-        let mut unknown_header = None;
+        let (mut unknown_header, mut faulty_row) = (None, None);
         for line in text.content.split_inclusive('\n').take(TITLE_LINES) {
             let origin = Origin::File(text.clone(), start..start + line.trim_end().len());
             let end = start + line.len();
@@ -131,10 +131,15 @@ impl Layout {
                 if width >= 3 && cells[..width].iter().all(is_number) {
                     return match (unknown_header, width) {
                         (None, 3) => {
+                            let start = faulty_row.unwrap_or(start);
                             Ok(Self { delimiter, columns: [(0, 1.0), (1, 1.0), (2, 1.0)], width, start })
                         }
                         (header, _) => Err(no_header(&header.unwrap_or(origin))),
                     };
+                }
+                // It is no title, and must be refused rather than skipped.
+                if width == 3 && is_number(&cells[0]) && cells[1..width].iter().any(is_number) {
+                    faulty_row.get_or_insert(start);
                 }
                 if width >= 3 && cells[..width].iter().all(|cell| cell.starts_with(char::is_alphabetic)) {
                     unknown_header = Some(origin.clone());
@@ -228,6 +233,7 @@ mod tests {
             ("t,x,y\n0,0,0\n1,5,20,0\n", 3, "4 cells"),
             ("t,x,y\n1,0,0\n0.5,9,0\n", 3, "must rise"),
             ("t,x,y\n#N/A,0,0\n", 2, "not a number"),
+            ("Drive\n0,1O0,0\n1,200,0\n", 2, "not a number"),
             ("t,x,y\n0,,0\n", 2, "no `x`"),
             ("t,x,y\n0,NaN,0\n", 2, "not a number"),
             ("t;x;y\n0,5;0;0\n1.5;0;0\n", 3, "not a number"),

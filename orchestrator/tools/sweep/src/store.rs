@@ -87,6 +87,7 @@ impl Store {
             let _ = fs::remove_file(self.folder.join(old));
         }
         let mut names = String::new();
+        fs::write(&marker, &names)?;
         for (title, svg) in plots {
             let stem = file_stem(title);
             let mut candidates =
