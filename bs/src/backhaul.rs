@@ -22,6 +22,8 @@ pub(crate) enum Backhaul {
     Unknown,
     /// It is idle, and data waits for it.
     Page,
+    /// It is not idle: I serve it, with another context.
+    Served,
 }
 
 impl Backhaul {

@@ -4,6 +4,7 @@ use dot16_access::Air;
 use dot16_core::config::{CellConfig, Change};
 use dot16_core::{Body, CellStatus, Command, Core, DropReason, Event, Input, Mail, Output, Status};
 
+use crate::backhaul::Backhaul;
 use crate::log::Log;
 use crate::service::Service;
 
@@ -82,6 +83,11 @@ impl Cell {
                 self.log.dropped(packet.flow, packet.bytes, DropReason::PoweredOff);
             }
             (Body::Backhaul(bytes), Some(service)) => service.take_backhaul(peer, &bytes, &mut self.log),
+            (Body::Backhaul(bytes), None) => {
+                if let Some((_, Backhaul::Context(context))) = Backhaul::read(&bytes) {
+                    context.close(DropReason::PoweredOff, &mut self.log);
+                }
+            }
             _ => {}
         }
     }

@@ -155,8 +155,7 @@ impl Service {
     pub fn receive_applicant(&mut self, mut applicant: Applicant, last: Option<NodeId>, log: &mut Log) {
         let mobile = applicant.mobile;
         if applicant.claim != Claim::None && !self.holds(mobile, applicant.claim) {
-            let holder =
-                last.filter(|&cell| cell != self.config.id).or(self.roster.moved.get(&mobile).copied());
+            let holder = last.filter(|&cell| cell != self.config.id).or(self.roster.moved_to(mobile));
             if let Some(holder) = holder {
                 let session =
                     if let Claim::Session(session) = applicant.claim { Some(session) } else { None };

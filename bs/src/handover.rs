@@ -25,6 +25,8 @@ const ADVERTISED: usize = 24;
 const PREPARE_FRAMES: u32 = 36;
 /// Frames for which a dedicated code is kept.
 const RESERVED_FRAMES: u32 = 60;
+/// Frames for which packets follow a context. If it was lost on its way back, two cells point at each other till then.
+const FORWARDING_FRAMES: u32 = 2 * PARKED_FRAMES;
 
 /// A mobile for which a code is kept.
 pub(crate) struct Expected {
@@ -110,6 +112,7 @@ impl Service {
 
     pub fn time_handovers(&mut self, log: &mut Log) {
         self.expected.retain(|expected| expected.until > self.frame);
+        self.roster.moved.retain(|_, (_, since)| self.frame - *since < FORWARDING_FRAMES);
         let waiting = self.roster.stations.values().filter_map(|s| Some((s.mobile, s.preparing.as_ref()?)));
         let overdue = waiting.filter(|(_, preparation)| self.frame - preparation.since > PREPARE_FRAMES);
         for (mobile, cell) in
@@ -123,7 +126,7 @@ impl Service {
         if self.config.neighbours.iter().any(|cell| cell.id == to)
             && let Some(context) = self.roster.take(mobile)
         {
-            self.roster.moved.insert(mobile, to);
+            self.roster.moved.insert(mobile, (to, self.frame));
             log.status.handovers_out += 1;
             log.mail(to, Backhaul::Context(Box::new(context)).about(mobile));
         }
@@ -151,10 +154,10 @@ impl Service {
                 if self.holds(mobile, session.map_or(Claim::Any, Claim::Session)) {
                     return self.give_context(mobile, by, log);
                 }
-                match self.roster.moved.get(&mobile) {
+                match self.roster.moved_to(mobile) {
                     // It is on its way there.
-                    Some(&cell) if cell == by => {}
-                    Some(&cell) => log.mail(cell, Backhaul::Fetch { by, session }.about(mobile)),
+                    Some(cell) if cell == by => {}
+                    Some(cell) => log.mail(cell, Backhaul::Fetch { by, session }.about(mobile)),
                     None => log.mail(by, Backhaul::Unknown.about(mobile)),
                 }
             }
@@ -174,7 +177,8 @@ impl Service {
                 let waiting = self.applicants.iter_mut().filter(|a| a.mobile == mobile && a.welcomes == 0);
                 waiting.for_each(|applicant| applicant.due = self.frame);
             }
-            Backhaul::Page => self.begin_paging(mobile),
+            Backhaul::Page => self.answer_page(mobile, from, log),
+            Backhaul::Served => self.forget_idle(mobile, log),
         }
     }
 

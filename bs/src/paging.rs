@@ -34,7 +34,22 @@ impl Service {
         }
     }
 
-    pub fn begin_paging(&mut self, mobile: NodeId) {
+    /// Pages for the cell `from`, unless the mobile has entered here afresh.
+    pub fn answer_page(&mut self, mobile: NodeId, from: NodeId, log: &mut Log) {
+        if self.roster.stations.get(&mobile).is_some_and(|station| station.context.is_attached) {
+            log.mail(from, Backhaul::Served.about(mobile));
+        } else {
+            self.begin_paging(mobile);
+        }
+    }
+
+    pub fn forget_idle(&mut self, mobile: NodeId, log: &mut Log) {
+        if self.roster.parked.get(&mobile).is_some_and(|parked| parked.until.is_none()) {
+            self.release(mobile, DropReason::LinkLost, "it has entered another cell afresh", log);
+        }
+    }
+
+    fn begin_paging(&mut self, mobile: NodeId) {
         self.pages.retain(|&(paged, _)| paged != mobile);
         self.pages.push((mobile, self.frame + RECALL_FRAMES));
     }

@@ -12,8 +12,8 @@ use crate::station::Station;
 pub(crate) struct Roster {
     pub stations: BTreeMap<NodeId, Station>,
     pub parked: BTreeMap<NodeId, Parked>,
-    /// Where each context went that this cell gave away. Packets and requests follow it there.
-    pub moved: BTreeMap<NodeId, NodeId>,
+    /// Where each context went that this cell gave away, and in which frame. Packets and requests follow it there.
+    pub moved: BTreeMap<NodeId, (NodeId, u32)>,
     last_cid: u16,
 }
 
@@ -30,6 +30,11 @@ impl Roster {
     /// The mobile with that basic CID.
     pub fn mobile_of(&self, cid: Cid) -> Option<NodeId> {
         self.stations.values().find(|station| station.cid() == cid).map(|station| station.mobile)
+    }
+
+    /// The cell that was lately given the mobile's context.
+    pub fn moved_to(&self, mobile: NodeId) -> Option<NodeId> {
+        self.moved.get(&mobile).map(|&(cell, _)| cell)
     }
 
     /// A free basic CID and feedback slot, unless `capacity` mobiles are here.

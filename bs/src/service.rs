@@ -240,7 +240,7 @@ impl Service {
         if let Some(context) = self.roster.context_mut(mobile) {
             context.ingress.take_in(packet);
             context.queue_packets(log);
-        } else if let Some(&cell) = self.roster.moved.get(&mobile) {
+        } else if let Some(cell) = self.roster.moved_to(mobile) {
             log.mail(cell, Body::Packet(packet));
         } else {
             log.dropped(packet.flow, packet.bytes, DropReason::NoRoute);

@@ -50,14 +50,14 @@ impl OwnCell {
 
     /// Takes it off the air.
     pub fn stop(&mut self, span: Range<Sample>, output: &mut Output) {
-        self.early.clear();
+        let mut unsent = std::mem::take(&mut self.early);
         if std::mem::take(&mut self.on_air) {
             let mail = vec![command(Command::PowerOff, span.start)];
-            let unsent = self.run(Input { span, heard: Vec::new(), mail }, 0.0, output);
-            for Mail { at, body, .. } in unsent {
-                if let Some(notice) = dot16_bs::relay::discarded(body, dot16_core::DropReason::LinkLost) {
-                    output.send(NodeId::ORCHESTRATOR, at, notice);
-                }
+            unsent.extend(self.run(Input { span, heard: Vec::new(), mail }, 0.0, output));
+        }
+        for Mail { at, body, .. } in unsent {
+            if let Some(notice) = dot16_bs::relay::discarded(body, dot16_core::DropReason::LinkLost) {
+                output.send(NodeId::ORCHESTRATOR, at, notice);
             }
         }
     }

@@ -46,3 +46,18 @@ fn it_is_paged_in_the_cell_that_it_has_moved_to() {
     assert_eq!(outcome.events_of("user", "resumed")[0]["cell"], "east");
     outcome.assert_lossless();
 }
+
+#[test]
+fn its_context_is_freed_when_it_enters_another_cell_afresh() {
+    let script = [
+        event("0s", "set-link", "between = ['east', 'user']\nloss = '200dB'"),
+        event("0.5s", "power-off", "node = 'user'"),
+        event("0.7s", "set-link", "between = ['west', 'user']\nloss = '200dB'"),
+        event("0.7s", "set-link", "between = ['east', 'user']\nloss = '110dB'"),
+        event("0.7s", "power-on", "node = 'user'"),
+    ];
+    let settings = ["duration=1.5s", "channel.fading=none", "radio.bandwidth=5MHz", "flow.down.start=0.48s"];
+    let outcome = run(&(sleeper(PAIR, "down") + &script.concat()), &settings);
+    assert_eq!(outcome.events_of("west", "released")[0]["reason"], "it has entered another cell afresh");
+    outcome.assert_within("flow.down.in_flight", 0.0..=1.0);
+}
