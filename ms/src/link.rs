@@ -13,6 +13,7 @@ use crate::contention::Contention;
 use crate::downlink::DlHarq;
 use crate::group::Groups;
 use crate::idle::Sleep;
+use crate::log::Log;
 use crate::neighbours::Neighbours;
 use crate::persistent::Persistent;
 use crate::power::Power;
@@ -150,6 +151,12 @@ impl Link {
         let (own, rate) = (self.advance() / 2, self.tracker.numerology().bandwidth.sample_rate());
         let is_wide = self.air.dl.info().long_range && !self.neighbours.cells.is_empty();
         is_wide.then(|| -own..(CROSSING_US * Sample::from(rate) / 1_000_000 - own).max(0))
+    }
+
+    /// Gives up its persistent allocations and its groups.
+    pub fn release_allocations(&mut self, log: &mut Log) {
+        self.persistent.release(log);
+        self.groups.release(log);
     }
 
     pub fn measure_other_carrier(&mut self) {

@@ -17,7 +17,8 @@ const IN_TURN: usize = 2;
 /// Levels are running means of at most so many measurements; fewer on other carriers, where they are rare.
 const MEMORY: u8 = 6;
 const OTHER_CARRIER_MEMORY: u8 = 2;
-/// A cell that is not detected counts as at least this far under the serving one.
+/// A cell that is not detected counts as at least this far under the serving one, and at most twice as far:
+/// its power may be measured as zero, which would drag its mean down for long.
 const UNHEARD_DB: f32 = 20.0;
 /// Frames between a large cell's searches for neighbours on its own carrier, unless a handover waits for one.
 const SEARCH_FRAMES: u32 = 16;
@@ -187,8 +188,8 @@ impl Neighbours {
         for (&index, sighting) in chosen.iter().zip(sightings) {
             let (cell, dbm) = (&mut self.cells[index], to_db(sighting.power));
             cell.delay = sighting.detected.then(|| sighting.mean_delay.round() as Sample);
-            cell.level
-                .add(if sighting.detected { dbm } else { dbm.min(self.serving.dbm - UNHEARD_DB) }, memory);
+            let unheard = dbm.min(self.serving.dbm - UNHEARD_DB).max(self.serving.dbm - 2.0 * UNHEARD_DB);
+            cell.level.add(if sighting.detected { dbm } else { unheard }, memory);
         }
     }
 

@@ -76,6 +76,9 @@ impl Terminal {
     }
 
     pub fn shut_down(mut self, log: &mut Log) {
+        if let Mode::Linked(link) = &mut self.mode {
+            link.release_allocations(log);
+        }
         self.session.close(DropReason::PoweredOff, log);
     }
 
@@ -137,8 +140,7 @@ impl Terminal {
         }
         let departure = self.frame(&mut link, span, log).err();
         if departure.is_some() || link.served().is_none() {
-            link.persistent.release(log);
-            link.groups.release(log);
+            link.release_allocations(log);
         }
         link.heard.clear();
         link.tracker.advance(1);

@@ -131,7 +131,7 @@ impl Link {
             process.due = SubPacket::from_index(process.mcs.modulation(), ie.mcs);
             (process.placement, process.ack_index) = (placement, ie.ack_index);
             // The IE's count stops at 3.
-            process.round = if ie.attempt < 3 { ie.attempt } else { (process.round + 1).max(3) };
+            process.round = if ie.attempt < 3 { ie.attempt } else { process.round.saturating_add(1).max(3) };
             return Some(());
         }
         let mut process = Process::new(mask, subframe, ie, placement)?;
