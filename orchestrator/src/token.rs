@@ -1,11 +1,12 @@
 //! Shared secrets: the run's, which admits a process to the channel, and the API's.
 
-use std::fs::{self, File, OpenOptions};
+use std::fs::File;
 use std::io::{self, ErrorKind, Read, Write};
-use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
+use subtle::ConstantTimeEq;
+use tempfile::NamedTempFile;
 
 /// The variable that holds the run's token.
 pub const RUN_VARIABLE: &str = "DOT16_TOKEN";
@@ -22,7 +23,7 @@ impl Token {
     /// A new one, of 128 random bits.
     pub fn random() -> io::Result<Self> {
         let mut bytes = [0; 16];
-        File::open("/dev/urandom")?.read_exact(&mut bytes)?;
+        getrandom::fill(&mut bytes).map_err(|error| io::Error::other(error.to_string()))?;
         Ok(Self(format!("{:032x}", u128::from_le_bytes(bytes))))
     }
 
@@ -48,11 +49,13 @@ impl Token {
     }
 
     fn make(file: &Path) -> io::Result<()> {
-        let draft = file.with_extension(Self::random()?.0);
-        let mut writer = OpenOptions::new().write(true).create_new(true).mode(0o600).open(&draft)?;
-        let made = writeln!(writer, "{}", Self::random()?.0).and_then(|()| fs::hard_link(&draft, file));
-        fs::remove_file(draft)?;
-        made.or_else(|error| if error.kind() == ErrorKind::AlreadyExists { Ok(()) } else { Err(error) })
+        // Only its owner may read a temporary file.
+        let mut draft = NamedTempFile::new_in(std::path::absolute(file)?.parent().unwrap_or(file))?;
+        writeln!(draft, "{}", Self::random()?.0)?;
+        match draft.persist_noclobber(file) {
+            Err(failure) if failure.error.kind() != ErrorKind::AlreadyExists => Err(failure.error),
+            _ => Ok(()),
+        }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -65,7 +68,6 @@ impl Token {
 
     /// Compares in a time that does not tell how much of `offer` is right.
     pub fn matches(&self, offer: &str) -> bool {
-        let difference = self.0.bytes().zip(offer.bytes()).fold(0, |sum, (a, b)| sum | (a ^ b));
-        std::hint::black_box(difference) == 0 && self.0.len() == offer.len()
+        self.0.as_bytes().ct_eq(offer.as_bytes()).into()
     }
 }
