@@ -114,12 +114,6 @@ impl Hub {
         }
     }
 
-    /// Skips forward to `round`, as a restarted channel must, and wakes every node.
-    pub fn resume_at(&mut self, round: u64) {
-        self.round = self.round.max(round);
-        self.seats.values_mut().for_each(|seat| seat.sleep_until = None);
-    }
-
     /// The round that is under way, or that begins next.
     pub fn round(&self) -> u64 {
         self.round
@@ -176,13 +170,6 @@ impl Hub {
     /// Whether `node` is known and takes part in rounds.
     pub fn is_present(&self, node: NodeId) -> bool {
         self.seats.get(&node).is_some_and(|seat| !seat.absent)
-    }
-
-    /// Has `node` stepped in the next round to begin, even if it asked to sleep.
-    pub fn wake(&mut self, node: NodeId) {
-        if let Some(seat) = self.seats.get_mut(&node) {
-            seat.sleep_until = None;
-        }
     }
 
     /// Changes the world from the next round to finish, as [`Body::World`] does.

@@ -97,8 +97,7 @@ impl Terminal {
             .flatten()
             .find(|&&periodic| link.air.is_group_frame(self.config.id, periodic, frame))?;
         for subframe in 0..link.air.dl.subframes() {
-            let codebooks = std::cell::RefCell::new(&mut link.groups.codebooks);
-            let width = |ie: &GroupIe| Some(codebooks.borrow_mut().get(&link.air, subframe, ie)?.width());
+            let width = |ie: &GroupIe| Some(link.groups.codebooks.get(&link.air, subframe, ie)?.width());
             for ie in link.tracker.receiver.groups(subframe, GROUP_MASK, width) {
                 let direction = DIRECTIONS[usize::from(ie.uplink)];
                 let Some(periodic) = periodics[direction as usize] else { continue };

@@ -8,11 +8,6 @@ use dot16_scenario::Plan;
 /// The mobiles that have series of their own in the metrics, and snapshots on the page. The rest are summed.
 pub const DETAILED_MOBILES: usize = 32;
 
-/// The plan's nominal bandwidth.
-pub fn bandwidth_mhz(plan: &Plan) -> f64 {
-    5.0 * plan.numerology.bandwidth.scale() as f64
-}
-
 /// The set-up of a run of `plan` with no taps, mixers or deadlines, in which the nodes trace what `tracing` says.
 pub fn of(plan: &Plan, tracing: Tracing) -> Setup {
     let mut mobiles = 0;
@@ -26,7 +21,7 @@ pub fn of(plan: &Plan, tracing: Tracing) -> Setup {
     });
     Setup {
         world: plan.world.clone(),
-        bandwidth_mhz: bandwidth_mhz(plan),
+        bandwidth_mhz: plan.numerology.bandwidth.mhz() as f64,
         seats: seats.collect(),
         patience_s: u32::MAX,
         supervised: false,

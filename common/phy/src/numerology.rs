@@ -44,6 +44,11 @@ impl Bandwidth {
         1 << self as usize
     }
 
+    /// Its nominal width in megahertz.
+    pub const fn mhz(self) -> usize {
+        5 * self.scale()
+    }
+
     /// Points in the FFT.
     pub const fn fft_size(self) -> usize {
         512 * self.scale()

@@ -64,7 +64,7 @@ pub fn check(args: &ScenarioArgs) -> Result<(), Failure> {
          Each link is the strongest at the start. SNRs are mean values for a tone and an antenna, with the\n\
          sender's power spread over the whole band; an uplink gains by using a part of it.\n",
         plan.name,
-        crate::setup::bandwidth_mhz(&plan),
+        plan.numerology.bandwidth.mhz(),
         plan.seed,
         counts.map(|(number, noun)| count(number, noun)).join(", "),
         table(&rows, |column| column >= 3),

@@ -141,7 +141,7 @@ impl GroupIe {
     /// Reads what [`Self::to_bytes`] wrote, unless a CRC fails or a field is impossible.
     ///
     /// `width` is shown the first fragment's fields, and gives the bits in a codeword if it knows the codebook.
-    pub fn parse(bytes: &[u8], mask: u16, width: impl Fn(&Self) -> Option<usize>) -> Option<Self> {
+    pub fn parse(bytes: &[u8], mask: u16, width: impl FnOnce(&Self) -> Option<usize>) -> Option<Self> {
         let (first, later) = bytes.split_first_chunk()?;
         if mask_of(first) != mask || Self::length(first)? * FRAGMENT_BYTES != bytes.len() {
             return None;

@@ -257,8 +257,7 @@ impl Air {
 
     fn reading(&self) -> Reading {
         let (summary, partitions) = (self.estimator.summary, self.layout.partitions());
-        let numerology = self.layout.info().numerology;
-        let symbol_rate = numerology.bandwidth.sample_rate() as f32 / numerology.symbol_len() as f32;
+        let symbol_rate = self.layout.info().numerology.symbol_rate();
         let effective_sinr = self.effective_sinr(Part::Shared, &partitions.shared);
         let has_own = !partitions.own.is_empty();
         Reading {

@@ -231,7 +231,7 @@ impl Builder<'_> {
 
     /// The channel models carriers that coincide or lie apart, but not leakage between them.
     fn refuse_overlap(&self, radio: &Radio, places: &Places) -> Result<()> {
-        let width_mhz = 5.0 * self.plan.numerology.bandwidth.scale() as f64;
+        let width_mhz = self.plan.numerology.bandwidth.mhz() as f64;
         let apart_mhz = |other: &Radio| (other.frequency_hz - radio.frequency_hz).abs() / 1e6;
         let overlaps = |other: &&Radio| apart_mhz(other) > 0.0 && apart_mhz(other) < width_mhz;
         self.plan.world.radios.iter().find(overlaps).map_or(Ok(()), |other| {

@@ -153,7 +153,7 @@ impl<W: Write> Log<W> {
 
     fn cell(&mut self, event: &str, lock: &Lock) -> Result<()> {
         let (info, numerology) = (lock.info, lock.info.numerology);
-        let megahertz = 5 * numerology.bandwidth.scale();
+        let megahertz = numerology.bandwidth.mhz();
         let prefix = if numerology.cyclic_prefix == CyclicPrefix::Eighth { "1/8" } else { "1/16" };
         let ratio = format!("{}:{}", numerology.dl_subframes(), numerology.ul_subframes());
         let (sinr_db, offset_hz) = (tenths(to_db(lock.sinr).into()), lock.offset_hz.round() as i64);

@@ -131,7 +131,7 @@ fn fading(text: &str) -> Result<Fading, String> {
 
 fn bandwidth(text: &str) -> Result<Bandwidth, String> {
     let mhz = text.to_lowercase().trim_end_matches("mhz").trim().parse::<usize>().ok();
-    let found = Bandwidth::ALL.into_iter().find(|bandwidth| Some(5 * bandwidth.scale()) == mhz);
+    let found = Bandwidth::ALL.into_iter().find(|bandwidth| Some(bandwidth.mhz()) == mhz);
     found.ok_or_else(|| "choose from 5MHz, 10MHz, 20MHz, 40MHz".into())
 }
 

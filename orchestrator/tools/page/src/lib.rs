@@ -23,7 +23,7 @@ const SCRIPT: &str = concat!(
 /// The page of a run as it stands. Served over HTTP, the page of an incomplete run keeps itself up to date.
 pub fn render(run: &Conductor, report: &Value) -> String {
     let plan = run.plan();
-    let bandwidth_mhz = 5 * plan.numerology.bandwidth.scale();
+    let bandwidth_mhz = plan.numerology.bandwidth.mhz();
     let times: Value =
         run.history().moments().iter().map(|moment| round(plan.seconds(moment.at), 4)).collect();
     // Each node becomes text at once, as a tree of values takes many times the memory.

@@ -88,7 +88,7 @@ impl Receiver {
         &mut self,
         subframe: usize,
         mask: u16,
-        width: impl Fn(&GroupIe) -> Option<usize>,
+        mut width: impl FnMut(&GroupIe) -> Option<usize>,
     ) -> Vec<GroupIe> {
         let positions = self.air.layout.common_positions(self.air.frame, subframe);
         let read = |position| {
@@ -99,7 +99,7 @@ impl Receiver {
             for later in position + 1..position + length {
                 bytes.extend(self.fragment(subframe, later)?.bytes);
             }
-            GroupIe::parse(&bytes, mask, &width)
+            GroupIe::parse(&bytes, mask, &mut width)
         };
         positions.filter_map(read).collect()
     }

@@ -227,7 +227,7 @@ impl fmt::Display for Setup {
         if self.experiment == Experiment::Data {
             write!(f, ", MCS {}, {} LRUs", self.mcs.index(), self.lrus)?;
         }
-        write!(f, ", {} MHz, ", 5 * self.bandwidth.scale())?;
+        write!(f, ", {} MHz, ", self.bandwidth.mhz())?;
         match self.fading {
             Fading::None => write!(f, "no fading"),
             fading => write!(f, "{} at {} km/h", fading.name(), self.kmh),
