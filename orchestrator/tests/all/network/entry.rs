@@ -126,11 +126,11 @@ fn a_mobile_without_the_enhanced_ul_ack_is_not_registered() {
 
 #[test]
 fn a_mobile_adds_up_sbchs_that_are_too_weak_alone() {
-    let set = ["radio.bandwidth=5MHz", "ms.user.count=6", "ms.user.radius=10m"];
+    let set = ["radio.bandwidth=5MHz", "ms.user.count=18", "ms.user.radius=10m"];
     let outcome = run(&format!("{CELL}{}", snr(-12.0)), &set);
     let reads: Vec<_> = outcome.events.iter().filter(|line| line["event"] == "bch_read").collect();
     assert!(
-        reads.len() >= 3 && reads.iter().filter(|read| read["superframes"] == 1).count() <= reads.len() / 4,
+        reads.len() >= 5 && reads.iter().filter(|read| read["superframes"] == 1).count() <= reads.len() / 4,
         "{reads:?}"
     );
 }
