@@ -199,7 +199,11 @@ fn scatter(llrs: &[i16], places: &[u16], received: &mut [i16]) {
     received.fill(0);
     let (llrs, tail) = llrs.as_chunks::<8>();
     for (llrs, places) in llrs.iter().zip(places.as_chunks::<8>().0) {
-        llrs.iter().zip(places).for_each(|(&llr, &place)| received[usize::from(place)] = llr);
+        // Wide loads ahead of the stores, which narrow ones would wait behind.
+        let (llrs, places) = (bytemuck::cast::<_, u128>(*llrs), bytemuck::cast::<_, u128>(*places));
+        for shift in (0..128).step_by(16) {
+            received[usize::from((places >> shift) as u16)] = (llrs >> shift) as i16;
+        }
     }
     tail.iter().zip(&places[8 * llrs.len()..]).for_each(|(&llr, &place)| received[usize::from(place)] = llr);
 }
@@ -226,7 +230,7 @@ impl Iterate<'_> {
             let [doubtful, changed] = block.decide();
             settled = doubtful <= code.couples / 8 || (iteration > 0 && changed == 0);
             let stuck = doubtful >= doubtful_before[iteration % 2] && changed > 8 + code.couples / 32;
-            if stop == Stop::Early && (doubtful == 0 || stuck) {
+            if iteration + 1 == decoder.iterations || stop == Stop::Early && (doubtful == 0 || stuck) {
                 break;
             }
             doubtful_before[iteration % 2] = doubtful;
