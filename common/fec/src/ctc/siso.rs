@@ -31,6 +31,8 @@ const fn previous(next: usize, couple: usize) -> usize {
 }
 
 /// The costs of one step's branches, by couple and by parity.
+///
+/// States 0, 1, 6 and 7 lead only to 0, 3, 4 and 7. The recursions finish one such half first, to spare registers.
 struct Branches<V>([[V; 4]; 4]);
 
 impl<V: Lanes> Branches<V> {
@@ -48,7 +50,7 @@ impl<V: Lanes> Branches<V> {
     #[inline(always)]
     fn forward(&self, alpha: &[V; 8]) -> [V; 8] {
         let mut next = [V::splat(i16::MAX); 8];
-        unrolled!(NEXT in [0, 1, 2, 3, 4, 5, 6, 7] {
+        unrolled!(NEXT in [0, 3, 4, 7, 1, 2, 5, 6] {
             unrolled!(COUPLE in [0, 1, 2, 3] {
                 const STATE: usize = previous(NEXT, COUPLE);
                 next[NEXT] = next[NEXT].min(alpha[STATE].add(self.0[COUPLE][const { step(STATE, COUPLE).1 }]));
@@ -62,7 +64,7 @@ impl<V: Lanes> Branches<V> {
     fn backward(&self, alpha: &[V; 8], beta: &[V; 8]) -> ([V; 8], [V; 4]) {
         let mut earlier = [V::splat(i16::MAX); 8];
         let mut best = [V::splat(i16::MAX); 4];
-        unrolled!(STATE in [0, 1, 2, 3, 4, 5, 6, 7] {
+        unrolled!(STATE in [0, 1, 6, 7, 2, 3, 4, 5] {
             unrolled!(COUPLE in [0, 1, 2, 3] {
                 const BRANCH: (usize, usize) = step(STATE, COUPLE);
                 let onward = beta[BRANCH.0].add(self.0[COUPLE][BRANCH.1]);
