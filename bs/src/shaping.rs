@@ -58,7 +58,11 @@ pub(crate) struct Details {
 
 impl Details {
     pub fn new(target_error_rate: f32) -> Self {
-        let outer = [OuterLoop::new(target_error_rate); 7];
+        let mut outer = [OuterLoop::new(target_error_rate); 7];
+        // A retransmission has its tones to itself, so a failure costs as many bursts as had shared them.
+        for (streams, users) in [(Streams::TwoUsers, 2.0), (Streams::FourUsers, 4.0)] {
+            outer[Basis::Streams(streams).index()] = OuterLoop::new(target_error_rate / users);
+        }
         Self { pmi: None, bands_db: [0.0; BANDS], open_loop_db: None, sinrs_db: [None; 4], outer, reports: 0 }
     }
 

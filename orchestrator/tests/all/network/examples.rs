@@ -48,6 +48,11 @@ fn long_range_reaches_100_km() {
 }
 
 #[test]
+fn four_users_carry_what_one_beam_cannot() {
+    shows("multi-user", "beyond_one_stream", &["air.mimo=beamforming"]);
+}
+
+#[test]
 fn the_examples_of_what_is_always_on_pass() {
     ["blind-search", "reconfigure", "train"]
         .into_iter()
