@@ -48,7 +48,8 @@ pub(crate) struct Link {
 /// The tables of one block size.
 ///
 /// The decoder cuts the block into equal windows, one to a lane, so that couple `n` is in row `n % rows` and
-/// lane `n / rows`. When `rows` is a multiple of 4, the turbo interleaver takes whole rows to whole rows.
+/// window `n / rows`. When `rows` is a multiple of 4, the turbo interleaver takes whole rows to whole rows.
+/// It keeps the even windows together, so a wide vector has them in one half and the odd ones in the other.
 pub(crate) struct Code {
     pub couples: usize,
     /// The couple that the second encoder takes at each step.
@@ -58,7 +59,8 @@ pub(crate) struct Code {
     /// For each bit of the mother code word, its place among the decoder's rows.
     pub in_rows: Vec<u16>,
     pub rows: usize,
-    pub windows: usize,
+    /// The lane of each window.
+    pub window_lanes: Vec<usize>,
     pub lanes: usize,
     pub to_interleaved: Vec<Link>,
     pub to_natural: Vec<Link>,
@@ -89,31 +91,38 @@ impl Code {
         let lanes = if couples >= MIN_WIDE { 2 * LANES } else { LANES };
         let windows = (1..=lanes).rfind(fits).unwrap_or(1);
         let rows = couples / windows;
-        let natural_lane = |row: usize, lane: usize| source(lane % windows * rows + row) / rows;
+        let halves = lanes / LANES;
+        let window_lanes: Vec<_> =
+            (0..windows).map(|window| window % halves * LANES + window / halves).collect();
+        // A lane without a window repeats another of its half.
+        let window_in = |lane: usize| (lane % LANES * halves + lane / LANES % halves) % windows;
+        let shuffle =
+            |from: &dyn Fn(usize) -> usize| Shuffle::new(|lane| window_lanes[from(window_in(lane))]);
+        let natural = |row: usize, window: usize| source(window * rows + row) / rows;
         let to_natural: Vec<_> = (0..rows)
             .map(|row| Link {
                 row: source(row) % rows,
-                lanes: Shuffle::new(|lane| (0..windows).find(|&w| natural_lane(row, w) == lane).unwrap_or(0)),
+                lanes: shuffle(&|window| (0..windows).find(|&w| natural(row, w) == window).unwrap_or(0)),
             })
             .collect();
         let mut to_interleaved = to_natural.clone();
         for (row, link) in to_natural.iter().enumerate() {
-            to_interleaved[link.row] = Link { row, lanes: Shuffle::new(|lane| natural_lane(row, lane)) };
+            to_interleaved[link.row] = Link { row, lanes: shuffle(&|window| natural(row, window)) };
         }
         Self {
             couples,
             interleaver: (0..couples).map(|step| source(step) as u16).collect(),
             in_streams: mother.clone().map(|(stream, n)| (stream * couples + n) as u16).collect(),
             in_rows: mother
-                .map(|(stream, n)| ((n % rows * STREAMS + stream) * lanes + n / rows) as u16)
+                .map(|(stream, n)| ((n % rows * STREAMS + stream) * lanes + window_lanes[n / rows]) as u16)
                 .collect(),
             rows,
-            windows,
             lanes,
             to_interleaved,
             to_natural,
-            from_previous: Shuffle::new(|lane| (lane + windows - 1) % windows),
-            from_next: Shuffle::new(|lane| (lane + 1) % windows),
+            from_previous: shuffle(&|window| (window + windows - 1) % windows),
+            from_next: shuffle(&|window| (window + 1) % windows),
+            window_lanes,
         }
     }
 }

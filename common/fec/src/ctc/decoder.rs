@@ -170,7 +170,9 @@ impl<'a, V: Lanes> Block<'a, V> {
                 *decision = decided.row();
             }
         }
-        let total = |counts: V::Row| lanes_of(&counts)[..self.code.windows].iter().map(|&n| n as usize).sum();
+        let total = |counts: V::Row| {
+            self.code.window_lanes.iter().map(|&lane| lanes_of(&counts)[lane] as usize).sum()
+        };
         [total(doubtful.row()), total(changed.row())]
     }
 }
@@ -236,22 +238,23 @@ impl Iterate<'_> {
             doubtful_before[iteration % 2] = doubtful;
             block.pass_to_second();
         }
-        pack::<V>(block.decisions, out);
+        pack::<V>(block.decisions, &code.window_lanes, out);
         settled
     }
 }
 
 /// Gathers the decisions into bytes: four rows make one byte of every window.
 #[inline(always)]
-fn pack<V: Lanes>(decisions: &[[V::Row; 2]], block: &mut [u8]) {
+fn pack<V: Lanes>(decisions: &[[V::Row; 2]], window_lanes: &[usize], block: &mut [u8]) {
     let groups = decisions.as_flattened().as_chunks::<8>().0;
     for (index, bits) in groups.iter().enumerate() {
         let mut bytes = V::splat(0);
         for bit in bits {
             bytes = bytes.add(bytes).sub(V::load(bit));
         }
-        for (out, byte) in block[index..].iter_mut().step_by(groups.len()).zip(lanes_of(&bytes.row())) {
-            *out = *byte as u8;
+        let bytes = bytes.row();
+        for (out, &lane) in block[index..].iter_mut().step_by(groups.len()).zip(window_lanes) {
+            *out = lanes_of(&bytes)[lane] as u8;
         }
     }
 }

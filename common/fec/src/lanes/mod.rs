@@ -46,7 +46,9 @@ pub(crate) fn lanes_of<R: Pod>(row: &R) -> &[i16] {
 pub(crate) struct Shuffle(WideRow);
 
 impl Shuffle {
+    /// Panics unless each half of a wide vector is taken from one half, which saves narrow kernels most of the work.
     pub fn new(source: impl Fn(usize) -> usize) -> Self {
+        assert!((0..2 * LANES).all(|lane| source(lane) / LANES == source(lane - lane % LANES) / LANES));
         Self(WideRow(from_fn(|half| Row(from_fn(|lane| source(half * LANES + lane) as i16)))))
     }
 }

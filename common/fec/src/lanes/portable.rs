@@ -96,7 +96,7 @@ impl<V: Narrow> Pair<V> {
     #[inline(always)]
     fn pick(self, sources: &Row) -> V {
         let from_second = V::load(sources).greater(V::splat(LANES as i16 - 1));
-        from_second.select(self.1.pick(sources), self.0.pick(sources))
+        from_second.select(self.1, self.0).pick(sources)
     }
 }
 
