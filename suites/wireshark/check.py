@@ -82,13 +82,9 @@ class LiteralBytes(unittest.TestCase):
         self.check([(line, in_m2m(message)) for line, message in literal_messages()])
 
     def test_signals_follow_the_source_documents_tables(self) -> None:
+        pbch = "cell_id=5 long_range=1 relay_zone=1 ack_ies=1 pc_ies=2 rate=1 change_count=3 superframe=2"
         signals = [
-            (
-                "dot16.pbch: cell_id=5 long_range=1 relay_zone=1 ack_ies=1 pc_ies=2 rate=1"
-                " change_count=3 superframe=2",
-                0,
-                "1600598E",
-            ),
+            (f"dot16.pbch: {pbch}", 0, "1600598E"),
             (
                 "dot16.sbch: ratio=1 antennas=1 subbands=3 partitioning=2 amc_zone=1 mimo=2 superframe=12",
                 1,
