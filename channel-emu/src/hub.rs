@@ -167,11 +167,6 @@ impl Hub {
         }
     }
 
-    /// Whether `node` is known and takes part in rounds.
-    pub fn is_present(&self, node: NodeId) -> bool {
-        self.seats.get(&node).is_some_and(|seat| !seat.absent)
-    }
-
     /// Changes the world from the next round to finish, as [`Body::World`] does.
     pub fn apply(&mut self, change: WorldChange) {
         self.changes.push(change);

@@ -106,7 +106,8 @@ impl Medium {
 
     /// Runs one round, and returns what each listening radio heard, in order of identity.
     pub fn run(&mut self, air: &Air) -> Vec<Heard> {
-        let mut all = Vec::with_capacity(self.open(air).len());
+        self.open(air);
+        let mut all = Vec::new();
         self.hear(|heard| all.push(heard));
         all.sort_by_key(|heard| heard.node);
         all

@@ -82,7 +82,8 @@ impl Scheduler<'_> {
         };
         let mut bids: Vec<_> = Claim::all(candidates).into_iter().map(bid).collect();
         let (mut winners, mut held) = (Vec::<(Claim, Bands)>::new(), [0.0; BANDS]);
-        while winners.len() < self.most_winners(zone) {
+        let most_winners = self.most_winners(zone);
+        while winners.len() < most_winners {
             let offers = bids.iter().map(|bid| bid.outbid(free, &held)).enumerate();
             let best = offers.max_by(|(_, a), (_, b)| a.1.total_cmp(&b.1));
             let Some((index, (bands, _))) = best.filter(|(_, (_, gain))| *gain > 0.0) else { break };

@@ -121,7 +121,7 @@ mod tests {
             for (at, (re, im)) in words.into_iter().map(halves).enumerate() {
                 let got = Iq::new(re as f32, im as f32) * Mixer::unpacked_scale(&block);
                 let sent = at.checked_sub(7).and_then(|n| Some(samples.get(10_001 + n)? * turn(n)));
-                assert!((got - sent.unwrap_or_default()).norm() < 2.0 * block.scale(), "{kernel:?} at {at}");
+                assert!((got - sent.unwrap_or_default()).norm() < 1e-4, "{kernel:?} at {at}");
             }
         }
     }

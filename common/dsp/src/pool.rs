@@ -1,4 +1,4 @@
-//! White Gaussian noise that is read from a table, at a tenth of the cost of drawing it.
+//! White Gaussian noise that is read from a table, which costs far less than drawing it.
 
 use std::f32::consts::TAU;
 use std::sync::LazyLock;

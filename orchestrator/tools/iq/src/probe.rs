@@ -1,12 +1,11 @@
 //! From the blocks at a tapped radio to an unbroken run of samples on the run's clock.
 
-use std::f64::consts::TAU;
 use std::ops::Range;
 
 use dot16_channel::Tapped;
 use dot16_core::Burst;
 use dot16_core::world::{Radio, Role, World};
-use dot16_dsp::{Iq, IqBlock, Sample};
+use dot16_dsp::{Iq, IqBlock, Kernel, Mixer, Sample};
 
 /// Which of a radio's samples are wanted.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -138,24 +137,17 @@ impl Probe {
 
     /// Adds `part` of `block`, which is on the radio's clock.
     fn add(&self, block: &IqBlock, part: Range<Sample>, stretch: &mut Stretch) {
-        const RUN: usize = 256;
         let start = part.start - self.radio.clock_offset;
         stretch.carriers.push((start, self.carrier_hz()));
-        let step = self.turns_per_sample();
-        let turn = |turns: f64| Iq::cis((TAU * turns.fract()) as f32);
-        let within: [Iq; RUN] = std::array::from_fn(|n| turn(step * n as f64));
+        let mixer = Mixer::new(Kernel::best(), self.turns, self.turns_per_sample());
         let antennas = if self.side == Side::Sent { 8 } else { self.channels };
         let mut row = vec![Iq::ZERO; (part.end - part.start) as usize];
         for antenna in (0..antennas).filter(|antenna| block.antenna_mask() >> antenna & 1 == 1) {
             block.read(antenna, part.start, &mut row);
             let first = (start - stretch.span.start) as usize * self.channels + antenna % self.channels;
-            let mut out = stretch.samples[first..].iter_mut().step_by(self.channels);
-            for (index, run) in row.chunks(RUN).enumerate() {
-                let base = turn(self.turns + step * (index * RUN) as f64);
-                for ((sample, within), out) in run.iter().zip(&within).zip(&mut out) {
-                    *out += sample * base * within;
-                }
-            }
+            mixer.clone().shift(&mut row);
+            let out = stretch.samples[first..].iter_mut().step_by(self.channels);
+            out.zip(&row).for_each(|(out, sample)| *out += sample);
         }
     }
 }
