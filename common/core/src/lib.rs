@@ -10,11 +10,15 @@ mod mail;
 pub mod relay;
 mod round;
 mod status;
+mod time;
 mod trace;
+mod units;
 pub mod world;
 
 pub use event::{Event, HandoverCause, RangingPurpose};
 pub use mail::{Body, Command, DropReason, FlowId, Mail, NodeId, Packet};
 pub use round::{Burst, Core, Input, Output, Window};
 pub use status::{CellStatus, HarqCounters, MobileState, MobileStatus, Status};
+pub use time::{FrameCount, FrameNumber};
 pub use trace::{Region, RegionKind, Signal, Trace, Tracing};
+pub use units::{Db, Dbm};
