@@ -9,6 +9,7 @@ mod entry;
 mod flow;
 mod handover;
 mod idle;
+mod profile;
 mod scan;
 
 pub use arq::{ArqAck, ArqDiscard, ArqFeedback, ArqReset, ResetRole};
@@ -17,6 +18,7 @@ pub use entry::{Capabilities, CidUpdate, CodeAttributes, RangingStatus, RegReq, 
 pub use flow::{Confirmation, FlowAck, FlowDirection, FlowRequest, FlowResponse, Scheduling, ServiceFlow};
 pub use handover::{HandoverOrder, HandoverTarget, HoInd, HoIndKind, MshoReq};
 pub use idle::{DregAction, DregCmd, DregCode, DregReq, PagAdv, Page, PageAction, Paging};
+pub use profile::{AdmissionProfile, ReentryProfile, RegistrationProfile};
 pub use scan::{Measurement, NbrAdv, Neighbour, Quality, ScanPattern, ScnRep, ScnReq, ScnRsp, Station};
 
 use crate::error::{Error, Result};

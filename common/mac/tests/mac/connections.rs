@@ -13,7 +13,7 @@ const CID: Cid = Cid(700);
 const SENDING_FRAMES: u32 = 600;
 
 #[derive(Debug, Clone, Copy)]
-struct Link {
+struct Impairments {
     seed: u64,
     /// The chance that a burst or an ARQ message is lost.
     loss: f64,
@@ -24,9 +24,9 @@ struct Link {
     handovers: bool,
 }
 
-fn links(most_loss: f64) -> impl Strategy<Value = Link> {
+fn impairments(most_loss: f64) -> impl Strategy<Value = Impairments> {
     (any::<u64>(), 0.0..most_loss, 0.0..0.1, 200usize..6000, any::<bool>()).prop_map(
-        |(seed, loss, misreport, most_burst_bytes, handovers)| Link {
+        |(seed, loss, misreport, most_burst_bytes, handovers)| Impairments {
             seed,
             loss,
             misreport,
@@ -53,7 +53,7 @@ fn through_the_backbone<T: serde::Serialize + serde::de::DeserializeOwned>(end: 
 }
 
 /// Runs until the sender is idle, checking that what arrives is whole, in order and new.
-fn run(config: ConnectionConfig, link: Link) -> Outcome {
+fn run(config: ConnectionConfig, link: Impairments) -> Outcome {
     let mut rng = Rng::seed_from_u64(link.seed);
     let (mut sender, mut receiver) = (Sender::new(CID, config), Receiver::new(CID, config));
     let (mut outcome, mut flying) = (Outcome::default(), Vec::<(u32, Vec<u8>, Receipt)>::new());
@@ -127,25 +127,25 @@ proptest! {
     #![proptest_config(ProptestConfig { cases: 32, rng_seed: RngSeed::Fixed(1), ..Default::default() })]
 
     #[test]
-    fn patient_arq_delivers_everything(link in links(0.3), block_bytes in 16u16..128) {
+    fn patient_arq_delivers_everything(link in impairments(0.3), block_bytes in 16u16..128) {
         let outcome = run(ConnectionConfig { lifetime_frames: 10_000, ..ConnectionConfig::arq(block_bytes) }, link);
         prop_assert_eq!(outcome.delivered.len(), outcome.sent.len());
     }
 
     #[test]
-    fn impatient_arq_reports_all_that_it_does_not_deliver(link in links(0.7)) {
+    fn impatient_arq_reports_all_that_it_does_not_deliver(link in impairments(0.7)) {
         let outcome = run(ConnectionConfig { lifetime_frames: 30, ..ConnectionConfig::arq(64) }, link);
         prop_assert!(outcome.accounts_for_all());
     }
 
     #[test]
-    fn without_arq_a_truthful_harq_accounts_for_every_loss(link in links(0.5)) {
-        let outcome = run(ConnectionConfig::unacknowledged(), Link { misreport: 0.0, handovers: false, ..link });
+    fn without_arq_a_truthful_harq_accounts_for_every_loss(link in impairments(0.5)) {
+        let outcome = run(ConnectionConfig::unacknowledged(), Impairments { misreport: 0.0, handovers: false, ..link });
         prop_assert!(outcome.accounts_for_all());
     }
 
     #[test]
-    fn without_arq_what_arrives_is_sound_whatever_harq_says(link in links(0.2)) {
+    fn without_arq_what_arrives_is_sound_whatever_harq_says(link in impairments(0.2)) {
         let outcome = run(ConnectionConfig::unacknowledged(), link);
         prop_assert!(outcome.delivered.len() > outcome.sent.len() / 10);
     }
