@@ -38,7 +38,7 @@ pub struct Tapped {
 
 /// What the hub keeps for one node.
 #[derive(Default)]
-struct Seat {
+struct Port {
     clock_offset: Sample,
     absent: bool,
     /// On the node's clock.
@@ -53,7 +53,7 @@ struct Seat {
     tap: Option<Tap>,
 }
 
-impl Seat {
+impl Port {
     fn own(&self, span: &Range<Sample>) -> Range<Sample> {
         span.start.saturating_add(self.clock_offset)..span.end.saturating_add(self.clock_offset)
     }
@@ -87,7 +87,7 @@ impl Seat {
 pub struct Hub {
     medium: Medium,
     post: Post,
-    seats: BTreeMap<NodeId, Seat>,
+    ports: BTreeMap<NodeId, Port>,
     round: u64,
     changes: Vec<WorldChange>,
     tapped: Vec<Tapped>,
@@ -98,15 +98,15 @@ impl Hub {
     /// A hub at round 0, with every node present and awake.
     pub fn new(world: World) -> Self {
         let radios = world.radios.iter().map(|radio| (radio.id, radio.clock_offset));
-        let seats = radios
+        let ports = radios
             .chain([(NodeId::ORCHESTRATOR, 0)])
-            .map(|(node, clock_offset)| (node, Seat { clock_offset, ..Seat::default() }))
+            .map(|(node, clock_offset)| (node, Port { clock_offset, ..Port::default() }))
             .collect();
         let post = Post::new(&world);
         Self {
             medium: Medium::new(world),
             post,
-            seats,
+            ports,
             round: 0,
             changes: vec![],
             tapped: vec![],
@@ -148,7 +148,7 @@ impl Hub {
     ///
     /// The orchestrator's mail is left out, as it depends on which telemetry was asked for.
     pub fn digest(&self) -> u64 {
-        let digests = self.seats.values().flat_map(|seat| [seat.heard_digest, seat.mail_digest]);
+        let digests = self.ports.values().flat_map(|port| [port.heard_digest, port.mail_digest]);
         digests.fold(0, |hash, digest| xxh3_64_with_seed(&digest.to_le_bytes(), hash))
     }
 
@@ -160,10 +160,10 @@ impl Hub {
     /// Takes a node out of the run, or back into it. An absent node is not stepped and its mail is lost;
     /// the gateway is told of each packet that goes that way.
     pub fn set_present(&mut self, node: NodeId, present: bool) {
-        if let Some(seat) = self.seats.get_mut(&node).filter(|seat| seat.absent == present) {
-            seat.absent = !present;
-            seat.sleep_until = None;
-            seat.heard.clear();
+        if let Some(port) = self.ports.get_mut(&node).filter(|port| port.absent == present) {
+            port.absent = !present;
+            port.sleep_until = None;
+            port.heard.clear();
         }
     }
 
@@ -174,8 +174,8 @@ impl Hub {
 
     /// Starts or stops recording `node`. It changes nothing that any node receives.
     pub fn tap(&mut self, node: NodeId, tap: Option<Tap>) {
-        if let Some(seat) = self.seats.get_mut(&node) {
-            seat.tap = tap;
+        if let Some(port) = self.ports.get_mut(&node) {
+            port.tap = tap;
         }
     }
 
@@ -188,7 +188,7 @@ impl Hub {
     pub fn begin(&mut self) -> Vec<(NodeId, Input)> {
         self.sort_mail();
         let round = self.span();
-        self.seats.iter_mut().filter_map(|(node, seat)| Some((*node, seat.input(&round)?))).collect()
+        self.ports.iter_mut().filter_map(|(node, port)| Some((*node, port.input(&round)?))).collect()
     }
 
     /// Ends the round with the nodes' outputs, in any order. A node without one is silent and stays awake.
@@ -204,24 +204,24 @@ impl Hub {
         let mut outputs: BTreeMap<NodeId, Output> = outputs.into_iter().collect();
         let mut air = Air { span: self.span(), changes: take(&mut self.changes), radios: Vec::new() };
         self.tapped.clear();
-        for (&node, seat) in self.seats.iter_mut().filter(|(_, seat)| !seat.absent) {
+        for (&node, port) in self.ports.iter_mut().filter(|(_, port)| !port.absent) {
             let Output { bursts, mut windows, mail, sleep_until } =
                 outputs.remove(&node).unwrap_or_else(|| {
                     let windows =
-                        if seat.sleep_until.is_some() { take(&mut seat.booked) } else { Vec::new() };
-                    Output { windows, sleep_until: seat.sleep_until, ..Output::default() }
+                        if port.sleep_until.is_some() { take(&mut port.booked) } else { Vec::new() };
+                    Output { windows, sleep_until: port.sleep_until, ..Output::default() }
                 });
-            let end = seat.own(&air.span).end;
-            seat.sleep_until = sleep_until;
-            seat.booked = windows.extract_if(.., |window| window.span.start >= end).collect();
+            let end = port.own(&air.span).end;
+            port.sleep_until = sleep_until;
+            port.booked = windows.extract_if(.., |window| window.span.start >= end).collect();
             for mail in mail {
-                self.refused += u64::from(!self.post.send(node, seat.clock_offset, mail));
+                self.refused += u64::from(!self.post.send(node, port.clock_offset, mail));
             }
-            if seat.tap.is_some() {
-                let (span, sent, windows) = (seat.own(&air.span), bursts.clone(), windows.clone());
+            if port.tap.is_some() {
+                let (span, sent, windows) = (port.own(&air.span), bursts.clone(), windows.clone());
                 self.tapped.push(Tapped { node, span, sent, windows, heard: Vec::new() });
             }
-            let fill_gaps = seat.tap == Some(Tap::Continuous);
+            let fill_gaps = port.tap == Some(Tap::Continuous);
             if fill_gaps || !bursts.is_empty() || !windows.is_empty() {
                 air.radios.push(Activity { node, bursts, windows, fill_gaps });
             }
@@ -233,8 +233,8 @@ impl Hub {
     /// The second half of [`Self::finish`]: takes what every medium returned, in any order.
     pub fn deliver(&mut self, heard: impl IntoIterator<Item = Heard>) {
         for heard in heard {
-            if let Some(seat) = self.seats.get_mut(&heard.node) {
-                seat.hear(heard, &mut self.tapped);
+            if let Some(port) = self.ports.get_mut(&heard.node) {
+                port.hear(heard, &mut self.tapped);
             }
         }
         self.round += 1;
@@ -248,16 +248,16 @@ impl Hub {
         self.round += 1;
         self.sort_mail();
         let round = self.span();
-        let Self { medium, seats, tapped, .. } = self;
+        let Self { medium, ports, tapped, .. } = self;
         let listeners = medium.open(air);
-        for (node, seat) in seats.iter_mut().filter(|(node, _)| listeners.binary_search(node).is_err()) {
-            ready(*node, seat.input(&round));
+        for (node, port) in ports.iter_mut().filter(|(node, _)| listeners.binary_search(node).is_err()) {
+            ready(*node, port.input(&round));
         }
         medium.hear(|heard| {
             let node = heard.node;
-            if let Some(seat) = seats.get_mut(&node) {
-                seat.hear(heard, tapped);
-                ready(node, seat.input(&round));
+            if let Some(port) = ports.get_mut(&node) {
+                port.hear(heard, tapped);
+                ready(node, port.input(&round));
             }
         });
     }
@@ -265,7 +265,7 @@ impl Hub {
     /// At the end of a run: the orchestrator's mail that has arrived, with an empty span at the present.
     pub fn drain(&mut self) -> Input {
         self.sort_mail();
-        let mail = self.seats.get_mut(&NodeId::ORCHESTRATOR).map(|seat| take(&mut seat.mail));
+        let mail = self.ports.get_mut(&NodeId::ORCHESTRATOR).map(|port| take(&mut port.mail));
         Input { span: self.now()..self.now(), heard: Vec::new(), mail: mail.unwrap_or_default() }
     }
 
@@ -273,14 +273,14 @@ impl Hub {
     fn sort_mail(&mut self) {
         let now = self.now();
         while let Some((to, mut mail)) = self.post.next(now) {
-            match (self.seats.get_mut(&to), &mail.body) {
+            match (self.ports.get_mut(&to), &mail.body) {
                 (_, Body::World(change)) => self.changes.push(change.clone()),
-                (Some(seat), _) if !seat.absent => {
-                    mail.at = mail.at.saturating_add(seat.clock_offset);
+                (Some(port), _) if !port.absent => {
+                    mail.at = mail.at.saturating_add(port.clock_offset);
                     if to != NodeId::ORCHESTRATOR {
-                        seat.mail_digest = xxh3_64_with_seed(&codec::encode(&mail), seat.mail_digest);
+                        port.mail_digest = xxh3_64_with_seed(&codec::encode(&mail), port.mail_digest);
                     }
-                    seat.mail.push(mail);
+                    port.mail.push(mail);
                 }
                 _ => self.bounce(to, mail),
             }

@@ -1,8 +1,9 @@
 //! The medium and the clock: geometry, fading, interference and noise.
 //!
-//! Pure computation that knows no protocol. [`Medium`] turns bursts into what each window hears, [`Hub`] adds
+//! It knows no protocol. [`Medium`] turns bursts into what each window hears, [`Hub`] adds
 //! lock-step rounds and mail, and [`Local`] steps cores against a hub in one process. [`Link`] is a single
-//! link through the same medium, for link-level experiments.
+//! link through the same medium, for link-level experiments. All of that is pure computation; [`server`] puts a
+//! hub behind a socket.
 
 mod air;
 mod hub;
@@ -18,6 +19,7 @@ mod profile;
 mod propagation;
 mod receiver;
 mod scene;
+pub mod server;
 mod station;
 
 pub use air::{Activity, Air, Heard};

@@ -149,8 +149,8 @@ impl Path {
             few = [&[][..]; MOST_TAPS / 4];
             &mut few[..self.taps.len()]
         } else {
-            many = [&[][..]; MOST_TAPS];
-            &mut many[..self.taps.len()]
+            many = vec![&[][..]; self.taps.len()];
+            &mut many
         };
         while tile < end {
             let next = ((tile | (self.step - 1)) + 1).min(end);
@@ -161,14 +161,21 @@ impl Path {
             let within = tile - first..next - first;
             let mut rest = &self.gains[..];
             for pair in sums.chunks_mut(2) {
-                let gains;
-                (gains, rest) = rest.split_at(pair.len() * taps.len());
-                match pair {
-                    [a, b] => {
-                        let outputs = [&mut a[within.clone()], &mut b[within.clone()]];
-                        add_delayed(scene.kernel, taps, gains.as_chunks().0, outputs);
+                for taps in taps.chunks(MOST_TAPS) {
+                    let gains;
+                    (gains, rest) = rest.split_at(pair.len() * taps.len());
+                    match pair {
+                        [a, b] => {
+                            let outputs = [&mut a[within.clone()], &mut b[within.clone()]];
+                            add_delayed(scene.kernel, taps, gains.as_chunks().0, outputs);
+                        }
+                        _ => add_delayed(
+                            scene.kernel,
+                            taps,
+                            gains.as_chunks().0,
+                            [&mut pair[0][within.clone()]],
+                        ),
                     }
-                    _ => add_delayed(scene.kernel, taps, gains.as_chunks().0, [&mut pair[0][within.clone()]]),
                 }
             }
             tile = next;

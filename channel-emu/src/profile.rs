@@ -1,19 +1,8 @@
-//! Power delay profiles, from ITU-R M.1225, on the sample grid.
+//! Power delay profiles on the sample grid.
 
-use dot16_core::world::Fading;
+use dot16_core::world::{DelayProfile, Fading};
 
 use crate::propagation::power_ratio;
-
-/// The line of sight over the scattered power in Rician fading.
-const RICIAN_K_DB: f64 = 10.0;
-
-const PED_A: [(f64, f64); 4] = [(0.0, 0.0), (110.0, -9.7), (190.0, -19.2), (410.0, -22.8)];
-const PED_B: [(f64, f64); 6] =
-    [(0.0, 0.0), (200.0, -0.9), (800.0, -4.9), (1200.0, -8.0), (2300.0, -7.8), (3700.0, -23.9)];
-const VEH_A: [(f64, f64); 6] =
-    [(0.0, 0.0), (310.0, -1.0), (710.0, -9.0), (1090.0, -10.0), (1730.0, -15.0), (2510.0, -20.0)];
-const VEH_B: [(f64, f64); 6] =
-    [(0.0, -2.5), (300.0, 0.0), (8900.0, -12.8), (12_900.0, -10.0), (17_100.0, -25.2), (20_000.0, -16.0)];
 
 /// How a link's unit power divides among its paths.
 #[derive(Debug, Clone)]
@@ -26,19 +15,14 @@ pub(crate) struct Profile {
 
 impl Profile {
     /// Delays are rounded to whole samples, and taps that then coincide are merged.
-    fn new(fading: Fading, sample_rate: u32) -> Self {
-        let (direct, table): (f64, &[(f64, f64)]) = match fading {
-            Fading::None => (1.0, &[(0.0, f64::NEG_INFINITY)]),
-            Fading::Rician => (1.0, &[(0.0, -RICIAN_K_DB)]),
-            Fading::PedA => (0.0, &PED_A),
-            Fading::PedB => (0.0, &PED_B),
-            Fading::VehA => (0.0, &VEH_A),
-            Fading::VehB => (0.0, &VEH_B),
-        };
+    fn new(model: DelayProfile, sample_rate: u32) -> Self {
+        let direct = f64::from(model.line_of_sight);
+        let mut table = model.taps.to_vec();
+        table.sort_by_key(|(nanoseconds, _)| *nanoseconds);
         let total = direct + table.iter().map(|(_, db)| power_ratio(*db)).sum::<f64>();
-        let mut taps: Vec<(usize, f32)> = Vec::new();
-        for (nanoseconds, db) in table {
-            let delay = (nanoseconds * 1e-9 * f64::from(sample_rate)).round() as usize;
+        let mut taps = if model.line_of_sight { vec![(0, 0.0f32)] } else { Vec::new() };
+        for (nanoseconds, db) in &table {
+            let delay = (f64::from(*nanoseconds) * 1e-9 * f64::from(sample_rate)).round() as usize;
             let amplitude = (power_ratio(*db) / total).sqrt() as f32;
             match taps.last_mut() {
                 Some(last) if last.0 == delay => last.1 = last.1.hypot(amplitude),
@@ -59,13 +43,11 @@ impl Profile {
 }
 
 /// Every profile at one sample rate.
-pub(crate) struct Profiles([Profile; 6]);
+pub(crate) struct Profiles([Profile; Fading::NAMED.len()]);
 
 impl Profiles {
     pub fn new(sample_rate: u32) -> Self {
-        use Fading::*;
-        // In the order of their declaration.
-        Self([None, PedA, PedB, VehA, VehB, Rician].map(|fading| Profile::new(fading, sample_rate)))
+        Self(Fading::NAMED.map(|(_, fading)| Profile::new(fading.parameters(), sample_rate)))
     }
 
     pub fn get(&self, fading: Fading) -> &Profile {
@@ -81,6 +63,13 @@ impl Profiles {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn taps_come_in_any_order_and_a_line_of_sight_gets_its_own() {
+        let model = DelayProfile { line_of_sight: true, taps: &[(900, 0.0), (400, 0.0), (410, 0.0)] };
+        let profile = Profile::new(model, 10_000_000);
+        assert_eq!((profile.direct, profile.taps), (0.5, vec![(0, 0.0), (4, 0.5f32.sqrt()), (9, 0.5)]));
+    }
 
     #[test]
     fn profiles_have_unit_power_and_the_published_delay_spreads() {

@@ -120,13 +120,12 @@ pub(crate) fn loss_db(
 fn path_loss_db(model: PathLoss, distance_m: f64, carrier_hz: f64) -> f64 {
     let distance_m = distance_m.max(NEAREST_M);
     let free_space = 20.0 * (2.0 * TAU * distance_m * carrier_hz / SPEED_OF_LIGHT).log10();
-    match model {
-        PathLoss::FreeSpace => free_space,
-        // Within about 20 m the fitted line would promise less loss than free space.
-        PathLoss::UrbanMacro => {
-            (130.19 + 37.6 * (distance_m / 1e3).log10() + 21.0 * (carrier_hz / 2.5e9).log10()).max(free_space)
-        }
-    }
+    // Within about 20 m a fitted line would promise less loss than free space.
+    model.parameters().map_or(free_space, |line| {
+        let by_distance = line.per_distance_decade_db * (distance_m / 1e3).log10();
+        let by_carrier = line.per_carrier_decade_db * (carrier_hz / line.carrier_hz).log10();
+        (line.at_1km_db + by_distance + by_carrier).max(free_space)
+    })
 }
 
 fn antenna_gain_db(radio: &Radio, at: Position, target: Position) -> f64 {

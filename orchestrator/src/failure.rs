@@ -3,7 +3,7 @@
 use std::io::{self, ErrorKind};
 use std::process::ExitCode;
 
-use dot16_node::link::LinkError;
+use dot16_node::socket::SocketError;
 
 /// A command that did not succeed.
 #[derive(Debug)]
@@ -20,7 +20,7 @@ impl Failure {
     /// For an error of a process that joins a channel: being refused is its operator's mistake.
     pub fn of_link(error: anyhow::Error) -> Self {
         match error.downcast_ref() {
-            Some(LinkError::Refused(_)) => Self::BadInput(error),
+            Some(SocketError::Refused(_)) => Self::BadInput(error),
             _ => Self::Broken(error),
         }
     }

@@ -1,6 +1,5 @@
 //! The `dot16` program: its command line, the processes of a run, and their results.
 
-mod channel;
 mod cli;
 mod cores;
 mod failure;
@@ -9,7 +8,6 @@ mod local;
 mod run;
 mod setup;
 mod terminal;
-mod token;
 
 pub use cli::main;
 pub use local::{Outcome, run_in_process};

@@ -9,12 +9,12 @@ use dot16_conductor::Conductor;
 use dot16_core::world::Position;
 use dot16_core::{Core, Input, NodeId, Output, Status, Tracing};
 use dot16_node::Station;
-use dot16_node::wire::{Fate, Seat, Setup};
+use dot16_node::wire::{Lifecycle, NodeSpec, Setup};
 use dot16_scenario::Plan;
 use serde_json::Value;
 
-use crate::channel::{new_hub, positions_if_due};
 use crate::{cores, setup};
+use dot16_channel::server::{new_hub, positions_if_due};
 
 /// What the orchestrator is given in a round.
 pub struct Turn {
@@ -30,15 +30,15 @@ pub fn conduct(
     conductor: &mut Conductor,
     input: Input,
     positions: &[(NodeId, Position)],
-) -> (Output, Vec<Fate>) {
+) -> (Output, Vec<Lifecycle>) {
     if !positions.is_empty() {
         conductor.set_positions(positions);
     }
     // The orchestrator paces, pauses and ends the run, so it takes part in every round.
     let output = Output { sleep_until: None, ..conductor.step(input) };
     let fates = conductor.take_fates().into_iter().map(|(node, fate)| match fate {
-        dot16_conductor::Fate::Kill => Fate::Kill(node),
-        dot16_conductor::Fate::Restart => Fate::Restart(node),
+        dot16_conductor::Fate::Kill => Lifecycle::Kill(node),
+        dot16_conductor::Fate::Restart => Lifecycle::Restart(node),
     });
     (output, fates.collect())
 }
@@ -46,7 +46,7 @@ pub fn conduct(
 /// The channel and every node, without sockets.
 pub struct Network {
     hub: Hub,
-    seats: BTreeMap<NodeId, Seat>,
+    seats: BTreeMap<NodeId, NodeSpec>,
     stations: BTreeMap<NodeId, Station>,
     outputs: Vec<(NodeId, Output)>,
 }
@@ -76,13 +76,13 @@ impl Network {
     }
 
     /// Ends the round with the orchestrator's output.
-    pub fn finish(&mut self, output: Output, fates: &[Fate]) {
+    pub fn finish(&mut self, output: Output, fates: &[Lifecycle]) {
         self.outputs.push((NodeId::ORCHESTRATOR, output));
         self.hub.finish(take(&mut self.outputs));
         for &fate in fates {
             self.stations.remove(&fate.node());
             self.hub.set_present(fate.node(), false);
-            self.hub.set_present(fate.node(), matches!(fate, Fate::Restart(_)));
+            self.hub.set_present(fate.node(), matches!(fate, Lifecycle::Restart(_)));
         }
     }
 

@@ -2,7 +2,7 @@
 
 use dot16_core::world::Role;
 use dot16_core::{Tracing, codec};
-use dot16_node::wire::{Seat, Setup};
+use dot16_node::wire::{NodeSpec, Setup};
 use dot16_scenario::Plan;
 
 /// The mobiles that have series of their own in the metrics, and snapshots on the page. The rest are summed.
@@ -17,7 +17,7 @@ pub fn of(plan: &Plan, tracing: Tracing) -> Setup {
         *node.tracing_mut() = Tracing { snapshots: tracing.snapshots && detailed, ..tracing };
         let (role, config) = (node.role(), codec::encode(&node.config).into());
         let group = node.group.unwrap_or_else(|| node.name.clone());
-        Seat { id: node.id, name: node.name, group, role, detailed, config }
+        NodeSpec { id: node.id, name: node.name, group, role, detailed, config }
     });
     Setup {
         world: plan.world.clone(),

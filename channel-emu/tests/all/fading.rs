@@ -98,3 +98,21 @@ fn a_rician_link_holds_ten_elevenths_of_its_power_on_the_bearing() {
     assert_near((steps.norm() / power).into(), 10.0 / 11.0, 0.01);
     assert_near(steps.arg().into(), TAU / 4.0, 0.01);
 }
+
+#[test]
+fn every_model_keeps_unit_power_between_the_largest_arrays() {
+    for (name, fading) in Fading::NAMED {
+        let impulses = [IqBlock::pack(
+            0,
+            0xff,
+            &Vec::from_iter((0..8 * 512).map(|n| Iq::from(f32::from(n % 576 == 0)))),
+        )];
+        let energy = (0..8).map(|seed| {
+            let mut link = Link::new(LinkSetup { seed, fading, antennas: [8, 8], ..LinkSetup::default() });
+            let heard = link.pass(&impulses, 0..2000);
+            (0..8).flat_map(|antenna| samples(&heard, antenna)).map(|x| f64::from(x.norm_sqr())).sum::<f64>()
+        });
+        let gain = energy.sum::<f64>() / 512.0;
+        assert!((gain - 1.0).abs() < 0.15, "{name}: {gain}");
+    }
+}

@@ -7,6 +7,7 @@ pub mod codec;
 pub mod config;
 mod event;
 mod mail;
+mod models;
 pub mod relay;
 mod round;
 mod status;

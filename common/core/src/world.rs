@@ -4,6 +4,7 @@ use dot16_dsp::Sample;
 use serde::{Deserialize, Serialize};
 
 use crate::NodeId;
+pub use crate::models::{DelayProfile, Fading, LogDistance, PathLoss};
 
 /// East and north, in metres.
 pub type Position = [f64; 2];
@@ -101,49 +102,6 @@ impl Rounds {
     pub fn span(self, index: u64) -> std::ops::Range<Sample> {
         let start = |index: u64| (index / 2) as Sample * self.period + (index % 2) as Sample * self.split;
         start(index)..start(index + 1)
-    }
-}
-
-/// A path-loss model.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub enum PathLoss {
-    /// The IEEE 802.16m evaluation baseline: 130.19 + 37.6 log10(km) at 2.5 GHz.
-    UrbanMacro,
-    /// Free space.
-    FreeSpace,
-}
-
-/// A fading model.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Fading {
-    /// A pure line of sight.
-    None,
-    /// ITU-R M.1225 pedestrian A.
-    PedA,
-    /// ITU-R M.1225 pedestrian B.
-    PedB,
-    /// ITU-R M.1225 vehicular A.
-    VehA,
-    /// ITU-R M.1225 vehicular B.
-    VehB,
-    /// A line of sight 10 dB above the scattered power.
-    Rician,
-}
-
-impl Fading {
-    /// Every model, with its name in scenarios and results.
-    pub const NAMED: [(&str, Self); 6] = [
-        ("none", Self::None),
-        ("ped-a", Self::PedA),
-        ("ped-b", Self::PedB),
-        ("veh-a", Self::VehA),
-        ("veh-b", Self::VehB),
-        ("rician", Self::Rician),
-    ];
-
-    /// Its name in scenarios and results.
-    pub fn name(self) -> &'static str {
-        Self::NAMED.iter().find(|(_, model)| *model == self).map_or("", |(name, _)| name)
     }
 }
 

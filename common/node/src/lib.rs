@@ -5,11 +5,12 @@
 
 pub mod host;
 pub mod http;
-pub mod link;
 pub mod log;
 pub mod metrics;
 pub mod shell;
+pub mod socket;
 mod station;
+pub mod token;
 pub mod transport;
 pub mod wire;
 

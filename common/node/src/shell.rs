@@ -10,13 +10,13 @@ use dot16_core::{Body, Core, Event, Input, NodeId, Output, Status};
 use tokio::net::TcpListener;
 
 use crate::host::Usage;
-use crate::link::{Link, LinkError, reminder_due};
 use crate::metrics::{self, Sheet};
+use crate::socket::{ChannelSocket, SocketError, reminder_due};
 use crate::transport::Endpoint;
-use crate::wire::{Down, Hello, PackedInput, Samples, Seat, Up};
+use crate::wire::{Down, Hello, NodeSpec, PackedInput, Samples, Up};
 use crate::{Station, log};
 
-/// Makes a core from a [`Seat::config`].
+/// Makes a core from a [`NodeSpec::config`].
 pub type Factory = fn(&[u8]) -> Result<Box<dyn Core>, DecodeError>;
 
 /// Why a process of nodes ends before its run does.
@@ -24,7 +24,7 @@ pub type Factory = fn(&[u8]) -> Result<Box<dyn Core>, DecodeError>;
 pub enum ShellError {
     /// It has no channel.
     #[error(transparent)]
-    Link(#[from] LinkError),
+    Link(#[from] SocketError),
     /// The orchestrator or the channel gave up.
     #[error("the run broke: {0}")]
     Broken(String),
@@ -88,7 +88,7 @@ impl Handler<GetStatus> for NodeActor {
 /// The nodes of this process.
 #[derive(Default)]
 struct Nodes {
-    seats: BTreeMap<NodeId, Seat>,
+    seats: BTreeMap<NodeId, NodeSpec>,
     actors: BTreeMap<NodeId, Addr<NodeActor>>,
     cells: BTreeMap<NodeId, String>,
     sample_rate: u32,
@@ -127,7 +127,7 @@ impl Shell {
         let Options { channel, hello, name, wait_s } = options;
         log::line(format!("{name} connects to the channel at {channel}"));
         loop {
-            let link = Link::open(channel, hello.clone(), name, *wait_s, *wait_s, log::line).await?;
+            let link = ChannelSocket::open(channel, hello.clone(), name, *wait_s, *wait_s, log::line).await?;
             match self.take_part(link, name).await {
                 Err(ShellError::Link(error)) if error.is_loss() => {
                     log::line(format!("{error}; {name} starts afresh"));
@@ -138,7 +138,7 @@ impl Shell {
         }
     }
 
-    async fn take_part(&self, mut link: Link, name: &str) -> Result<(), ShellError> {
+    async fn take_part(&self, mut link: ChannelSocket, name: &str) -> Result<(), ShellError> {
         loop {
             match link.receive().await? {
                 (Down::Step { ended, inputs }, samples) => {
@@ -177,7 +177,7 @@ impl Shell {
     ) -> Result<(Up, Samples), ShellError> {
         let mut requests = Vec::with_capacity(inputs.len());
         for (id, input) in inputs {
-            let input = heard.unpack_input(input).map_err(LinkError::from)?;
+            let input = heard.unpack_input(input).map_err(SocketError::from)?;
             requests.push((id, self.actor(id)?.send(Step(input))));
         }
         let (mut outputs, mut sent) = (Vec::with_capacity(requests.len()), Samples::default());

@@ -11,7 +11,7 @@ use serde_json::{Map, Value};
 use crate::failure::{Blame, Failure};
 use crate::flags::values::{self, DEFAULT_API};
 use crate::terminal;
-use crate::token::{API_VARIABLE, Token};
+use dot16_node::token::{API_VARIABLE, Token};
 
 /// A long `step` is answered, unfinished, well before this.
 const CTL_DEADLINE: Duration = Duration::from_secs(90);

@@ -4,21 +4,22 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Args;
+use dot16_channel::server;
 use dot16_core::world::Role;
 use dot16_node::host::{self, Signals};
-use dot16_node::link::{Link, LinkError};
 use dot16_node::metrics::Sheet;
 use dot16_node::shell::{Options, Shell, ShellError};
+use dot16_node::socket::{ChannelSocket, SocketError};
 use dot16_node::transport::Endpoint;
 use dot16_node::wire::{Claim, Hello};
 use dot16_node::{log, metrics};
 use tokio::net::TcpListener;
 
+use crate::cores;
 use crate::failure::{Blame, Failure};
 use crate::flags::listen;
 use crate::flags::values::{self, DEFAULT_CHANNEL};
-use crate::token::{RUN_VARIABLE, Token};
-use crate::{channel, cores};
+use dot16_node::token::{RUN_VARIABLE, Token};
 
 /// The flags of every process but the orchestrator.
 #[derive(Args)]
@@ -66,16 +67,23 @@ pub struct NodeArgs {
 
 pub fn channel(ChannelArgs { bind, join, common }: ChannelArgs) -> Result<(), Failure> {
     common.host(async |token, listener| {
-        let Some(endpoint) = join else { return channel::serve(&bind, token, listener, common.wait).await };
+        let Some(endpoint) = join else { return server::serve(&bind, token, listener, common.wait).await };
         let hello = hello(Claim::Mixer, &token, listener.as_ref());
         if let Some(listener) = listener {
             metrics::serve(listener, async || Sheet::default());
         }
         loop {
-            let link = Link::open(&endpoint, hello.clone(), "the mixer", common.wait, common.wait, log::line)
-                .await?;
-            match channel::mixer::serve(link).await {
-                Err(error) if error.downcast_ref().is_some_and(LinkError::is_loss) => log::line(error),
+            let link = ChannelSocket::open(
+                &endpoint,
+                hello.clone(),
+                "the mixer",
+                common.wait,
+                common.wait,
+                log::line,
+            )
+            .await?;
+            match server::mixer::serve(link).await {
+                Err(error) if error.downcast_ref().is_some_and(SocketError::is_loss) => log::line(error),
                 result => return result,
             }
         }
@@ -84,7 +92,7 @@ pub fn channel(ChannelArgs { bind, join, common }: ChannelArgs) -> Result<(), Fa
 
 pub fn nodes(role: Role, NodeArgs { names, channel, bandwidth, common }: NodeArgs) -> Result<(), Failure> {
     common.host(async |token, listener| {
-        let name = channel::process_name(&names);
+        let name = server::process_name(&names);
         let hello = hello(Claim::Nodes { role, names, bandwidth_mhz: bandwidth }, &token, listener.as_ref());
         let shell = Shell::new(cores::build);
         if let Some(listener) = listener {

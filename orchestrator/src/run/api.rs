@@ -12,7 +12,7 @@ use tokio::time::timeout;
 
 use super::live::{Live, Phase, State, Stop};
 use super::metrics;
-use crate::token::Token;
+use dot16_node::token::Token;
 
 /// `pause` and `step` answer when the run stands still, or after this long.
 const SETTLE_DEADLINE: Duration = Duration::from_secs(60);

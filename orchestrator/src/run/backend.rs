@@ -6,15 +6,15 @@ use std::time::Duration;
 use anyhow::{Result, anyhow, bail};
 use dot16_channel::Tapped;
 use dot16_core::{Input, NodeId, Output, Status};
-use dot16_node::link::{Link, reminder_due};
 use dot16_node::log;
-use dot16_node::wire::{Down, Fate, Samples, Then, Up};
+use dot16_node::socket::{ChannelSocket, reminder_due};
+use dot16_node::wire::{Down, Lifecycle, Samples, Then, Up};
 use tokio::time::timeout;
 
 use super::children::Children;
 use super::live::Live;
-use crate::channel::unpack_taps;
 use crate::local::{Network, Turn};
+use dot16_channel::server::unpack_taps;
 
 /// A channel with its nodes.
 pub trait Backend {
@@ -23,7 +23,7 @@ pub trait Backend {
     /// Ends that round, and goes on to the next.
     async fn continue_with(&mut self, output: Output);
     /// Ends that round, carries out `fates`, and holds the network there. Returns every node's status.
-    async fn hold_after(&mut self, output: Output, fates: Vec<Fate>) -> Result<Vec<(NodeId, Status)>>;
+    async fn hold_after(&mut self, output: Output, fates: Vec<Lifecycle>) -> Result<Vec<(NodeId, Status)>>;
     /// Keeps a held network alive. It returns only with the reason why that failed, and is safe to cancel.
     async fn idle(&mut self) -> anyhow::Error;
     /// Lets a held network go on.
@@ -50,7 +50,7 @@ impl Backend for InProcess<'_> {
         self.network.finish(output, &[]);
     }
 
-    async fn hold_after(&mut self, output: Output, fates: Vec<Fate>) -> Result<Vec<(NodeId, Status)>> {
+    async fn hold_after(&mut self, output: Output, fates: Vec<Lifecycle>) -> Result<Vec<(NodeId, Status)>> {
         self.network.finish(output, &fates);
         self.live.state().health.digest = self.network.digest();
         Ok(self.network.statuses())
@@ -69,7 +69,7 @@ impl Backend for InProcess<'_> {
 
 /// The channel process, at the far end of a link.
 pub struct Remote<'a> {
-    pub link: Link,
+    pub link: ChannelSocket,
     pub live: &'a Live,
     /// The other processes, if this one started them. Then none may leave unless a script says so.
     pub children: Option<&'a RefCell<Children>>,
@@ -128,7 +128,7 @@ impl Remote<'_> {
         }
     }
 
-    async fn send_orders(&mut self, output: Output, fates: Vec<Fate>, then: Then) {
+    async fn send_orders(&mut self, output: Output, fates: Vec<Lifecycle>, then: Then) {
         let mut samples = Samples::default();
         let output = samples.pack_output(output);
         self.link.send(&Up::Orders { output, fates, then }, samples).await;
@@ -136,7 +136,7 @@ impl Remote<'_> {
 
     /// Really kills or restarts a node's process, if it is a child that holds no other node. Otherwise the
     /// channel has the node's core dropped, which looks the same from the air.
-    async fn carry_out(&mut self, fate: Fate) -> Result<()> {
+    async fn carry_out(&mut self, fate: Lifecycle) -> Result<()> {
         let (node, Some(children)) = (fate.node(), self.children) else { return Ok(()) };
         let Some(index) = children.borrow().sole_holder(node) else { return Ok(()) };
         if children.borrow_mut().kill(index) {
@@ -146,7 +146,7 @@ impl Remote<'_> {
             })
             .await?;
         }
-        if let Fate::Restart(_) = fate {
+        if let Lifecycle::Restart(_) = fate {
             children.borrow_mut().spawn(index)?;
             let deadline = Duration::from_secs(self.wait_s.into());
             let joined = self.expect(|message, _| match message {
@@ -183,7 +183,7 @@ impl Backend for Remote<'_> {
         self.send_orders(output, Vec::new(), Then::Continue).await;
     }
 
-    async fn hold_after(&mut self, output: Output, fates: Vec<Fate>) -> Result<Vec<(NodeId, Status)>> {
+    async fn hold_after(&mut self, output: Output, fates: Vec<Lifecycle>) -> Result<Vec<(NodeId, Status)>> {
         self.send_orders(output, fates.clone(), Then::Hold).await;
         let held = self.expect(|message, _| match message {
             Down::Held(statuses) => Ok(Ok(statuses)),

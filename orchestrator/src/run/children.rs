@@ -12,10 +12,10 @@ use dot16_core::world::Role;
 use dot16_folder::{Folder, file_stem};
 use dot16_node::log;
 use dot16_node::transport::Endpoint;
-use dot16_node::wire::Seat;
+use dot16_node::wire::NodeSpec;
 
-use crate::channel::process_name;
-use crate::token::{RUN_VARIABLE, Token};
+use dot16_channel::server::process_name;
+use dot16_node::token::{RUN_VARIABLE, Token};
 
 /// Up to this many nodes of a role get a process each.
 const OWN_PROCESS_LIMIT: usize = 8;
@@ -35,7 +35,12 @@ pub struct Job {
 
 impl Job {
     /// The channel, its mixers and the processes of nodes. `processes` limits those of each role.
-    pub fn all(seats: &[Seat], endpoint: &Endpoint, mixers: usize, processes: Option<usize>) -> Vec<Self> {
+    pub fn all(
+        seats: &[NodeSpec],
+        endpoint: &Endpoint,
+        mixers: usize,
+        processes: Option<usize>,
+    ) -> Vec<Self> {
         let channel = |name, flag| Self { name, nodes: Vec::new(), arguments: vec!["channel".into(), flag] };
         let mut jobs = vec![channel("channel".into(), format!("--bind={endpoint}"))];
         jobs.extend(

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use dot16_core::world::Role;
 use dot16_node::metrics::Sheet;
-use dot16_node::wire::Seat;
+use dot16_node::wire::NodeSpec;
 use prometheus::{HistogramOpts, HistogramVec, IntCounterVec, Opts};
 use serde_json::Value;
 
@@ -24,7 +24,7 @@ pub struct EventMetrics {
 }
 
 impl EventMetrics {
-    pub fn new(seats: &[Seat]) -> Self {
+    pub fn new(seats: &[NodeSpec]) -> Self {
         let histogram = |name: &str, help: &str, buckets: &[f64], label| {
             HistogramVec::new(HistogramOpts::new(name, help).buckets(buckets.into()), &[label])
                 .expect("constants")

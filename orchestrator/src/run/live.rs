@@ -11,7 +11,7 @@ use dot16_core::world::{Position, Role};
 use dot16_core::{Input, MobileState, NodeId, Output, Status};
 use dot16_dsp::Sample;
 use dot16_node::host::Usage;
-use dot16_node::wire::{Fate, Health, Process, Seat};
+use dot16_node::wire::{Health, Lifecycle, NodeSpec, Process};
 use dot16_scenario::{LiveAction, Plan};
 use serde::Serialize;
 use serde_json::{Map, Value, json};
@@ -76,7 +76,7 @@ impl Live {
 /// All that the orchestrator knows about its run.
 pub struct State {
     pub plan: Plan,
-    pub seats: Vec<Seat>,
+    pub seats: Vec<NodeSpec>,
     pub conductor: Conductor,
     pub recorder: Recorder,
     pub event_metrics: EventMetrics,
@@ -101,7 +101,7 @@ pub struct State {
 }
 
 impl State {
-    pub fn new(plan: Plan, seats: Vec<Seat>, recorder: Recorder, progress: Progress) -> Self {
+    pub fn new(plan: Plan, seats: Vec<NodeSpec>, recorder: Recorder, progress: Progress) -> Self {
         Self {
             conductor: Conductor::new(&plan),
             event_metrics: EventMetrics::new(&seats),
@@ -173,7 +173,7 @@ impl State {
     }
 
     /// Plans a round, and records what has come in.
-    pub fn turn(&mut self, Turn { input, taps, positions }: Turn) -> Result<(Output, Vec<Fate>)> {
+    pub fn turn(&mut self, Turn { input, taps, positions }: Turn) -> Result<(Output, Vec<Lifecycle>)> {
         if self.phase == Phase::Waiting {
             self.enter(Phase::Running);
         }

@@ -26,8 +26,8 @@ use children::{Children, Job, log_file};
 use dot16_core::Tracing;
 use dot16_folder::Folder;
 use dot16_node::host::Signals;
-use dot16_node::link::Link;
 use dot16_node::log;
+use dot16_node::socket::ChannelSocket;
 use dot16_node::transport::Endpoint;
 use dot16_node::wire::{Claim, Hello, Samples, Setup, Up};
 use dot16_scenario::Plan;
@@ -41,8 +41,8 @@ use tokio::time::{sleep, timeout};
 
 use crate::failure::{Blame, Failure};
 use crate::local::Network;
-use crate::token::{API_VARIABLE, RUN_VARIABLE, Token};
 use crate::{flags, setup};
+use dot16_node::token::{API_VARIABLE, RUN_VARIABLE, Token};
 
 /// How often the bar is drawn, the files are flushed and the children are looked at.
 const HOUSEKEEPING: Duration = Duration::from_millis(100);
@@ -161,7 +161,13 @@ fn serve_api(listener: TcpListener, token: Token, live: &Rc<Live>, channel: &End
     Ok(())
 }
 
-async fn connect(endpoint: &Endpoint, token: &Token, setup: Setup, wait_s: u32, live: &Live) -> Result<Link> {
+async fn connect(
+    endpoint: &Endpoint,
+    token: &Token,
+    setup: Setup,
+    wait_s: u32,
+    live: &Live,
+) -> Result<ChannelSocket> {
     live.state().awaited = vec!["the channel".into()];
     let hello = Hello {
         token: token.secret().into(),
@@ -170,7 +176,7 @@ async fn connect(endpoint: &Endpoint, token: &Token, setup: Setup, wait_s: u32, 
         metrics: None,
     };
     let remind = |line: String| live.state().progress.notice(&line);
-    let mut link = Link::open(endpoint, hello, "the run", wait_s, setup.patience_s, remind).await?;
+    let mut link = ChannelSocket::open(endpoint, hello, "the run", wait_s, setup.patience_s, remind).await?;
     link.send(&Up::Setup(Box::new(setup)), Samples::default()).await;
     Ok(link)
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use dot16_core::{MobileState, MobileStatus, NodeId};
 
 use super::{Sheet, THE_REST};
-use crate::wire::Seat;
+use crate::wire::NodeSpec;
 
 const STATES: [(MobileState, &str); 7] = [
     (MobileState::Off, "off"),
@@ -18,7 +18,12 @@ const STATES: [(MobileState, &str); 7] = [
 ];
 
 impl Sheet {
-    pub(super) fn mobile(&mut self, seat: &Seat, mobile: &MobileStatus, cells: &BTreeMap<NodeId, String>) {
+    pub(super) fn mobile(
+        &mut self,
+        seat: &NodeSpec,
+        mobile: &MobileStatus,
+        cells: &BTreeMap<NodeId, String>,
+    ) {
         let node = ("node", if seat.detailed { &seat.name } else { THE_REST });
         for (state, name) in STATES {
             let count = Some(u8::from(mobile.state == state));

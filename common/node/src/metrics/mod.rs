@@ -13,7 +13,7 @@ use tokio::net::TcpListener;
 
 use crate::host::Usage;
 use crate::http::{self, Method, Request, Response, StatusCode};
-use crate::wire::Seat;
+use crate::wire::NodeSpec;
 
 /// The label of the series that sums the mobiles or flows without one of their own. No name may hold it.
 pub const THE_REST: &str = "*";
@@ -70,7 +70,7 @@ impl Sheet {
     }
 
     /// Adds a node's metrics. `cells` names the nodes that its status may refer to.
-    pub fn node(&mut self, seat: &Seat, status: &Status, cells: &BTreeMap<NodeId, String>) {
+    pub fn node(&mut self, seat: &NodeSpec, status: &Status, cells: &BTreeMap<NodeId, String>) {
         match status {
             Status::None => {}
             Status::Cell(status) => self.cell(&seat.name, status, cells),

@@ -1,13 +1,15 @@
-//! ZeroMQ sockets: a ROUTER at the channel, and a DEALER in every other process.
+//! ZeroMQ sockets: a ROUTER at the channel, and a DEALER in every other process. A [`Feed`] serves outside tools.
 
 mod dealer;
 mod endpoint;
+mod feed;
 mod router;
 mod stream;
 mod zmtp;
 
 pub use dealer::Dealer;
 pub use endpoint::Endpoint;
+pub use feed::Feed;
 pub use router::{Incoming, Peer, PeerId, Router};
 
 #[cfg(test)]

@@ -1,18 +1,11 @@
 //! The listening socket.
-//!
-//! The `zeromq` crate's ROUTER allocates whatever a frame's header announces, even before the handshake,
-//! cannot close one connection, and copies every frame that it sends. So the one socket that strangers can
-//! reach speaks ZMTP itself; the crate's DEALERs are its peers.
 
-use std::cell::RefCell;
-use std::collections::VecDeque;
-use std::io::{self, ErrorKind, IoSlice};
+use std::io::{self, ErrorKind};
 use std::net::{IpAddr, SocketAddr};
 use std::rc::Rc;
 use std::time::Duration;
 
-use bytes::{Buf, Bytes};
-use tokio::io::Interest;
+use bytes::Bytes;
 use tokio::sync::{Notify, mpsc};
 use tokio::task::spawn_local;
 use tokio::time::{sleep, timeout};
@@ -30,8 +23,6 @@ const HELLO_DEADLINE: Duration = Duration::from_secs(10);
 const LINGER: Duration = Duration::from_millis(500);
 /// Messages that have been read but not taken. Beyond them, the kernel holds peers back.
 const BACKLOG: usize = 64;
-/// Slices in one `writev`.
-const WRITE_BATCH: usize = 128;
 
 /// A connection's identity. The router gives it, so no peer can take another's.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -48,53 +39,9 @@ pub enum Incoming {
 }
 
 struct Connection {
-    stream: Stream,
-    outbox: RefCell<VecDeque<Bytes>>,
-    backlogged: Notify,
+    zmtp: zmtp::Connection,
     admitted: Notify,
     closed: Notify,
-}
-
-impl Connection {
-    /// Writes as much of the outbox as the kernel takes now.
-    fn write(&self) -> io::Result<()> {
-        let mut outbox = self.outbox.borrow_mut();
-        while !outbox.is_empty() {
-            let slices: Vec<_> = outbox.iter().take(WRITE_BATCH).map(|part| IoSlice::new(part)).collect();
-            let mut written = match self.stream.try_write(&slices) {
-                Err(error) if error.kind() == ErrorKind::WouldBlock => break,
-                result => result?,
-            };
-            while let Some(part) = outbox.front_mut() {
-                if part.len() > written {
-                    part.advance(written);
-                    break;
-                }
-                written -= part.len();
-                outbox.pop_front();
-            }
-        }
-        Ok(())
-    }
-
-    async fn drain(&self) -> io::Result<()> {
-        while !self.outbox.borrow().is_empty() {
-            self.stream.ready(Interest::WRITABLE).await?;
-            self.write()?;
-        }
-        Ok(())
-    }
-
-    /// Writes what could not be written at once, for ever. A peer that has gone may have left last words, so
-    /// it is for the reader to end the connection.
-    async fn keep_writing(&self) {
-        loop {
-            if self.drain().await.is_err() {
-                self.outbox.borrow_mut().clear();
-            }
-            self.backlogged.notified().await;
-        }
-    }
 }
 
 /// The router's end of one connection. Dropping it closes the connection, after what has been sent.
@@ -111,7 +58,7 @@ impl Peer {
 
     /// Where it connects from, if by TCP.
     pub fn ip(&self) -> Option<IpAddr> {
-        self.connection.stream.peer_ip()
+        self.connection.zmtp.stream().peer_ip()
     }
 
     /// Lets it send more messages, of full size.
@@ -122,18 +69,12 @@ impl Peer {
     /// Sends a message without copying it. It starts to leave before this returns, so the peer can work while
     /// this thread computes.
     pub fn send(&self, frames: Vec<Bytes>) {
-        let last = frames.len().saturating_sub(1);
-        let parts = frames.into_iter().enumerate();
-        let parts = parts.flat_map(|(index, frame)| [zmtp::header(frame.len(), index < last), frame]);
-        self.connection.outbox.borrow_mut().extend(parts);
-        if self.connection.write().is_err() || self.is_backlogged() {
-            self.connection.backlogged.notify_one();
-        }
+        self.connection.zmtp.send(frames);
     }
 
     /// Whether some of what it was sent is still queued here.
     pub fn is_backlogged(&self) -> bool {
-        !self.connection.outbox.borrow().is_empty()
+        self.connection.zmtp.is_backlogged()
     }
 }
 
@@ -185,23 +126,19 @@ impl Router {
 }
 
 async fn serve(id: PeerId, stream: Stream, router: mpsc::Sender<Incoming>) {
-    let connection = Rc::new(Connection {
-        stream,
-        outbox: RefCell::new([zmtp::opening()].into()),
-        backlogged: Notify::new(),
-        admitted: Notify::new(),
-        closed: Notify::new(),
-    });
+    let zmtp = zmtp::Connection::new(stream);
+    zmtp.announce("ROUTER");
+    let connection = Rc::new(Connection { zmtp, admitted: Notify::new(), closed: Notify::new() });
     tokio::select! {
         biased;
-        () = connection.closed.notified() => drop(timeout(LINGER, connection.drain()).await),
-        () = connection.keep_writing() => {}
+        () = connection.closed.notified() => drop(timeout(LINGER, connection.zmtp.drain()).await),
+        () = connection.zmtp.keep_writing() => {}
         Err(error) = read(id, &connection, &router) => drop(router.send(Incoming::Closed(id, error)).await),
     }
 }
 
 async fn read(id: PeerId, connection: &Rc<Connection>, router: &mpsc::Sender<Incoming>) -> io::Result<()> {
-    let mut reader = zmtp::Reader::new(&connection.stream);
+    let mut reader = zmtp::Reader::new(&connection.zmtp);
     let hello = timeout(HELLO_DEADLINE, async {
         reader.handshake(STRANGER_LIMIT).await?;
         reader.message(STRANGER_LIMIT).await

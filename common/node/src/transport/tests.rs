@@ -60,14 +60,15 @@ fn frames_of_every_size_cross_between_a_hundred_dealers_and_the_router() {
 
 #[test]
 fn garbage_and_huge_frames_close_their_connection_with_the_reason() {
-    let greeting = &zmtp::opening()[..64];
+    let greeting = &zmtp::greeting()[..];
+    let opening = Bytes::from([greeting, &zmtp::ready("DEALER")].concat());
     let tebibyte = zmtp::header(1 << 40, false);
     for (bytes, reason) in [
         (b"GET / HTTP/1.1\r\n\r\n".to_vec(), "does not speak ZeroMQ"),
         (vec![0xff; 64], "ZMTP 3"),
         ([greeting, &tebibyte].concat(), "1099511627776 bytes"),
-        ([zmtp::opening(), tebibyte.clone()].concat(), "1099511627776 bytes"),
-        ([zmtp::opening(), vec![0x80, 1].into()].concat(), "malformed"),
+        ([opening.clone(), tebibyte.clone()].concat(), "1099511627776 bytes"),
+        ([opening.clone(), vec![0x80, 1].into()].concat(), "malformed"),
     ] {
         run(async {
             let (mut router, endpoint) = loopback().await;
@@ -96,6 +97,27 @@ fn a_dealer_gets_the_last_words_and_then_learns_that_the_connection_closed() {
         assert_eq!(dealer.receive().await.unwrap(), ["goodbye"]);
         assert!(dealer.receive().await.is_err());
     });
+}
+
+#[test]
+fn a_feed_that_has_nothing_to_send_answers_every_heartbeat() {
+    use std::io::{Read, Write};
+    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let mut reader = std::net::TcpStream::connect(listener.local_addr().unwrap()).unwrap();
+    reader.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+    let feed = Feed::start(listener.accept().unwrap().0, 1, 8).unwrap();
+    let mut exchange = |said: &[u8], answer: &[u8]| {
+        let mut got = vec![0; answer.len()];
+        reader.write_all(said).and_then(|()| reader.read_exact(&mut got)).unwrap();
+        assert_eq!(got, answer);
+    };
+    exchange(&zmtp::greeting(), &zmtp::greeting());
+    exchange(&zmtp::ready("SUB"), b"\x04\x19\x05READY\x0bSocket-Type\0\0\0\x03PUB");
+    for _ in 0..100 {
+        exchange(b"\x04\x09\x04PING\0\x0aab", b"\x04\x07\x04PONGab");
+    }
+    assert_eq!(feed.offer("8 bytes.".into()), Some(true));
+    exchange(b"", b"\0\x088 bytes.");
 }
 
 #[test]

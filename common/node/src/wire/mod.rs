@@ -72,9 +72,9 @@ pub enum Claim {
     Mixer,
 }
 
-/// A place for one node in a run.
+/// One node of a run, as its process is told of it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Seat {
+pub struct NodeSpec {
     /// Its identity.
     pub id: NodeId,
     /// Its name.
@@ -97,7 +97,7 @@ pub struct Setup {
     /// The nominal bandwidth.
     pub bandwidth_mhz: f64,
     /// Every node, in order of identity.
-    pub seats: Vec<Seat>,
+    pub seats: Vec<NodeSpec>,
     /// How long a process may keep a round waiting before it is dropped.
     pub patience_s: u32,
     /// Whether the orchestrator started the other processes. They end with it, so it may be suspended at will.
@@ -110,14 +110,14 @@ pub struct Setup {
 
 /// What a script does to a node's existence, between two rounds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Fate {
+pub enum Lifecycle {
     /// It ends, and its state is lost.
     Kill(NodeId),
     /// It begins afresh, whether or not it was running.
     Restart(NodeId),
 }
 
-impl Fate {
+impl Lifecycle {
     /// The node that it befalls.
     pub fn node(self) -> NodeId {
         let (Self::Kill(node) | Self::Restart(node)) = self;
@@ -144,7 +144,7 @@ pub enum Up {
         /// The orchestrator's own output.
         output: PackedOutput,
         /// What happens to nodes once this round is planned.
-        fates: Vec<Fate>,
+        fates: Vec<Lifecycle>,
         /// What follows this round.
         then: Then,
     },
@@ -170,7 +170,7 @@ pub enum Down {
     /// To a process of nodes: it is in the run.
     Welcome {
         /// Its own nodes.
-        seats: Vec<Seat>,
+        seats: Vec<NodeSpec>,
         /// Samples in a second.
         sample_rate: u32,
         /// The names of the cells, for logs and metrics.

@@ -42,10 +42,7 @@ pub(super) fn fading() -> Kind<Fading> {
 section! {
     struct ChannelKeys {
         /// `urban-macro` is 130.19 + 37.6 log10(km) dB at 2.5 GHz.
-        path_loss: PathLoss = choice(&[
-            ("urban-macro", PathLoss::UrbanMacro),
-            ("free-space", PathLoss::FreeSpace),
-        ]).or("urban-macro"),
+        path_loss: PathLoss = choice(&PathLoss::NAMED).or("urban-macro"),
         /// An ITU-R M.1225 profile; `none` is a pure line of sight, and `rician` has K = 10 dB.
         fading: Fading = fading().or("ped-b"),
         /// The standard deviation of log-normal shadowing.

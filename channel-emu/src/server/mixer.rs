@@ -2,24 +2,24 @@
 
 use std::collections::BTreeSet;
 
+use crate::{Activity, Air, Heard, Medium};
 use anyhow::{Result, bail};
-use dot16_channel::{Activity, Air, Heard, Medium};
 use dot16_core::Output;
 use dot16_node::host::Usage;
-use dot16_node::link::Link;
 use dot16_node::log;
+use dot16_node::socket::ChannelSocket;
 use dot16_node::transport::PeerId;
 use dot16_node::wire::{Down, PackedHeard, Samples, Up, WireError};
 
 use super::roster::Roster;
 
 /// Has `medium` work out one of `shares` shares of the receivers. The main channel's is share 0.
-pub fn take_share(medium: &mut Medium, share: usize, shares: usize) {
+pub(super) fn take_share(medium: &mut Medium, share: usize, shares: usize) {
     medium.serve_only(|node| usize::from(node.0) % shares == share);
 }
 
 /// Sends every mixer the round, and returns the mixers.
-pub fn share_out(air: &Air, roster: &Roster) -> BTreeSet<PeerId> {
+pub(super) fn share_out(air: &Air, roster: &Roster) -> BTreeSet<PeerId> {
     for mixer in &roster.mixers {
         let mut samples = Samples::default();
         let radios = air.radios.iter().cloned().map(|Activity { node, bursts, windows, fill_gaps }| {
@@ -33,7 +33,7 @@ pub fn share_out(air: &Air, roster: &Roster) -> BTreeSet<PeerId> {
 }
 
 /// Adds a mixer's answer to `heard`.
-pub fn unpack_heard(
+pub(super) fn unpack_heard(
     packed: Vec<PackedHeard>,
     mut samples: Samples,
     heard: &mut Vec<Heard>,
@@ -49,11 +49,11 @@ pub fn unpack_heard(
     Ok(())
 }
 
-/// Mixes for the channel at the far end of `link` until the run ends.
-pub async fn serve(mut link: Link) -> Result<()> {
+/// Mixes for the channel at the far end of `socket` until the run ends.
+pub async fn serve(mut socket: ChannelSocket) -> Result<()> {
     let mut medium = None;
     loop {
-        match (link.receive().await?, &mut medium) {
+        match (socket.receive().await?, &mut medium) {
             ((Down::Mix { span, changes, radios }, mut sent), Some(medium)) => {
                 let mut air = Air { span, changes, radios: Vec::with_capacity(radios.len()) };
                 for (node, output, fill_gaps) in radios {
@@ -67,14 +67,14 @@ pub async fn serve(mut link: Link) -> Result<()> {
                     digest: heard.digest,
                     gaps: samples.pack_blocks(&heard.gaps),
                 });
-                link.send(&Up::Mixed(heard.collect()), samples).await;
+                socket.send(&Up::Mixed(heard.collect()), samples).await;
             }
             ((Down::World { world, share, shares }, _), _) => {
                 log::line("joined the run as a mixer");
                 take_share(medium.insert(Medium::new(*world)), share, shares.max(1));
             }
             ((Down::Report, _), _) => {
-                link.send(&Up::Statuses(Vec::new(), Usage::now()), Samples::default()).await
+                socket.send(&Up::Statuses(Vec::new(), Usage::now()), Samples::default()).await
             }
             ((Down::Waiting(..), _), _) => {}
             ((Down::End(None), _), _) => return Ok(()),

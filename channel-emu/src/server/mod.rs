@@ -1,28 +1,23 @@
-//! The channel process: a [`Hub`] behind a ZeroMQ ROUTER socket.
+//! The channel process: a [`Hub`](crate::Hub) behind a ZeroMQ ROUTER socket.
 
 mod dispatch;
 mod exchange;
 pub mod mixer;
 mod roster;
 mod rounds;
+mod session;
 
 use anyhow::{Context, Result, bail};
-use dot16_channel::{Hub, Tap, Tapped};
-use dot16_core::world::Position;
-use dot16_core::{Input, NodeId, Output};
 use dot16_node::metrics::Sheet;
 use dot16_node::transport::{Endpoint, Router};
-use dot16_node::wire::{PackedTap, Samples, Setup, WireError};
 use dot16_node::{log, metrics};
 use exchange::{Ending, Exchange};
 use roster::Roster;
 pub use roster::process_name;
+pub use session::{new_hub, positions_if_due, unpack_taps};
 use tokio::net::TcpListener;
 
-use crate::token::Token;
-
-/// The orchestrator learns the radios' positions once in so many rounds: every 50 ms.
-const POSITION_PERIOD: u64 = 20;
+use dot16_node::token::Token;
 
 /// Serves one run at `endpoint`. The orchestrator has `wait_s` seconds to arrive.
 pub async fn serve(
@@ -67,39 +62,4 @@ pub async fn serve(
             bail!("the run broke: {reason}")
         }
     }
-}
-
-/// The hub that `setup` describes.
-pub fn new_hub(setup: &Setup) -> Hub {
-    let mut hub = Hub::new(setup.world.clone());
-    mixer::take_share(hub.medium_mut(), 0, setup.mixers + 1);
-    for &(node, continuous) in &setup.taps {
-        hub.tap(node, Some(if continuous { Tap::Continuous } else { Tap::Windows }));
-    }
-    hub
-}
-
-/// The positions that go with this round's input to the orchestrator; mostly none.
-pub fn positions_if_due(hub: &Hub) -> Vec<(NodeId, Position)> {
-    if hub.round().is_multiple_of(POSITION_PERIOD) { hub.positions() } else { Vec::new() }
-}
-
-/// Takes what the taps recorded in the last round.
-fn pack_taps(hub: &mut Hub, samples: &mut Samples) -> Vec<PackedTap> {
-    let pack = |Tapped { node, span, sent, windows, heard }| PackedTap {
-        node,
-        heard: samples.pack_input(Input { span, heard, mail: Vec::new() }),
-        sent: samples.pack_output(Output { bursts: sent, windows, ..Output::default() }),
-    };
-    hub.take_tapped().into_iter().map(pack).collect()
-}
-
-/// Gives the taps of one message their samples back.
-pub fn unpack_taps(taps: Vec<PackedTap>, samples: &mut Samples) -> Result<Vec<Tapped>, WireError> {
-    let unpack = |PackedTap { node, heard, sent }| {
-        let Input { span, heard, .. } = samples.unpack_input(heard)?;
-        let Output { bursts: sent, windows, .. } = samples.unpack_output(sent)?;
-        Ok(Tapped { node, span, sent, windows, heard })
-    };
-    taps.into_iter().map(unpack).collect()
 }

@@ -5,14 +5,15 @@ use std::convert::Infallible;
 use std::mem::take;
 use std::time::Instant;
 
-use dot16_channel::{Air, Hub};
+use crate::{Air, Hub};
 use dot16_core::{NodeId, Output};
 use dot16_node::transport::PeerId;
-use dot16_node::wire::{Claim, Down, Fate, Samples, Then, Up};
+use dot16_node::wire::{Claim, Down, Lifecycle, Samples, Then, Up};
 
 use super::dispatch::Dispatch;
 use super::exchange::{Ending, Exchange, out_of_turn};
-use super::{mixer, new_hub, pack_taps};
+use super::mixer;
+use super::session::{new_hub, pack_taps};
 
 /// Runs rounds until something ends them.
 pub async fn run(exchange: &mut Exchange) -> Result<Infallible, Ending> {
@@ -68,8 +69,8 @@ impl Rounds<'_> {
         for fate in fates {
             let node = fate.node();
             match fate {
-                Fate::Kill(_) => self.killed.insert(node),
-                Fate::Restart(_) => self.killed.remove(&node),
+                Lifecycle::Kill(_) => self.killed.insert(node),
+                Lifecycle::Restart(_) => self.killed.remove(&node),
             };
             self.ended.insert(node);
             self.exchange.roster.changed.insert(node);

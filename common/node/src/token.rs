@@ -58,10 +58,12 @@ impl Token {
         }
     }
 
+    /// Whether none was given.
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
+    /// Its text.
     pub fn secret(&self) -> &str {
         &self.0
     }

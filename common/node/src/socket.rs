@@ -24,7 +24,7 @@ pub fn reminder_due(seconds: u32) -> bool {
 
 /// Why a process has no channel.
 #[derive(Debug, thiserror::Error)]
-pub enum LinkError {
+pub enum SocketError {
     /// It never answered.
     #[error("gave up on the channel at {0} after {1} s: {2}")]
     Unreachable(Endpoint, u32, io::Error),
@@ -42,14 +42,14 @@ pub enum LinkError {
     Wire(WireError),
 }
 
-impl LinkError {
+impl SocketError {
     /// Whether there was a channel, so that another may take its place.
     pub fn is_loss(&self) -> bool {
         matches!(self, Self::Lost(_) | Self::Silent(_))
     }
 }
 
-impl From<WireError> for LinkError {
+impl From<WireError> for SocketError {
     fn from(error: WireError) -> Self {
         match error {
             WireError::Refused(reason) => Self::Refused(reason),
@@ -59,14 +59,14 @@ impl From<WireError> for LinkError {
 }
 
 /// A connection to the channel, on which each end shows once a second that it is alive.
-pub struct Link {
+pub struct ChannelSocket {
     dealer: Dealer,
     ticker: Interval,
     silent_s: u32,
     patience_s: u32,
 }
 
-impl Link {
+impl ChannelSocket {
     /// Connects, trying for `wait_s` seconds, and says hello. From then on the channel may be silent for
     /// `patience_s` seconds. `who` is the caller's name, for the lines that `remind` is given meanwhile.
     pub async fn open(
@@ -76,7 +76,7 @@ impl Link {
         wait_s: u32,
         patience_s: u32,
         remind: impl Fn(String),
-    ) -> Result<Self, LinkError> {
+    ) -> Result<Self, SocketError> {
         let (start, mut pause, mut counted_s) = (Instant::now(), *RETRY.start(), 0);
         let mut dealer = loop {
             let error = match Dealer::connect(endpoint).await {
@@ -85,7 +85,7 @@ impl Link {
             };
             let waited_s = start.elapsed().as_secs() as u32;
             if waited_s >= wait_s {
-                return Err(LinkError::Unreachable(endpoint.clone(), waited_s, error));
+                return Err(SocketError::Unreachable(endpoint.clone(), waited_s, error));
             }
             if (counted_s + 1..=waited_s).any(reminder_due) {
                 remind(format!("{who} is waiting for the channel at {endpoint}: {error}"));
@@ -94,7 +94,7 @@ impl Link {
             sleep(pause).await;
             pause = (pause * 3 / 2).min(*RETRY.end());
         };
-        dealer.send(wire::encode(&hello, Samples::default())).await.map_err(LinkError::Lost)?;
+        dealer.send(wire::encode(&hello, Samples::default())).await.map_err(SocketError::Lost)?;
         Ok(Self { dealer, ticker: ticker(), silent_s: 0, patience_s })
     }
 
@@ -104,14 +104,14 @@ impl Link {
     }
 
     /// Waits for a message. It is safe to cancel.
-    pub async fn receive(&mut self) -> Result<(Down, Samples), LinkError> {
+    pub async fn receive(&mut self) -> Result<(Down, Samples), SocketError> {
         loop {
             tokio::select! {
                 biased;
                 _ = self.ticker.tick() => {
                     self.silent_s += 1;
                     if self.silent_s > self.patience_s {
-                        return Err(LinkError::Silent(self.patience_s));
+                        return Err(SocketError::Silent(self.patience_s));
                     }
                     if reminder_due(self.silent_s - 1) {
                         log::line(format!("waiting for the channel, silent for {} s", self.silent_s - 1));
@@ -120,7 +120,7 @@ impl Link {
                 }
                 frames = self.dealer.receive() => {
                     self.silent_s = 0;
-                    return Ok(wire::decode(frames.map_err(LinkError::Lost)?)?);
+                    return Ok(wire::decode(frames.map_err(SocketError::Lost)?)?);
                 }
             }
         }

@@ -7,8 +7,8 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use dot16_node::host::ticker;
-use dot16_node::link::reminder_due;
 use dot16_node::log;
+use dot16_node::socket::reminder_due;
 use dot16_node::transport::{Incoming, PeerId, Router};
 use dot16_node::wire::{self, Down, Health, Samples, Setup, Up};
 use tokio::time::{Interval, timeout};

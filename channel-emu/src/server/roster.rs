@@ -9,9 +9,9 @@ use dot16_core::world::Role;
 use dot16_node::host::Usage;
 use dot16_node::log;
 use dot16_node::transport::{Peer, PeerId};
-use dot16_node::wire::{self, Claim, Down, Health, Hello, Process, Samples, Seat, Setup};
+use dot16_node::wire::{self, Claim, Down, Health, Hello, NodeSpec, Process, Samples, Setup};
 
-use crate::token::Token;
+use dot16_node::token::Token;
 
 /// One connected process.
 pub struct Member {
@@ -204,7 +204,7 @@ fn free_seats(
     owners: &BTreeMap<NodeId, PeerId>,
     role: Role,
     names: &[String],
-) -> Result<Vec<Seat>, String> {
+) -> Result<Vec<NodeSpec>, String> {
     let mut seats = BTreeMap::new();
     for name in names {
         let mut named =

@@ -2,13 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use dot16_channel::Hub;
+use crate::Hub;
 use dot16_core::{Input, NodeId};
 use dot16_node::transport::PeerId;
 use dot16_node::wire::{Down, Samples};
 
 use super::roster::Roster;
-use super::{pack_taps, positions_if_due};
+use super::session::{pack_taps, positions_if_due};
 
 /// What one process is to do in a round.
 #[derive(Default)]
