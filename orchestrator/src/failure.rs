@@ -25,11 +25,15 @@ impl Failure {
         }
     }
 
-    /// Prints the cause, and returns the exit status.
-    pub fn report(&self) -> ExitCode {
-        if let Self::BadInput(error) | Self::Broken(error) = self {
-            crate::terminal::note(&format!("error: {error:#}"));
+    /// What to tell the user, unless the summary has.
+    pub fn cause(&self) -> Option<&anyhow::Error> {
+        match self {
+            Self::Check => None,
+            Self::BadInput(error) | Self::Broken(error) => Some(error),
         }
+    }
+
+    pub fn exit_status(&self) -> ExitCode {
         ExitCode::from(match self {
             Self::Check => 1,
             Self::BadInput(_) => 2,

@@ -145,7 +145,7 @@ impl Exchange {
             }
             Incoming::Closed(_, error) => {
                 if matches!(error.kind(), ErrorKind::InvalidData | ErrorKind::TimedOut) {
-                    log::line(format!("closed a stranger's connection: {error}"));
+                    log::warn!("closed a stranger's connection: {error}");
                 }
             }
             Incoming::Message(id, frames) => {
@@ -177,7 +177,7 @@ impl Exchange {
 
         let awaited = awaited(&self.roster);
         if reminder_due(self.waited_s) && !awaited.is_empty() {
-            log::line(format!("the channel is waiting for {}", log::list(&awaited)));
+            log::info!("the channel is waiting for {}", log::list(&awaited));
         }
         self.roster.tell_all(&Down::Waiting(awaited, self.waited_s));
         self.publish_health();

@@ -70,7 +70,7 @@ pub async fn serve(mut socket: ChannelSocket) -> Result<()> {
                 socket.send(&Up::Mixed(heard.collect()), samples).await;
             }
             ((Down::World { world, share, shares }, _), _) => {
-                log::line("joined the run as a mixer");
+                log::info!("joined the run as a mixer");
                 take_share(medium.insert(Medium::new(*world)), share, shares.max(1));
             }
             ((Down::Report, _), _) => {

@@ -28,11 +28,11 @@ pub async fn serve(
 ) -> Result<()> {
     let router = Router::bind(endpoint).await.with_context(|| format!("cannot listen at {endpoint}"))?;
     match router.tcp_address() {
-        Some(address) => log::line(format!("the channel listens at tcp://{address}")),
-        None => log::line(format!("the channel listens at {endpoint}")),
+        Some(address) => log::info!("the channel listens at tcp://{address}"),
+        None => log::info!("the channel listens at {endpoint}"),
     }
     if token.is_empty() && router.tcp_address().is_some_and(|address| !address.ip().is_loopback()) {
-        log::line("warning: without --token-file or DOT16_TOKEN, anyone who reaches that port can join");
+        log::warn!("without --token-file or DOT16_TOKEN, anyone who reaches that port can join");
     }
     let address = listener.as_ref().map(TcpListener::local_addr).transpose()?;
     let mut exchange = Exchange::new(router, Roster::new(token, address), wait_s);
@@ -54,7 +54,7 @@ pub async fn serve(
     match ending {
         Ending::Done => {
             exchange.end(None).await;
-            log::line("the run has ended");
+            log::info!("the run has ended");
             Ok(())
         }
         Ending::Broken(reason) => {

@@ -130,7 +130,7 @@ impl Roster {
         };
         match placed {
             Ok(welcome) => {
-                log::line(format!("{} has joined", member.process.name));
+                log::info!("{} has joined", member.process.name);
                 member.send(&welcome, Samples::default());
                 let joined = Down::Joined(member.process.nodes.clone());
                 self.tell_orchestrator(&Down::Health(self.health()), Samples::default());
@@ -148,7 +148,7 @@ impl Roster {
     pub fn remove(&mut self, id: PeerId, cause: &str) -> Result<(), String> {
         let Some(Member { process, .. }) = self.members.remove(&id) else { return Ok(()) };
         let news = format!("lost {}: {cause}", process.name);
-        log::line(&news);
+        log::warn!("{news}");
         self.departed_cpu_s += process.usage.cpu_s;
         self.owners.retain(|_, owner| *owner != id);
         self.changed.extend(&process.nodes);
@@ -230,6 +230,6 @@ fn free_seats(
 
 fn refuse(peer: Peer, name: &str, reason: String) {
     let origin = peer.ip().map(|ip| format!(" from {ip}")).unwrap_or_default();
-    log::line(format!("refused {name}{origin}: {reason}"));
+    log::warn!("refused {name}{origin}: {reason}");
     peer.send(wire::refusal(reason));
 }

@@ -125,12 +125,12 @@ impl Shell {
     /// Takes part in a run until it ends. If the channel goes away, its nodes start afresh with the next one.
     pub async fn run(&self, options: &Options) -> Result<(), ShellError> {
         let Options { channel, hello, name, wait_s } = options;
-        log::line(format!("{name} connects to the channel at {channel}"));
+        log::info!("{name} connects to the channel at {channel}");
         loop {
             let link = ChannelSocket::open(channel, hello.clone(), name, *wait_s, *wait_s, log::line).await?;
             match self.take_part(link, name).await {
                 Err(ShellError::Link(error)) if error.is_loss() => {
-                    log::line(format!("{error}; {name} starts afresh"));
+                    log::warn!("{error}; {name} starts afresh");
                     self.nodes.take();
                 }
                 result => return result,
@@ -148,20 +148,20 @@ impl Shell {
                 }
                 (Down::Welcome { seats, sample_rate, cells }, _) => {
                     let names: Vec<_> = seats.iter().map(|seat| &seat.name).collect();
-                    log::line(format!("joined the run as {}", log::list(&names)));
+                    log::info!("joined the run as {}", log::list(&names));
                     let seats = seats.into_iter().map(|seat| (seat.id, seat)).collect();
                     self.nodes.replace(Nodes { seats, actors: BTreeMap::new(), cells, sample_rate });
                 }
                 (Down::Waiting(awaited, seconds), _) => {
                     if reminder_due(seconds) && !awaited.is_empty() {
-                        log::line(format!("{name} is waiting for {}", log::list(&awaited)));
+                        log::info!("{name} is waiting for {}", log::list(&awaited));
                     }
                 }
                 (Down::Report, _) => {
                     link.send(&Up::Statuses(self.statuses().await?, Usage::now()), Samples::default()).await;
                 }
                 (Down::End(None), _) => {
-                    log::line("the run has ended");
+                    log::info!("the run has ended");
                     return Ok(());
                 }
                 (Down::End(Some(reason)), _) => return Err(ShellError::Broken(reason)),
@@ -210,18 +210,17 @@ impl Shell {
         Ok(statuses)
     }
 
-    /// Logs the node's changes of state. Single messages and codes are left to `events.jsonl`.
+    /// Logs the node's changes of state. Single messages and codes are left to the level `debug`.
     fn log_events(&self, id: NodeId, output: &Output) {
         use Event::{CodeDetected, CodeSent, MessageReceived, MessageSent};
         let nodes = self.nodes.borrow();
         for mail in &output.mail {
-            if let (Body::Event(event), Some(seat)) = (&mail.body, nodes.seats.get(&id))
-                && !matches!(
-                    event,
-                    CodeSent { .. } | CodeDetected { .. } | MessageSent { .. } | MessageReceived { .. }
-                )
-            {
-                log::line(format!("{}: {event:?}", seat.name));
+            let (Body::Event(event), Some(seat)) = (&mail.body, nodes.seats.get(&id)) else { continue };
+            match event {
+                CodeSent { .. } | CodeDetected { .. } | MessageSent { .. } | MessageReceived { .. } => {
+                    log::debug!("{}: {event:?}", seat.name);
+                }
+                _ => log::info!("{}: {event:?}", seat.name),
             }
         }
     }

@@ -114,7 +114,7 @@ impl ChannelSocket {
                         return Err(SocketError::Silent(self.patience_s));
                     }
                     if reminder_due(self.silent_s - 1) {
-                        log::line(format!("waiting for the channel, silent for {} s", self.silent_s - 1));
+                        log::warn!("waiting for the channel, silent for {} s", self.silent_s - 1);
                     }
                     self.send(&Up::Alive(Usage::now()), Samples::default()).await;
                 }

@@ -4,8 +4,10 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, anyhow};
+use axum::http::{Method, Request, Response, header};
+use bytes::Bytes;
 use clap::Args;
-use dot16_node::http::{self, Method, Request, Response, header};
+use dot16_node::http;
 use serde_json::{Map, Value};
 
 use crate::failure::{Blame, Failure};
@@ -43,7 +45,7 @@ pub struct HealthArgs {
 }
 
 pub fn ctl(CtlArgs { action, keys, api, api_token_file }: CtlArgs) -> Result<(), Failure> {
-    let mut request = Request::default();
+    let mut request = Request::new(Bytes::new());
     *request.uri_mut() = format!("/api/{action}").parse().bad_input()?;
     if action != "status" || !keys.is_empty() {
         let token = Token::read(api_token_file.as_deref(), API_VARIABLE).bad_input()?;
@@ -72,7 +74,7 @@ pub fn ctl(CtlArgs { action, keys, api, api_token_file }: CtlArgs) -> Result<(),
 
 /// Fails with status 1, which is what Docker takes for unhealthy.
 pub fn health(HealthArgs { address }: HealthArgs) -> Result<(), Failure> {
-    let mut request = Request::default();
+    let mut request = Request::new(Bytes::new());
     *request.uri_mut() = "/healthz".parse().broken()?;
     let problem = match fetch(&address, request, HEALTH_DEADLINE) {
         Ok(response) if response.status().is_success() => return terminal::print("ok"),
@@ -83,7 +85,7 @@ pub fn health(HealthArgs { address }: HealthArgs) -> Result<(), Failure> {
     Err(Failure::Check)
 }
 
-fn fetch(address: &str, request: Request, deadline: Duration) -> anyhow::Result<Response> {
+fn fetch(address: &str, request: Request<Bytes>, deadline: Duration) -> anyhow::Result<Response<Bytes>> {
     actix::System::new()
         .block_on(async { Ok(tokio::time::timeout(deadline, http::fetch(address, request)).await??) })
 }

@@ -10,9 +10,10 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use dot16_core::world::Role;
+use dot16_node::log;
 
 use crate::failure::{Blame, Failure};
-use crate::flags::ScenarioArgs;
+use crate::flags::{ScenarioArgs, values};
 use crate::{run, terminal};
 
 /// An emulator of IEEE 802.16m/j networks: base stations, relays and mobiles that exchange IQ samples
@@ -32,6 +33,10 @@ Exit status: 0 all checks hold; 1 a check failed; 2 bad input; 3 the run broke"
 struct Cli {
     #[command(subcommand)]
     command: Command,
+    /// What the processes of a run log: error, warn, info, or debug, which adds every message and code
+    #[arg(long, global = true, value_name = "LEVEL", env = "DOT16_LOG", default_value = "info")]
+    #[arg(value_parser = values::log_level, display_order = usize::MAX)]
+    log_level: log::Level,
 }
 
 #[derive(Subcommand)]
@@ -120,9 +125,17 @@ Example, in any order:
 /// Carries out this process's command line.
 pub fn main() -> ExitCode {
     dot16_node::host::keep_freed_memory();
-    let result = std::panic::catch_unwind(|| dispatch(Cli::parse().command));
+    let result = std::panic::catch_unwind(|| {
+        let Cli { command, log_level } = Cli::parse();
+        log::begin(log_level);
+        dispatch(command)
+    });
     let result = result.unwrap_or_else(|_| Err(anyhow::anyhow!("that is a bug in dot16")).broken());
-    result.map_or_else(|failure| failure.report(), |()| ExitCode::SUCCESS)
+    let Err(failure) = result else { return ExitCode::SUCCESS };
+    if let Some(cause) = failure.cause() {
+        terminal::note(&format!("error: {cause:#}"));
+    }
+    failure.exit_status()
 }
 
 fn dispatch(command: Command) -> Result<(), Failure> {

@@ -10,6 +10,7 @@ use dot16_node::host::{self, Signals};
 use dot16_node::metrics::Sheet;
 use dot16_node::shell::{Options, Shell, ShellError};
 use dot16_node::socket::{ChannelSocket, SocketError};
+use dot16_node::token::{RUN_VARIABLE, Token};
 use dot16_node::transport::Endpoint;
 use dot16_node::wire::{Claim, Hello};
 use dot16_node::{log, metrics};
@@ -19,7 +20,6 @@ use crate::cores;
 use crate::failure::{Blame, Failure};
 use crate::flags::listen;
 use crate::flags::values::{self, DEFAULT_CHANNEL};
-use dot16_node::token::{RUN_VARIABLE, Token};
 
 /// The flags of every process but the orchestrator.
 #[derive(Args)]
@@ -83,7 +83,7 @@ pub fn channel(ChannelArgs { bind, join, common }: ChannelArgs) -> Result<(), Fa
             )
             .await?;
             match server::mixer::serve(link).await {
-                Err(error) if error.downcast_ref().is_some_and(SocketError::is_loss) => log::line(error),
+                Err(error) if error.downcast_ref().is_some_and(SocketError::is_loss) => log::warn!("{error}"),
                 result => return result,
             }
         }
@@ -124,12 +124,12 @@ impl Common {
                 None => None,
             };
             if let Some(address) = listener.as_ref().and_then(|listener| listener.local_addr().ok()) {
-                log::line(format!("metrics at http://{address}/metrics"));
+                log::info!("metrics at http://{address}/metrics");
             }
             tokio::select! {
                 result = work(token, listener) => result.map_err(Failure::of_link),
                 signal = signals.next() => {
-                    log::line(format!("ending on {signal}"));
+                    log::info!("ending on {signal}");
                     Ok(())
                 }
             }

@@ -1,5 +1,7 @@
 //! Parsers of flags' values.
 
+use dot16_node::log::Level;
+
 /// Where a channel started by hand listens.
 pub const DEFAULT_CHANNEL: &str = "tcp://127.0.0.1:5816";
 /// Where `--listen` and `dot16 ctl` meet.
@@ -23,6 +25,17 @@ pub fn whole_seconds(text: &str) -> Result<u32, String> {
 pub fn megahertz(text: &str) -> Result<f64, String> {
     let number = text.to_lowercase().trim_end_matches("mhz").trim().parse();
     number.map_err(|_| "write megahertz, such as 10MHz".into())
+}
+
+/// The least severe level that is logged.
+pub fn log_level(text: &str) -> Result<Level, String> {
+    match text.to_lowercase().as_str() {
+        "error" => Ok(Level::ERROR),
+        "warn" | "warning" => Ok(Level::WARN),
+        "info" => Ok(Level::INFO),
+        "debug" => Ok(Level::DEBUG),
+        _ => Err("write error, warn, info or debug".into()),
+    }
 }
 
 /// An action's name, which becomes part of a URL.

@@ -1,18 +1,25 @@
 //! What `--listen` serves: the page, the metrics, the report and live control.
 
-use std::net::{IpAddr, SocketAddr};
-use std::rc::Rc;
+use std::sync::Arc;
 use std::time::Duration;
 
-use dot16_node::http::{self, Method, Request, Response, StatusCode, header};
-use dot16_node::log;
+use axum::Router;
+use axum::extract::{Request, State};
+use axum::http::{HeaderMap, Method, StatusCode, Uri, header};
+use axum::middleware::{Next, from_fn_with_state};
+use axum::response::{IntoResponse, Response};
+use axum::routing::{MethodRouter, get, post};
+use bytes::Bytes;
+use dot16_node::http;
 use serde_json::{Map, Value, json};
-use tokio::net::TcpListener;
 use tokio::time::timeout;
 
-use super::live::{Live, Phase, State, Stop};
+use super::actor::{Command, Refusal};
+use super::control::{Control, Phase, Stop};
+use super::guard::{Denial, Guard, header_text};
+use super::handle::Handle;
 use super::metrics;
-use dot16_node::token::Token;
+use super::view::View;
 
 /// `pause` and `step` answer when the run stands still, or after this long.
 const SETTLE_DEADLINE: Duration = Duration::from_secs(60);
@@ -20,177 +27,182 @@ const SETTLE_DEADLINE: Duration = Duration::from_secs(60);
 const LONGEST_STEP: i64 = 17_280_000;
 /// Where the orchestrator serves only what no node serves.
 const OWN_METRICS: &str = "/metrics/own";
-
-/// A request that is not carried out, and why.
-type Refusal = (StatusCode, String);
+/// An action's name follows this in its path.
+const ACTIONS: &str = "/api/";
 
 /// The API of one run.
 pub struct Api {
-    pub live: Rc<Live>,
-    pub token: Token,
-    pub address: SocketAddr,
+    pub run: Handle,
+    pub guard: Guard,
     /// The channel's host, for processes that could not tell under which address they are known.
     pub channel_host: Option<String>,
 }
 
 impl Api {
-    /// Answers requests in the background.
-    pub fn serve(self, listener: TcpListener) {
-        let api = Rc::new(self);
-        http::serve(listener, async move |request: Request| {
-            api.answer(&request)
-                .await
-                .unwrap_or_else(|(status, error)| json_response(status, &json!({"error": error})))
-        });
-    }
-
-    async fn answer(&self, request: &Request) -> Result<Response, Refusal> {
-        self.check_origin(request)?;
-        let path = request.uri().path();
-        match (request.method(), path.strip_prefix("/api/")) {
-            (&Method::GET | &Method::HEAD, _) => self.get(path, request),
-            (&Method::POST, Some(action)) => {
-                self.check_token(request)?;
-                self.post(action, parse_keys(request.body())?).await?;
-                Ok(json_response(StatusCode::OK, &status(&self.live.state())))
-            }
-            (method, _) => Err((StatusCode::METHOD_NOT_ALLOWED, format!("{path} does not take {method}"))),
-        }
-    }
-
-    /// A page from elsewhere must not steer or read the run through the user's browser.
-    fn check_origin(&self, request: &Request) -> Result<(), Refusal> {
-        let host = header_text(request, header::HOST);
-        if let Some(origin) =
-            request.headers().get(header::ORIGIN).map(|origin| origin.to_str().unwrap_or("?"))
-            && origin.split_once("://").is_none_or(|(_, authority)| authority != host)
-        {
-            return Err((StatusCode::FORBIDDEN, format!("requests from the origin {origin} are refused")));
-        }
-        // Such a page can also point a name of its own at the loopback address.
-        let name =
-            host.rsplit_once(':').filter(|(_, port)| !port.ends_with(']')).map_or(host, |(name, _)| name);
-        let local =
-            matches!(name, "" | "localhost") || name.trim_matches(['[', ']']).parse::<IpAddr>().is_ok();
-        if self.address.ip().is_loopback() && !local {
-            return Err((StatusCode::FORBIDDEN, format!("ask for localhost or its address, not for {name}")));
-        }
-        Ok(())
-    }
-
-    fn check_token(&self, request: &Request) -> Result<(), Refusal> {
-        if self.token.is_empty() {
-            let reason = "beyond loopback, actions need a token: start the run with --api-token-file";
-            return self
-                .address
-                .ip()
-                .is_loopback()
-                .then_some(())
-                .ok_or((StatusCode::FORBIDDEN, reason.into()));
-        }
-        let offer = header_text(request, header::AUTHORIZATION).strip_prefix("Bearer").unwrap_or_default();
-        let reason = "the API's token is missing or wrong: send \"Authorization: Bearer TOKEN\", or give \
-                      `dot16 ctl` --api-token-file";
-        self.token.matches(offer.trim()).then_some(()).ok_or((StatusCode::UNAUTHORIZED, reason.into()))
-    }
-
-    fn get(&self, path: &str, request: &Request) -> Result<Response, Refusal> {
-        let state = self.live.state();
-        Ok(match path {
-            "/" => http::respond(
-                StatusCode::OK,
-                "text/html; charset=utf-8",
-                dot16_page::render(&state.conductor, &state.report(false)),
-            ),
-            "/healthz" => http::text(StatusCode::OK, "ok"),
-            "/metrics" => metrics::whole_run(&state).response(),
-            OWN_METRICS => metrics::orchestrator(&state).response(),
-            "/targets" => {
-                json_response(StatusCode::OK, &self.targets(&state, header_text(request, header::HOST)))
-            }
-            "/api/report" => json_response(StatusCode::OK, &state.report(false)),
-            "/api/status" => json_response(StatusCode::OK, &status(&state)),
-            _ if path.starts_with("/api/") => {
-                let reason = "GET serves /api/report and /api/status; actions take POST";
-                return Err((StatusCode::METHOD_NOT_ALLOWED, reason.into()));
-            }
-            _ => {
-                let reason = "there is no such path; try /, /metrics, /targets, /healthz or /api/report";
-                return Err((StatusCode::NOT_FOUND, reason.into()));
-            }
-        })
-    }
-
-    /// Every process, in the form of Prometheus's `http_sd`. `host` is how the asker reached this one.
-    fn targets(&self, state: &State, host: &str) -> Value {
-        let own = if host.is_empty() { self.address.to_string() } else { host.into() };
-        let labels =
-            json!({"role": "orchestrator", "process": "orchestrator", "__metrics_path__": OWN_METRICS});
-        let others = state.health.processes.iter().filter_map(|process| {
-            let target = match (process.metrics?, &self.channel_host) {
-                (address, Some(host)) if address.ip().is_unspecified() => {
-                    format!("{host}:{}", address.port())
-                }
-                (address, _) => address.to_string(),
-            };
-            Some(json!({"targets": [target], "labels": {"role": process.role, "process": process.name}}))
-        });
-        [json!({"targets": [own], "labels": labels})].into_iter().chain(others).collect()
-    }
-
-    async fn post(&self, action: &str, mut keys: Map<String, Value>) -> Result<(), Refusal> {
-        let bad = |reason: String| (StatusCode::BAD_REQUEST, reason);
-        let live = &self.live;
-        if live.state().phase == Phase::Ended {
-            return Err((StatusCode::CONFLICT, "the run has ended".into()));
-        }
-        if !matches!(action, "status" | "pause" | "step" | "resume" | "stop") {
-            let mut state = live.state();
-            let parsed = state.plan.live_action(action, &keys).map_err(|error| bad(error.to_string()))?;
-            log::line(format!("at {} s: {action} {}", state.emulated_s(), Value::Object(keys)));
-            state.act(parsed);
-            return Ok(());
-        }
-
-        let frames = if action == "step" { parse_frames(keys.remove("frames")).map_err(bad)? } else { 0 };
-        if let Some(key) = keys.keys().next() {
-            let known = if action == "step" { "only \"frames\"" } else { "no keys" };
-            return Err(bad(format!("{action} takes {known}, not \"{key}\"")));
-        }
-        match action {
-            "resume" => live.change(|state| state.pause_at = None),
-            "stop" => live.change(|state| state.stop = state.stop.or(Some(Stop::Requested))),
-            "pause" | "step" => {
-                live.change(|state| {
-                    state.pause_at = Some(state.now + frames * state.plan.world.rounds.period)
-                });
-                let settled = live.until(|state| match state.phase {
-                    Phase::Paused => state.must_pause(),
-                    phase => phase == Phase::Ended || state.pause_at.is_none(),
-                });
-                let _ = timeout(SETTLE_DEADLINE, settled).await;
-            }
-            _ => {}
-        }
-        Ok(())
+    pub fn routes(self) -> Router {
+        let api = Arc::new(self);
+        Router::new()
+            .route("/", reading(page))
+            .route("/healthz", get(async || http::text(StatusCode::OK, "ok")))
+            .route("/metrics", reading(|view| metrics::whole_run(view).response()))
+            .route(OWN_METRICS, reading(|view| metrics::orchestrator(view).response()))
+            .route("/targets", get(targets))
+            .route("/api/report", reading(report).post(act))
+            .route("/api/status", reading(status).post(act))
+            .route("/api/", post(act))
+            .route("/api/{*action}", post(act))
+            .method_not_allowed_fallback(no_route)
+            .fallback(no_route)
+            .layer(from_fn_with_state(api.clone(), check_origin))
+            .with_state(api)
     }
 }
 
-fn header_text(request: &Request, name: header::HeaderName) -> &str {
-    request.headers().get(name).and_then(|value| value.to_str().ok()).unwrap_or_default()
+/// A request that is not carried out, and why.
+struct Error(StatusCode, String);
+
+impl IntoResponse for Error {
+    fn into_response(self) -> Response {
+        json_response(self.0, &json!({"error": self.1}))
+    }
+}
+
+impl From<Denial> for Error {
+    fn from((status, reason): Denial) -> Self {
+        Self(status, reason)
+    }
+}
+
+impl From<Refusal> for Error {
+    fn from(refusal: Refusal) -> Self {
+        match refusal {
+            Refusal::Ended => Self(StatusCode::CONFLICT, "the run has ended".into()),
+            Refusal::BadAction(reason) => Self(StatusCode::BAD_REQUEST, reason),
+        }
+    }
+}
+
+impl From<anyhow::Error> for Error {
+    fn from(error: anyhow::Error) -> Self {
+        Self(StatusCode::INTERNAL_SERVER_ERROR, error.to_string())
+    }
+}
+
+async fn check_origin(State(api): State<Arc<Api>>, request: Request, next: Next) -> Result<Response, Error> {
+    api.guard.check_origin(request.headers())?;
+    Ok(next.run(request).await)
+}
+
+async fn no_route(method: Method, uri: Uri) -> Error {
+    let path = uri.path();
+    if method != Method::GET && method != Method::HEAD {
+        Error(StatusCode::METHOD_NOT_ALLOWED, format!("{path} does not take {method}"))
+    } else if path.starts_with(ACTIONS) {
+        Error(
+            StatusCode::METHOD_NOT_ALLOWED,
+            "GET serves /api/report and /api/status; actions take POST".into(),
+        )
+    } else {
+        let reason = "there is no such path; try /, /metrics, /targets, /healthz or /api/report";
+        Error(StatusCode::NOT_FOUND, reason.into())
+    }
+}
+
+/// The route that answers GET with what `answer` makes of the run.
+fn reading(answer: fn(&View) -> Response) -> MethodRouter<Arc<Api>> {
+    get(move |State(api): State<Arc<Api>>| async move { api.run.read(answer).await.map_err(Error::from) })
+}
+
+fn page(view: &View) -> Response {
+    let page = dot16_page::render(view.conductor, &view.report(false));
+    http::respond(StatusCode::OK, "text/html; charset=utf-8", page)
+}
+
+fn report(view: &View) -> Response {
+    json_response(StatusCode::OK, &view.report(false))
+}
+
+fn status(view: &View) -> Response {
+    let (connected, mobiles) = view.mobiles_connected();
+    let status = json!({
+        "scenario": view.plan.name,
+        "state": view.phase,
+        "emulated_s": view.emulated_s(),
+        "duration_s": view.plan.duration.map(|duration| view.plan.seconds(duration)),
+        "realtime_factor": view.realtime_factor(),
+        "mobiles": mobiles,
+        "connected": connected,
+        "waiting_for": view.awaited,
+    });
+    json_response(StatusCode::OK, &status)
+}
+
+/// Every process, in the form of Prometheus's `http_sd`.
+async fn targets(State(api): State<Arc<Api>>, headers: HeaderMap) -> Result<Response, Error> {
+    let host = header_text(&headers, header::HOST);
+    let own = if host.is_empty() { api.guard.address.to_string() } else { host.into() };
+    let labels = json!({"role": "orchestrator", "process": "orchestrator", "__metrics_path__": OWN_METRICS});
+    let processes = api.run.read(|view| view.health.processes.clone()).await?;
+    let others = processes.iter().filter_map(|process| {
+        let target = match (process.metrics?, &api.channel_host) {
+            (address, Some(host)) if address.ip().is_unspecified() => format!("{host}:{}", address.port()),
+            (address, _) => address.to_string(),
+        };
+        Some(json!({"targets": [target], "labels": {"role": process.role, "process": process.name}}))
+    });
+    let groups = [json!({"targets": [own], "labels": labels})].into_iter().chain(others);
+    Ok(json_response(StatusCode::OK, &groups.collect()))
+}
+
+async fn act(
+    State(api): State<Arc<Api>>,
+    uri: Uri,
+    headers: HeaderMap,
+    body: Bytes,
+) -> Result<Response, Error> {
+    let bad = |reason| Error(StatusCode::BAD_REQUEST, reason);
+    api.guard.check_token(&headers)?;
+    let keys = parse_keys(&body).map_err(bad)?;
+    if api.run.control().phase() == Phase::Ended {
+        return Err(Refusal::Ended.into());
+    }
+    let action = uri.path().strip_prefix(ACTIONS).unwrap_or_default();
+    if let Some(command) = parse_command(action, keys).map_err(bad)? {
+        let pauses = matches!(command, Command::PauseAfter(_));
+        api.run.ask(command).await??;
+        if pauses {
+            let _ = timeout(SETTLE_DEADLINE, api.run.until(Control::has_settled)).await;
+        }
+    }
+    Ok(api.run.read(status).await?)
 }
 
 fn json_response(status: StatusCode, value: &Value) -> Response {
     http::respond(status, "application/json", format!("{value:#}\n"))
 }
 
-fn parse_keys(body: &[u8]) -> Result<Map<String, Value>, Refusal> {
+fn parse_keys(body: &[u8]) -> Result<Map<String, Value>, String> {
     if body.trim_ascii().is_empty() {
         return Ok(Map::new());
     }
-    serde_json::from_slice(body).map_err(|error| {
-        (StatusCode::BAD_REQUEST, format!("the body must be a JSON object of keys: {error}"))
-    })
+    serde_json::from_slice(body).map_err(|error| format!("the body must be a JSON object of keys: {error}"))
+}
+
+/// What `action` asks of the run; `status` asks nothing.
+fn parse_command(action: &str, mut keys: Map<String, Value>) -> Result<Option<Command>, String> {
+    let command = match action {
+        "status" => None,
+        "pause" => Some(Command::PauseAfter(0)),
+        "step" => Some(Command::PauseAfter(parse_frames(keys.remove("frames"))?)),
+        "resume" => Some(Command::Resume),
+        "stop" => Some(Command::Stop(Stop::Requested)),
+        _ => return Ok(Some(Command::Act(action.into(), keys))),
+    };
+    if let Some(key) = keys.keys().next() {
+        let known = if action == "step" { "only \"frames\"" } else { "no keys" };
+        return Err(format!("{action} takes {known}, not \"{key}\""));
+    }
+    Ok(command)
 }
 
 fn parse_frames(value: Option<Value>) -> Result<i64, String> {
@@ -198,18 +210,4 @@ fn parse_frames(value: Option<Value>) -> Result<i64, String> {
     let frames = value.as_i64().or_else(|| value.as_str()?.parse().ok());
     let frames = frames.filter(|frames| (1..=LONGEST_STEP).contains(frames));
     frames.ok_or_else(|| format!("frames must be a whole number from 1 to {LONGEST_STEP}, not {value}"))
-}
-
-fn status(state: &State) -> Value {
-    let (connected, mobiles) = state.mobiles_connected();
-    json!({
-        "scenario": state.plan.name,
-        "state": if state.phase == Phase::Paused && !state.must_pause() { Phase::Running } else { state.phase },
-        "emulated_s": state.emulated_s(),
-        "duration_s": state.plan.duration.map(|duration| state.plan.seconds(duration)),
-        "realtime_factor": state.realtime_factor(),
-        "mobiles": mobiles,
-        "connected": connected,
-        "waiting_for": state.awaited,
-    })
 }

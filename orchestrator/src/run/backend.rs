@@ -1,20 +1,20 @@
 //! The network as the orchestrator drives it: behind a socket, or in its own process.
 
-use std::cell::RefCell;
 use std::time::Duration;
 
-use anyhow::{Result, anyhow, bail};
+use anyhow::{Result, bail};
 use dot16_channel::Tapped;
+use dot16_channel::server::unpack_taps;
 use dot16_core::{Input, NodeId, Output, Status};
 use dot16_node::log;
 use dot16_node::socket::{ChannelSocket, reminder_due};
 use dot16_node::wire::{Down, Lifecycle, Samples, Then, Up};
 use tokio::time::timeout;
 
+use super::actor::News;
 use super::children::Children;
-use super::live::Live;
+use super::handle::Handle;
 use crate::local::{Network, Turn};
-use dot16_channel::server::unpack_taps;
 
 /// A channel with its nodes.
 pub trait Backend {
@@ -35,14 +35,14 @@ pub trait Backend {
 /// Everything in the orchestrator's process.
 pub struct InProcess<'a> {
     pub network: Network,
-    pub live: &'a Live,
+    pub run: &'a Handle,
 }
 
 impl Backend for InProcess<'_> {
     async fn turn(&mut self) -> Result<Turn> {
         // Nothing else here waits, and signals and requests need their turn.
         tokio::task::yield_now().await;
-        self.live.state().health.digest = self.network.digest();
+        self.run.tell(News::Digest(self.network.digest()));
         self.network.begin()
     }
 
@@ -52,7 +52,7 @@ impl Backend for InProcess<'_> {
 
     async fn hold_after(&mut self, output: Output, fates: Vec<Lifecycle>) -> Result<Vec<(NodeId, Status)>> {
         self.network.finish(output, &fates);
-        self.live.state().health.digest = self.network.digest();
+        self.run.tell(News::Digest(self.network.digest()));
         Ok(self.network.statuses())
     }
 
@@ -70,9 +70,9 @@ impl Backend for InProcess<'_> {
 /// The channel process, at the far end of a link.
 pub struct Remote<'a> {
     pub link: ChannelSocket,
-    pub live: &'a Live,
+    pub run: &'a Handle,
     /// The other processes, if this one started them. Then none may leave unless a script says so.
-    pub children: Option<&'a RefCell<Children>>,
+    pub children: Option<&'a mut Children>,
     /// How long the nodes have to arrive.
     pub wait_s: u32,
 }
@@ -81,15 +81,16 @@ impl Remote<'_> {
     /// The next message that is not routine news.
     async fn receive(&mut self) -> Result<(Down, Samples)> {
         loop {
-            match (self.link.receive().await, self.children) {
-                (Ok((Down::Health(health), _)), _) => self.live.state().health = health,
+            let received = Children::watching(self.children.as_deref_mut(), self.link.receive()).await?;
+            match (received, &mut self.children) {
+                (Ok((Down::Health(health), _)), _) => self.run.tell(News::Health(health)),
                 (Ok((Down::Waiting(awaited, seconds), _)), _) => self.note_wait(awaited, seconds)?,
                 (Ok((Down::End(reason), _)), _) => {
                     bail!(reason.unwrap_or("the channel ended the run".into()))
                 }
                 (Ok(message), _) => return Ok(message),
                 (Err(error), Some(children)) if error.is_loss() => {
-                    bail!(children.borrow_mut().explain_loss("channel", &error.to_string()));
+                    bail!(children.explain_loss("channel", &error.to_string()));
                 }
                 (Err(error), _) => return Err(error.into()),
             }
@@ -97,15 +98,14 @@ impl Remote<'_> {
     }
 
     fn note_wait(&self, awaited: Vec<String>, seconds: u32) -> Result<()> {
-        let mut state = self.live.state();
         let names = log::list(&awaited);
-        if !awaited.is_empty() && !state.has_begun() && seconds >= self.wait_s {
+        if !awaited.is_empty() && !self.run.control().has_begun() && seconds >= self.wait_s {
             bail!("{names} did not arrive in {} s", self.wait_s);
         }
         if !awaited.is_empty() && reminder_due(seconds) {
-            state.progress.notice(&format!("the run is waiting for {names}"));
+            self.run.tell(News::Notice(format!("the run is waiting for {names}")));
         }
-        state.awaited = awaited;
+        self.run.tell(News::Awaited(awaited));
         Ok(())
     }
 
@@ -113,15 +113,15 @@ impl Remote<'_> {
     async fn expect<T>(&mut self, pick: impl Fn(Down, Samples) -> Result<Result<T, Box<Down>>>) -> Result<T> {
         loop {
             let (message, samples) = self.receive().await?;
-            match (pick(message, samples)?.map_err(|other| *other), self.children) {
+            match (pick(message, samples)?.map_err(|other| *other), &mut self.children) {
                 (Ok(picked), _) => return Ok(picked),
-                (Err(Down::Joined(nodes)), None) => self.live.state().note_arrival(&nodes),
+                (Err(Down::Joined(nodes)), None) => self.run.tell(News::Arrival(nodes)),
                 (Err(Down::Joined(_)), Some(_)) => {}
                 (Err(Down::Left(name, nodes, cause)), None) => {
-                    self.live.state().note_loss(&name, &nodes, &cause)
+                    self.run.tell(News::Loss { name, nodes, cause })
                 }
                 (Err(Down::Left(name, _, cause)), Some(children)) => {
-                    bail!(children.borrow_mut().explain_loss(&name, &cause));
+                    bail!(children.explain_loss(&name, &cause));
                 }
                 _ => bail!("the channel sent a message out of turn"),
             }
@@ -137,27 +137,26 @@ impl Remote<'_> {
     /// Really kills or restarts a node's process, if it is a child that holds no other node. Otherwise the
     /// channel has the node's core dropped, which looks the same from the air.
     async fn carry_out(&mut self, fate: Lifecycle) -> Result<()> {
-        let (node, Some(children)) = (fate.node(), self.children) else { return Ok(()) };
-        let Some(index) = children.borrow().sole_holder(node) else { return Ok(()) };
-        if children.borrow_mut().kill(index) {
+        let node = fate.node();
+        if self.children.as_mut().is_some_and(|children| children.kill_holder(node)) {
             self.expect(|message, _| match message {
                 Down::Left(_, nodes, _) if nodes == [node] => Ok(Ok(())),
                 other => Ok(Err(other.into())),
             })
             .await?;
         }
-        if let Lifecycle::Restart(_) = fate {
-            children.borrow_mut().spawn(index)?;
-            let deadline = Duration::from_secs(self.wait_s.into());
-            let joined = self.expect(|message, _| match message {
-                Down::Joined(nodes) if nodes == [node] => Ok(Ok(())),
-                other => Ok(Err(other.into())),
-            });
-            timeout(deadline, joined)
-                .await
-                .map_err(|_| anyhow!(children.borrow().explain_absence(index)))??;
+        let (Lifecycle::Restart(_), Some(children)) = (fate, &mut self.children) else { return Ok(()) };
+        let Some(index) = children.sole_holder(node) else { return Ok(()) };
+        children.spawn(index)?;
+        let deadline = Duration::from_secs(self.wait_s.into());
+        let joined = self.expect(|message, _| match message {
+            Down::Joined(nodes) if nodes == [node] => Ok(Ok(())),
+            other => Ok(Err(other.into())),
+        });
+        match (timeout(deadline, joined).await, &self.children) {
+            (Err(_), Some(children)) => bail!(children.explain_absence(index)),
+            (joined, _) => joined?,
         }
-        Ok(())
     }
 
     /// Tells the channel that the run is over, and waits for it to agree.

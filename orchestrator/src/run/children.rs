@@ -6,13 +6,14 @@ use std::path::PathBuf;
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use dot16_core::NodeId;
 use dot16_core::world::Role;
 use dot16_folder::{Folder, file_stem};
 use dot16_node::log;
 use dot16_node::transport::Endpoint;
 use dot16_node::wire::NodeSpec;
+use tokio::time::{Interval, MissedTickBehavior, interval};
 
 use dot16_channel::server::process_name;
 use dot16_node::token::{RUN_VARIABLE, Token};
@@ -25,6 +26,8 @@ const LOG_LINES: usize = 8;
 const LOG_TAIL_BYTES: i64 = 8 << 10;
 /// How long processes have to end by themselves after the run.
 const GRACE: Duration = Duration::from_secs(1);
+/// How often they are looked at.
+const WATCH_PERIOD: Duration = Duration::from_millis(100);
 
 /// One process to start.
 pub struct Job {
@@ -81,12 +84,15 @@ pub struct Children {
     slots: Vec<Slot>,
     token: Token,
     shared_flags: Vec<String>,
+    watch: Interval,
 }
 
 impl Children {
     /// Starts `jobs`, each with `shared_flags`.
     pub fn start(jobs: Vec<Job>, folder: &Folder, token: Token, shared_flags: Vec<String>) -> Result<Self> {
-        let mut children = Self { slots: Vec::new(), token, shared_flags };
+        let mut watch = interval(WATCH_PERIOD);
+        watch.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let mut children = Self { slots: Vec::new(), token, shared_flags, watch };
         for job in jobs {
             let file = log_file(&job.name);
             let (log, log_path) = (folder.append(&file)?, folder.path().join(file));
@@ -126,14 +132,30 @@ impl Children {
         self.slots.iter().position(|slot| slot.job.nodes == [node])
     }
 
-    /// Kills the process at `index`. Returns whether it was running.
-    pub fn kill(&mut self, index: usize) -> bool {
+    /// Kills the process that holds `node` and no other. Returns whether one was running.
+    pub fn kill_holder(&mut self, node: NodeId) -> bool {
+        self.sole_holder(node).is_some_and(|index| self.kill(index))
+    }
+
+    fn kill(&mut self, index: usize) -> bool {
         self.slots[index].child.take().map(|mut child| child.kill().and_then(|()| child.wait())).is_some()
+    }
+
+    /// Waits for `work`, unless one of `children` ends first.
+    pub async fn watching<T>(children: Option<&mut Self>, work: impl Future<Output = T>) -> Result<T> {
+        let Some(children) = children else { return Ok(work.await) };
+        let mut work = std::pin::pin!(work);
+        loop {
+            tokio::select! {
+                done = &mut work => return Ok(done),
+                _ = children.watch.tick() => children.casualty().map_or(Ok(()), |news| Err(anyhow!(news)))?,
+            }
+        }
     }
 
     /// What to say about the first process that has ended, if one has. Those that a signal ended come first,
     /// since the others may only have followed them.
-    pub fn casualty(&mut self) -> Option<String> {
+    fn casualty(&mut self) -> Option<String> {
         let ended = self.slots.iter_mut().filter_map(|slot| Some((slot.status()?, &*slot)));
         let (status, slot) = ended.min_by_key(|(status, _)| status.code().is_some())?;
         Some(slot.obituary(&format!("has ended ({status})")))

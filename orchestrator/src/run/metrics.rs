@@ -6,17 +6,18 @@ use dot16_core::world::Role;
 use dot16_node::metrics::{Sheet, THE_REST};
 use serde_json::Value;
 
-use super::live::{Phase, State};
+use super::control::Phase;
+use super::view::View;
 
 /// The flows that have series of their own. The rest are summed.
 const DETAILED_FLOWS: usize = 64;
 
 /// The orchestrator's metrics, and every node's from its latest status.
-pub fn whole_run(state: &State) -> Sheet {
+pub fn whole_run(state: &View) -> Sheet {
     let cells = state.seats.iter().filter(|seat| seat.role != Role::Mobile);
     let cells = cells.map(|seat| (seat.id, seat.name.clone())).collect();
     let mut sheet = orchestrator(state);
-    for seat in &state.seats {
+    for seat in state.seats {
         if let Some(status) = state.conductor.status_of(seat.id) {
             sheet.node(seat, status, &cells);
         }
@@ -25,7 +26,7 @@ pub fn whole_run(state: &State) -> Sheet {
 }
 
 /// What no node's own process serves.
-pub fn orchestrator(state: &State) -> Sheet {
+pub fn orchestrator(state: &View) -> Sheet {
     let mut sheet = Sheet::default();
     state.event_metrics.add_to(&mut sheet);
     clocks(&mut sheet, state);
@@ -50,7 +51,7 @@ pub fn orchestrator(state: &State) -> Sheet {
     sheet
 }
 
-fn clocks(sheet: &mut Sheet, state: &State) {
+fn clocks(sheet: &mut Sheet, state: &View) {
     sheet.counter("emulated_seconds", "Emulated time.", &[], state.emulated_s());
     sheet.counter("running_seconds", "Wall time spent running, without pauses.", &[], state.wall_s());
     let help = "Emulated seconds for each wall second of running, over the whole run.";
@@ -72,9 +73,9 @@ fn clocks(sheet: &mut Sheet, state: &State) {
     }
 }
 
-fn nodes(sheet: &mut Sheet, state: &State) {
+fn nodes(sheet: &mut Sheet, state: &View) {
     let present: BTreeSet<_> = state.health.processes.iter().flat_map(|process| &process.nodes).collect();
-    for seat in &state.seats {
+    for seat in state.seats {
         let labels = [("node", if seat.detailed { &seat.name } else { THE_REST }), ("kind", seat.role.key())];
         // A run in one process has no others to miss.
         let missing = !state.health.processes.is_empty() && !present.contains(&seat.id);

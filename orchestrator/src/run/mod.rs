@@ -1,40 +1,46 @@
 //! `dot16 run`: the orchestrator's process.
 
+mod actor;
 mod api;
 mod args;
 mod backend;
 mod children;
-mod drive;
+mod control;
 mod event_metrics;
+mod guard;
+mod handle;
 mod iq;
-mod live;
 mod metrics;
 mod pace;
+mod pacer;
 mod progress;
 mod recorder;
 mod results;
+mod view;
 
-use std::cell::RefCell;
-use std::rc::Rc;
 use std::time::Duration;
 
-use anyhow::{Result, anyhow, bail};
+use actor::{Command, Conclude, News, Refresh, Run};
+use anyhow::{Result, bail};
 use api::Api;
 pub use args::RunArgs;
 use backend::{InProcess, Remote};
 use children::{Children, Job, log_file};
+use control::Stop;
 use dot16_core::Tracing;
 use dot16_folder::Folder;
 use dot16_node::host::Signals;
+use dot16_node::http::Server;
 use dot16_node::log;
 use dot16_node::socket::ChannelSocket;
+use dot16_node::token::{API_VARIABLE, RUN_VARIABLE, Token};
 use dot16_node::transport::Endpoint;
 use dot16_node::wire::{Claim, Hello, Samples, Setup, Up};
 use dot16_scenario::Plan;
 use dot16_tun::Bridge;
-use drive::drive;
-use live::{Live, Phase, State, Stop};
-use progress::Progress;
+use guard::Guard;
+use handle::Handle;
+use pacer::drive;
 use recorder::Recorder;
 use tokio::net::TcpListener;
 use tokio::time::{sleep, timeout};
@@ -42,13 +48,12 @@ use tokio::time::{sleep, timeout};
 use crate::failure::{Blame, Failure};
 use crate::local::Network;
 use crate::{flags, setup};
-use dot16_node::token::{API_VARIABLE, RUN_VARIABLE, Token};
 
-/// How often the bar is drawn, the files are flushed and the children are looked at.
-const HOUSEKEEPING: Duration = Duration::from_millis(100);
+/// How often the bar is drawn and the files are flushed.
+const REFRESH_PERIOD: Duration = Duration::from_millis(100);
 /// After a signal, the run has this long to reach the end of its frame.
 const WIND_DOWN: Duration = Duration::from_millis(1000);
-/// And the channel this long to take the news.
+/// And the channel and the API's clients this long to take the news.
 const FAREWELL: Duration = Duration::from_millis(300);
 
 /// Runs a scenario and writes its results.
@@ -86,49 +91,45 @@ pub fn run(args: RunArgs) -> Result<(), Failure> {
             if supervised { Job::all(&setup.seats, &endpoint, setup.mixers, processes) } else { Vec::new() };
 
         let bridge = Bridge::open(&plan).bad_input()?;
-        let realtime = args.realtime || !plan.tuns.is_empty();
         let folder = claim_folder(&args, &plan, &jobs, &iq).bad_input()?;
         log::divert(folder.append(&log_file("orchestrator")).broken()?);
         folder.write(results::SCENARIO, &plan.resolved).broken()?;
         let children = supervised.then(|| Children::start(jobs, &folder, token.clone(), child_flags(&args)));
-        let children = children.transpose().broken()?.map(RefCell::new);
+        let mut children = children.transpose().broken()?;
 
-        let progress = Progress::new(plan.duration.map(|duration| plan.seconds(duration)), args.quiet);
         let recorder = Recorder::new(folder, &plan, &args, iq).broken()?;
-        let mut state = State::new(plan, setup.seats.clone(), recorder, progress);
-        (state.realtime, state.pause_at, state.bridge) = (realtime, args.paused.then_some(0), bridge);
-        let live = Rc::new(Live::new(state));
-        if let Some((listener, token)) = api {
-            serve_api(listener, token, &live, &endpoint).broken()?;
-        }
+        let run = Handle::start(Run::new(&plan, &args, setup.seats.clone(), recorder, bridge));
+        let server = api.map(|(listener, token)| serve_api(listener, token, &run, &endpoint));
+        let server = server.transpose().broken()?;
 
         let mut remote = None;
         let rounds = async {
             if args.in_process {
-                return drive(&mut InProcess { network: Network::new(&setup), live: &live }, &live).await;
+                return drive(&mut InProcess { network: Network::new(&setup), run: &run }, &run).await;
             }
-            let link = connect(&endpoint, &token, setup, args.wait, &live).await?;
-            let remote =
-                remote.insert(Remote { link, live: &live, children: children.as_ref(), wait_s: args.wait });
-            drive(remote, &live).await
+            let connecting = connect(&endpoint, &token, setup, args.wait, &run);
+            let link = Children::watching(children.as_mut(), connecting).await??;
+            let children = children.as_mut();
+            drive(remote.insert(Remote { link, run: &run, children, wait_s: args.wait }), &run).await
         };
         let result = tokio::select! {
             result = rounds => result,
-            result = keep_house(&live, children.as_ref()) => result,
-            result = obey(&mut signals, &live) => result,
+            result = refresh(&run) => result,
+            result = obey(&mut signals, &run) => result,
         };
 
-        live.change(|state| state.enter(Phase::Ended));
+        run.tell(News::Ended);
         if let Some(remote) = remote {
             let _ =
                 timeout(FAREWELL, remote.end(result.as_ref().err().map(|error| format!("{error:#}")))).await;
         }
-        if let Some(mut children) = children.map(RefCell::into_inner).filter(|_| result.is_ok()) {
+        if let Some(mut children) = children.filter(|_| result.is_ok()) {
             children.await_exit();
         }
-        // Lets the answer to a `stop` leave.
-        tokio::task::yield_now().await;
-        results::conclude(&mut live.state(), result, args.quiet)
+        if let Some(server) = server {
+            let _ = timeout(FAREWELL, server.close()).await;
+        }
+        run.ask(Conclude { result, quiet: args.quiet }).await.broken()?
     })
 }
 
@@ -146,19 +147,20 @@ fn claim_folder(args: &RunArgs, plan: &Plan, jobs: &[Job], iq: &iq::Request) -> 
 fn child_flags(args: &RunArgs) -> Vec<String> {
     // A child must not give up on the channel before the orchestrator has said who is at fault.
     let wait = format!("--wait={}s", args.wait.max(args.patience).saturating_add(10));
-    [wait].into_iter().chain(args.listen.is_some().then(|| "--metrics=127.0.0.1:0".into())).collect()
+    let level = format!("--log-level={}", log::level().as_str().to_lowercase());
+    [wait, level].into_iter().chain(args.listen.is_some().then(|| "--metrics=127.0.0.1:0".into())).collect()
 }
 
-fn serve_api(listener: TcpListener, token: Token, live: &Rc<Live>, channel: &Endpoint) -> Result<()> {
+fn serve_api(listener: TcpListener, token: Token, run: &Handle, channel: &Endpoint) -> Result<Server> {
     let address = listener.local_addr()?;
-    live.state().progress.notice(&format!("listening at http://{address}/"));
+    run.tell(News::Notice(format!("listening at http://{address}/")));
     let channel_host = match channel {
         Endpoint::Tcp { host, .. } if host.contains(':') => Some(format!("[{host}]")),
         Endpoint::Tcp { host, .. } => Some(host.clone()),
         _ => None,
     };
-    Api { live: live.clone(), token, address, channel_host }.serve(listener);
-    Ok(())
+    let api = Api { run: run.clone(), guard: Guard { token, address }, channel_host };
+    Ok(Server::start(listener, api.routes()))
 }
 
 async fn connect(
@@ -166,49 +168,41 @@ async fn connect(
     token: &Token,
     setup: Setup,
     wait_s: u32,
-    live: &Live,
+    run: &Handle,
 ) -> Result<ChannelSocket> {
-    live.state().awaited = vec!["the channel".into()];
+    run.tell(News::Awaited(vec!["the channel".into()]));
     let hello = Hello {
         token: token.secret().into(),
         claim: Claim::Orchestrator,
         pid: std::process::id(),
         metrics: None,
     };
-    let remind = |line: String| live.state().progress.notice(&line);
+    let remind = |line| run.tell(News::Notice(line));
     let mut link = ChannelSocket::open(endpoint, hello, "the run", wait_s, setup.patience_s, remind).await?;
     link.send(&Up::Setup(Box::new(setup)), Samples::default()).await;
     Ok(link)
 }
 
-/// Returns only if something is wrong.
-async fn keep_house(live: &Live, children: Option<&RefCell<Children>>) -> Result<()> {
+/// Returns only if a file cannot be written.
+async fn refresh(run: &Handle) -> Result<()> {
     loop {
-        sleep(HOUSEKEEPING).await;
-        if let Some(news) = children.and_then(|children| children.borrow_mut().casualty()) {
-            bail!(news);
-        }
-        let mut state = live.state();
-        state.recorder.flush()?;
-        if state.progress.is_shown() {
-            state.progress.show(state.emulated_s(), &state.headline());
-        }
+        sleep(REFRESH_PERIOD).await;
+        run.ask(Refresh).await??;
     }
 }
 
 /// Has a signal stop the run. Returns if it does not stop in time, as when it is waiting for a process.
-async fn obey(signals: &mut Signals, live: &Live) -> Result<()> {
+async fn obey(signals: &mut Signals, run: &Handle) -> Result<()> {
     tokio::select! {
-        signal = signals.next() => live.change(|state| state.stop = Some(Stop::Signal(signal))),
-        () = live.until(|state| state.stop.is_some() && !state.has_begun()) => {}
+        // A run that has ended already refuses, and needs no telling.
+        signal = signals.next() => drop(run.ask(Command::Stop(Stop::Signal(signal))).await?),
+        () = run.until(|control| control.stopped_by().is_some() && !control.has_begun()) => {}
     }
-    if live.state().has_begun() {
+    if run.control().has_begun() {
         let _ = timeout(WIND_DOWN, signals.next()).await;
     }
-    let awaited = log::list(&live.state().awaited);
-    Err(if awaited.is_empty() {
-        anyhow!("interrupted")
-    } else {
-        anyhow!("interrupted while waiting for {awaited}")
-    })
+    match run.read(|view| log::list(view.awaited)).await? {
+        awaited if awaited.is_empty() => bail!("interrupted"),
+        awaited => bail!("interrupted while waiting for {awaited}"),
+    }
 }

@@ -29,8 +29,14 @@ impl Progress {
 
     /// Tells the user something, even under `--quiet`.
     pub fn notice(&self, line: &str) {
-        log::line(line);
+        log::info!("{line}");
         self.bar.suspend(|| terminal::note(&log::printable(line)));
+    }
+
+    /// Likewise, of something that is wrong.
+    pub fn warn(&self, line: &str) {
+        log::warn!("{line}");
+        self.bar.suspend(|| terminal::warn(log::printable(line)));
     }
 
     pub fn clear(&self) {

@@ -13,13 +13,14 @@ use dot16_pcap::{Capture, FILE_NAME as PCAP};
 use dot16_scenario::Plan;
 use serde_json::Value;
 
-use super::{RunArgs, iq};
+use super::args::RunArgs;
+use super::iq;
 
 const EVENTS: &str = "events.jsonl";
 
 /// Writes what each round brings.
 pub struct Recorder {
-    pub folder: Folder,
+    folder: Folder,
     events: BufWriter<File>,
     capture: Option<Capture<BufWriter<File>>>,
     iq: iq::Outlets,
@@ -40,6 +41,10 @@ impl Recorder {
                 .with_context(|| folder.failure(PCAP))
         });
         Ok(Self { events: BufWriter::new(folder.append(EVENTS)?), capture: capture.transpose()?, iq, folder })
+    }
+
+    pub fn folder(&self) -> &Folder {
+        &self.folder
     }
 
     pub fn round(

@@ -1,11 +1,12 @@
 //! The end of a run: its files, its summary and its exit status.
 
 use anyhow::{Result, anyhow};
+use dot16_folder::Folder;
 use dot16_node::log;
 use serde_json::Value;
 
-use super::live::{State, Stop};
-use super::pace::TOLERANCE;
+use super::control::{Control, Stop};
+use super::view::View;
 use crate::failure::{Blame, Failure};
 use crate::terminal;
 
@@ -17,59 +18,64 @@ const PAGE: &str = "report.html";
 /// What every run writes whole.
 pub const FILES: [&str; 4] = [SCENARIO, REPORT, JUNIT, PAGE];
 
-/// Writes the results of a run whose rounds ended with `result`, and prints its summary.
-pub fn conclude(state: &mut State, result: Result<()>, quiet: bool) -> Result<(), Failure> {
-    state.progress.clear();
-    let endless = state.plan.duration.is_none();
-    let complete =
-        result.is_ok() && (state.reached_duration() || endless && state.stop == Some(Stop::Requested));
-    if state.pace.lag() > TOLERANCE && !state.pace.has_slipped() {
-        state.warn_of_lag();
-    }
-    let closed = state.recorder.close();
-    let report = state.report(complete && closed.is_ok());
-    let written = write(state, &report).and(closed);
-    if !quiet && state.has_begun() {
-        terminal::print(&dot16_conductor::summary(&report))?;
-        if written.is_ok() {
-            terminal::print(&format!("Results are in {}", state.recorder.folder.path().display()))?;
-        }
-    }
-
-    if let Err(error) = result {
-        log::line(format!("{error:#}"));
-        if let Some(also) = written.err().filter(|also| also.to_string() != error.to_string()) {
-            terminal::note(&format!("error: {also:#}"));
-        }
-        return Err(Failure::of_link(error));
-    }
-    written.broken()?;
-    if let (Some(Stop::Signal(signal)), false) = (state.stop, complete || endless) {
-        return Err(Failure::Broken(anyhow!("{signal} at {} s; the report is partial", state.emulated_s())));
-    }
-    for (name, check) in dot16_conductor::failed(&report).filter(|_| quiet) {
-        terminal::note(&format!("the check {name} failed, with the value {}", check["value"]));
-    }
-    if dot16_conductor::passed(&report) { Ok(()) } else { Err(Failure::Check) }
+/// A run whose rounds are over.
+pub struct Ending<'a> {
+    pub view: View<'a>,
+    pub control: Control,
+    pub folder: &'a Folder,
+    /// Its live actions, as `[[event]]` tables.
+    pub replay: &'a [String],
 }
 
-fn write(state: &State, report: &Value) -> Result<()> {
-    let folder = &state.recorder.folder;
-    folder.write(REPORT, format!("{report:#}\n"))?;
-    folder.write(JUNIT, dot16_conductor::junit(report))?;
-    if !state.replay.is_empty() {
-        folder.write(REPLAY, replay(state)?)?;
-    }
-    folder.write(PAGE, dot16_page::render(&state.conductor, report))
-}
+impl Ending<'_> {
+    /// Writes the results and prints the summary. The rounds ended with `result`, and the streams with `closed`.
+    pub fn conclude(&self, result: Result<()>, closed: Result<()>, quiet: bool) -> Result<(), Failure> {
+        let complete = result.is_ok() && self.control.is_complete();
+        let report = self.view.report(complete && closed.is_ok());
+        let written = self.write(&report).and(closed);
+        if !quiet && self.control.has_begun() {
+            terminal::print(&dot16_conductor::summary(&report))?;
+            if written.is_ok() {
+                terminal::print(&format!("Results are in {}", self.folder.path().display()))?;
+            }
+        }
 
-/// The scenario that does by script what was done live, and lasts as long as this run did.
-fn replay(state: &State) -> Result<String> {
-    let mut scenario: toml::Table = state.plan.resolved.parse()?;
-    let mut live: toml::Table = state.replay.join("\n").parse()?;
-    let events = [scenario.remove("event"), live.remove("event")].into_iter().flatten();
-    let events: Vec<_> = events.flat_map(|tables| tables.as_array().cloned().unwrap_or_default()).collect();
-    scenario.insert("event".into(), events.into());
-    scenario.insert("duration".into(), format!("{}s", state.emulated_s()).into());
-    Ok(scenario.to_string())
+        if let Err(error) = result {
+            log::error!("{error:#}");
+            if let Some(also) = written.err().filter(|also| also.to_string() != error.to_string()) {
+                terminal::note(&format!("error: {also:#}"));
+            }
+            return Err(Failure::of_link(error));
+        }
+        written.broken()?;
+        let cut_short = !complete && self.view.plan.duration.is_some();
+        if let Some(Stop::Signal(signal)) = self.control.stopped_by().filter(|_| cut_short) {
+            return Err(anyhow!("{signal} at {} s; the report is partial", self.view.emulated_s())).broken();
+        }
+        for (name, check) in dot16_conductor::failed(&report).filter(|_| quiet) {
+            terminal::note(&format!("the check {name} failed, with the value {}", check["value"]));
+        }
+        if dot16_conductor::passed(&report) { Ok(()) } else { Err(Failure::Check) }
+    }
+
+    fn write(&self, report: &Value) -> Result<()> {
+        self.folder.write(REPORT, format!("{report:#}\n"))?;
+        self.folder.write(JUNIT, dot16_conductor::junit(report))?;
+        if !self.replay.is_empty() {
+            self.folder.write(REPLAY, self.replay()?)?;
+        }
+        self.folder.write(PAGE, dot16_page::render(self.view.conductor, report))
+    }
+
+    /// The scenario that does by script what was done live, and lasts as long as this run did.
+    fn replay(&self) -> Result<String> {
+        let mut scenario: toml::Table = self.view.plan.resolved.parse()?;
+        let mut live: toml::Table = self.replay.join("\n").parse()?;
+        let events = [scenario.remove("event"), live.remove("event")].into_iter().flatten();
+        let events: Vec<_> =
+            events.flat_map(|tables| tables.as_array().cloned().unwrap_or_default()).collect();
+        scenario.insert("event".into(), events.into());
+        scenario.insert("duration".into(), format!("{}s", self.view.emulated_s()).into());
+        Ok(scenario.to_string())
+    }
 }

@@ -3,16 +3,17 @@
 mod cell;
 mod mobile;
 mod relay;
+mod serve;
 
 use std::collections::BTreeMap;
 
 use dot16_core::{HarqCounters, NodeId, Status};
 use prometheus::core::Collector;
 use prometheus::{CounterVec, GaugeVec, Opts, Registry, TextEncoder};
-use tokio::net::TcpListener;
 
+pub use self::serve::serve;
 use crate::host::Usage;
-use crate::http::{self, Method, Request, Response, StatusCode};
+use crate::http::{self, Response, StatusCode};
 use crate::wire::NodeSpec;
 
 /// The label of the series that sums the mobiles or flows without one of their own. No name may hold it.
@@ -110,13 +111,4 @@ impl Sheet {
             Err(error) => http::text(StatusCode::INTERNAL_SERVER_ERROR, &error.to_string()),
         }
     }
-}
-
-/// Serves `/metrics` and `/healthz` in the background.
-pub fn serve(listener: TcpListener, scrape: impl AsyncFn() -> Sheet + Clone + 'static) {
-    http::serve(listener, async move |request: Request| match (request.method(), request.uri().path()) {
-        (&Method::GET, "/metrics") => scrape().await.response(),
-        (&Method::GET, "/healthz") => http::text(StatusCode::OK, "ok"),
-        _ => http::text(StatusCode::NOT_FOUND, "this process serves GET /metrics and GET /healthz"),
-    });
 }

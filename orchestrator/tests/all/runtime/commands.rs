@@ -137,3 +137,17 @@ fn editors_and_shells_get_their_descriptions() {
     assert!(sandbox.expect(0, "completions bash").stdout().contains("--realtime"));
     assert!(sandbox.expect(0, "run --help").stdout().contains("Examples:"));
 }
+
+#[test]
+fn the_log_level_reaches_every_process() {
+    let sandbox = Sandbox::new(SMALL);
+    let log_at = |level: &str| {
+        sandbox.expect(0, &format!("run test.toml --out out --log-level {level}"));
+        sandbox.read("out/logs/car.log") + &sandbox.read("out/logs/orchestrator.log")
+    };
+    assert_eq!(log_at("warn"), "");
+    let info = log_at("info");
+    assert!(info.contains("] car: Connected") && info.contains("] Running at 0 s\n"), "{info}");
+    assert!(!info.contains("MessageSent") && log_at("debug").contains("] debug: car: MessageSent"));
+    sandbox.expect(2, "run test.toml --log-level loud").says("error, warn, info or debug");
+}
