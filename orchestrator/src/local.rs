@@ -36,11 +36,11 @@ pub fn conduct(
     }
     // The orchestrator paces, pauses and ends the run, so it takes part in every round.
     let output = Output { sleep_until: None, ..conductor.step(input) };
-    let fates = conductor.take_fates().into_iter().map(|(node, fate)| match fate {
-        dot16_conductor::Fate::Kill => Lifecycle::Kill(node),
-        dot16_conductor::Fate::Restart => Lifecycle::Restart(node),
+    let lifecycles = conductor.take_process_actions().into_iter().map(|(node, lifecycle)| match lifecycle {
+        dot16_conductor::ProcessAction::Kill => Lifecycle::Kill(node),
+        dot16_conductor::ProcessAction::Restart => Lifecycle::Restart(node),
     });
-    (output, fates.collect())
+    (output, lifecycles.collect())
 }
 
 /// The channel and every node, without sockets.
@@ -76,13 +76,13 @@ impl Network {
     }
 
     /// Ends the round with the orchestrator's output.
-    pub fn finish(&mut self, output: Output, fates: &[Lifecycle]) {
+    pub fn finish(&mut self, output: Output, lifecycles: &[Lifecycle]) {
         self.outputs.push((NodeId::ORCHESTRATOR, output));
         self.hub.finish(take(&mut self.outputs));
-        for &fate in fates {
-            self.stations.remove(&fate.node());
-            self.hub.set_present(fate.node(), false);
-            self.hub.set_present(fate.node(), matches!(fate, Lifecycle::Restart(_)));
+        for &lifecycle in lifecycles {
+            self.stations.remove(&lifecycle.node());
+            self.hub.set_present(lifecycle.node(), false);
+            self.hub.set_present(lifecycle.node(), matches!(lifecycle, Lifecycle::Restart(_)));
         }
     }
 
@@ -116,11 +116,14 @@ pub fn run_in_process(plan: &Plan) -> Result<Outcome> {
     let (mut conductor, mut events) = (Conductor::new(plan), Vec::new());
     while network.hub.now() < duration {
         let Turn { input, positions, .. } = network.begin()?;
-        let (output, fates) = conduct(&mut conductor, input, &positions);
-        network.finish(output, &fates);
+        let (output, lifecycles) = conduct(&mut conductor, input, &positions);
+        network.finish(output, &lifecycles);
         events.extend(conductor.take_events());
     }
     conductor.finish(network.drain().0, network.statuses());
     events.extend(conductor.take_events());
-    Ok(Outcome { report: conductor.report(&format!("{:016x}", network.digest()), true, Value::Null), events })
+    Ok(Outcome {
+        report: conductor.report(&format!("{:016x}", network.digest()), true, None).to_json(),
+        events,
+    })
 }

@@ -23,7 +23,7 @@ const LISTED_HANDOVERS: usize = 1000;
 
 /// What the script asks of whoever runs a node.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Fate {
+pub enum ProcessAction {
     /// End it without warning.
     Kill,
     /// Start it afresh, ending it first if it runs.
@@ -47,7 +47,7 @@ pub struct Conductor {
     injected: Vec<(FlowId, Bytes)>,
     /// Nodes that have started afresh, and would wait for a command that has passed.
     waking: Vec<NodeId>,
-    fates: Vec<(NodeId, Fate)>,
+    process_actions: Vec<(NodeId, ProcessAction)>,
     events: Vec<Value>,
     traces: Vec<(NodeId, Sample, Trace)>,
 }
@@ -55,7 +55,7 @@ pub struct Conductor {
 /// What is known of one node.
 pub(crate) struct Record {
     pub status: Status,
-    pub milestones: Milestones,
+    pub progress: Progress,
     position: Position,
     /// Whether it is running at all.
     present: bool,
@@ -65,7 +65,7 @@ pub(crate) struct Record {
 
 /// What a mobile's events add up to. The times are those of the first occasion.
 #[derive(Default)]
-pub(crate) struct Milestones {
+pub(crate) struct Progress {
     pub synced: Option<Sample>,
     pub bch: Option<Sample>,
     pub ranged: Option<Sample>,
@@ -89,7 +89,7 @@ impl Conductor {
                 NodeConfig::Relay(_) => Status::Relay(RelayStatus::default()),
                 NodeConfig::Mobile(_) => Status::Mobile(MobileStatus::default()),
             },
-            milestones: Milestones::default(),
+            progress: Progress::default(),
             position: radio.position,
             present: true,
             woken: false,
@@ -105,7 +105,7 @@ impl Conductor {
             live: Vec::new(),
             injected: Vec::new(),
             waking: Vec::new(),
-            fates: Vec::new(),
+            process_actions: Vec::new(),
             events: Vec::new(),
             traces: Vec::new(),
         }
@@ -162,8 +162,8 @@ impl Conductor {
     }
 
     /// What is to happen to nodes once the round just stepped is over.
-    pub fn take_fates(&mut self) -> Vec<(NodeId, Fate)> {
-        take(&mut self.fates)
+    pub fn take_process_actions(&mut self) -> Vec<(NodeId, ProcessAction)> {
+        take(&mut self.process_actions)
     }
 
     /// New lines for `events.jsonl`.
@@ -241,23 +241,23 @@ impl Conductor {
 
     fn note(&mut self, node: NodeId, at: Sample, event: &Event) {
         let line = journal::event_line(&self.plan, at, node, event);
-        let Some(Record { milestones, present, .. }) = self.record(node) else { return };
+        let Some(Record { progress, present, .. }) = self.record(node) else { return };
         let present = *present;
         let first = |time: &mut Option<Sample>| *time = time.or(Some(at));
         match *event {
-            Event::Synced { .. } => first(&mut milestones.synced),
-            Event::BchRead { .. } => first(&mut milestones.bch),
-            Event::Ranged { .. } => first(&mut milestones.ranged),
+            Event::Synced { .. } => first(&mut progress.synced),
+            Event::BchRead { .. } => first(&mut progress.bch),
+            Event::Ranged { .. } => first(&mut progress.ranged),
             Event::Registered { .. } => {
-                first(&mut milestones.registered);
-                milestones.entries += 1;
+                first(&mut progress.registered);
+                progress.entries += 1;
             }
-            Event::Connected { .. } => first(&mut milestones.connected),
+            Event::Connected { .. } => first(&mut progress.connected),
             Event::Handover { interruption_ms, .. } => {
-                milestones.handovers += 1;
-                milestones.max_interruption_ms = milestones.max_interruption_ms.max(interruption_ms);
+                progress.handovers += 1;
+                progress.max_interruption_ms = progress.max_interruption_ms.max(interruption_ms);
             }
-            Event::HandoverFailed { .. } => milestones.failed_handovers += 1,
+            Event::HandoverFailed { .. } => progress.failed_handovers += 1,
             _ => {}
         }
         match event {
@@ -287,12 +287,12 @@ impl Conductor {
             Action::World(change) => out.send(NodeId::CHANNEL, at, Body::World(change)),
             Action::Kill(node) => {
                 self.remove(node);
-                self.fates.push((node, Fate::Kill));
+                self.process_actions.push((node, ProcessAction::Kill));
             }
             Action::Restart(node) => {
                 self.remove(node);
                 self.revive(node);
-                self.fates.push((node, Fate::Restart));
+                self.process_actions.push((node, ProcessAction::Restart));
             }
         }
     }

@@ -12,7 +12,7 @@ use dot16_scenario::{Flow, Plan, Traffic};
 use crate::traffic::{Ledger, Loss, Source};
 
 pub(crate) struct Gateway {
-    pub streams: Vec<Stream>,
+    pub streams: Vec<ActiveFlow>,
     /// By cell and mobile.
     pub service: BTreeMap<(NodeId, NodeId), Service>,
     /// Delivered packets that came from outside, and go back there.
@@ -24,7 +24,7 @@ pub(crate) struct Gateway {
 }
 
 /// A flow under way.
-pub(crate) struct Stream {
+pub(crate) struct ActiveFlow {
     pub flow: Flow,
     pub ledger: Ledger,
     source: Source,
@@ -47,7 +47,7 @@ pub(crate) struct Service {
     stayed: Sample,
 }
 
-impl Stream {
+impl ActiveFlow {
     /// How long it has run by `now`.
     pub fn ran(&self, now: Sample) -> Sample {
         let end = self.flow.stop.map_or(now, |stop| stop.min(now));
@@ -57,7 +57,7 @@ impl Stream {
 
 impl Gateway {
     pub fn new(plan: &Plan) -> Self {
-        let stream = |flow: &Flow| Stream {
+        let stream = |flow: &Flow| ActiveFlow {
             flow: flow.clone(),
             ledger: Ledger::new(plan, flow),
             source: Source::new(plan, flow),
@@ -159,7 +159,7 @@ impl Gateway {
     /// Sends a packet from outside, unless its flow is not running.
     pub fn inject(&mut self, flow: FlowId, at: Sample, bytes: Bytes, out: &mut Output) {
         let Some(&index) = self.connections.get(&flow) else { return };
-        let Stream { flow, began, .. } = &self.streams[index];
+        let ActiveFlow { flow, began, .. } = &self.streams[index];
         if flow.traffic == Traffic::Ip
             && began.is_some_and(|began| began <= at)
             && flow.stop.is_none_or(|stop| at < stop)

@@ -1,5 +1,6 @@
-//! Joining and rounding the values of the report and the journal.
+//! Joining and rounding the values of the journal.
 
+use dot16_report::rounded;
 use serde_json::{Value, json};
 
 /// The fields of `base`, then those of `more`.
@@ -12,10 +13,9 @@ pub(crate) fn merge(mut base: Value, more: Value) -> Value {
 
 /// Rounds every fraction in `value`.
 pub(crate) fn tidy(value: Value, decimals: i32) -> Value {
-    let scale = 10f64.powi(decimals);
     match value {
         Value::Number(number) if number.is_f64() => {
-            json!(number.as_f64().map(|x| (x * scale).round() / scale))
+            json!(number.as_f64().map(|x| rounded(x, decimals)))
         }
         Value::Array(items) => items.into_iter().map(|item| tidy(item, decimals)).collect(),
         Value::Object(fields) => {

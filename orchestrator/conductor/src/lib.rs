@@ -13,7 +13,7 @@ mod script;
 mod tests;
 mod traffic;
 
-pub use conductor::{Conductor, Fate};
+pub use conductor::{Conductor, ProcessAction};
 pub use history::{History, Moment, Reading};
-pub use report::{failed, junit, passed, summary, table};
+pub use report::{junit, passed, summary, table};
 pub use traffic::{Latencies, Loss, Tally};

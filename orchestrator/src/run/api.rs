@@ -119,7 +119,7 @@ fn page(view: &View) -> Response {
 }
 
 fn report(view: &View) -> Response {
-    json_response(StatusCode::OK, &view.report(false))
+    json_response(StatusCode::OK, &view.report(false).to_json())
 }
 
 fn status(view: &View) -> Response {

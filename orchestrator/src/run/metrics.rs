@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use dot16_core::world::Role;
 use dot16_node::metrics::{Sheet, THE_REST};
-use serde_json::Value;
+use dot16_report::{MetricKind, Reported, Series};
 
 use super::control::Phase;
 use super::view::View;
@@ -32,15 +32,17 @@ pub fn orchestrator(state: &View) -> Sheet {
     clocks(&mut sheet, state);
     nodes(&mut sheet, state);
     let report = state.report(false);
-    for (index, (flow, tally)) in state.conductor.flows().enumerate() {
-        let name = if index < DETAILED_FLOWS { &flow.name } else { THE_REST };
-        flow_of_report(&mut sheet, name, &report["flow"][&flow.name]);
+    for (index, ((name, flow), (_, tally))) in report.flow.iter().zip(state.conductor.flows()).enumerate() {
+        let label = ("flow", if index < DETAILED_FLOWS { name } else { THE_REST });
+        declared(&mut sheet, "flow_", Some(label), flow.series());
         let help = "Packets given up, even if they arrived after all.";
-        sheet.count("flow_given_up_packets", help, &[("flow", name)], tally.given_up);
+        sheet.count("flow_given_up_packets", help, &[label], tally.given_up);
     }
-    latency(&mut sheet, "latency_seconds", None, &report["total"]);
-    for (name, check) in report["checks"].as_object().into_iter().flatten().take(DETAILED_FLOWS) {
-        let holds = Some(u8::from(check["passed"] == true));
+    // Prometheus can add up the flows' counts itself.
+    let of_all_flows = report.total.flows.series().into_iter().filter(|series| !series.unit.adds_up());
+    declared(&mut sheet, "", None, of_all_flows);
+    for (name, check) in report.checks.iter().take(DETAILED_FLOWS) {
+        let holds = Some(u8::from(check.passed));
         sheet.gauge(
             "check_holds",
             "1 if the check would pass, were the run to end now.",
@@ -87,45 +89,24 @@ fn nodes(sheet: &mut Sheet, state: &View) {
     }
 }
 
-fn flow_of_report(sheet: &mut Sheet, name: &str, report: &Value) {
-    let flow = ("flow", name);
-    for (field, help) in [
-        ("sent", "Packets handed to the network."),
-        ("delivered", "Packets that arrived."),
-        ("duplicated", "Packets that arrived again."),
-        ("reordered", "Packets that arrived after a later one."),
-        ("corrupt", "Packets that arrived changed."),
-        ("late", "Packets that arrived after their deadline."),
-    ] {
-        sheet.count(&format!("flow_{field}_packets"), help, &[flow], report[field].as_u64().unwrap_or(0));
-    }
-    let bytes = report["delivered_bytes"].as_u64().unwrap_or(0);
-    sheet.count("flow_delivered_bytes", "Payload that arrived.", &[flow], bytes);
-    // A packet that was given up may still arrive, so these can fall.
-    sheet.gauge(
-        "flow_lost_packets",
-        "Packets given up that have not arrived.",
-        &[flow],
-        report["lost"].as_f64(),
-    );
-    sheet.gauge("flow_in_flight_packets", "Packets on their way.", &[flow], report["in_flight"].as_f64());
-    for (reason, count) in report["drops"].as_object().into_iter().flatten() {
-        sheet.gauge(
-            "flow_dropped_packets",
-            "Lost packets, by reason.",
-            &[flow, ("reason", reason)],
-            count.as_f64(),
-        );
-    }
-    if name != THE_REST {
-        latency(sheet, "flow_latency_seconds", Some(flow), report);
-    }
-}
-
-fn latency(sheet: &mut Sheet, name: &str, flow: Option<(&str, &str)>, report: &Value) {
-    for statistic in ["p50", "p95", "p99", "max"] {
-        let labels: Vec<_> = flow.into_iter().chain([("statistic", statistic)]).collect();
-        let seconds = report["latency_ms"][statistic].as_f64().map(|ms| ms / 1e3);
-        sheet.gauge(name, "Packets' latency in emulated time, over the whole run.", &labels, seconds);
+/// Adds the metrics that the report declares for one of its tables. Members without series of their own are
+/// summed where a sum means something.
+fn declared(
+    sheet: &mut Sheet,
+    prefix: &str,
+    member: Option<(&str, &str)>,
+    series: impl IntoIterator<Item = Series>,
+) {
+    let is_summed = member.is_some_and(|(_, name)| name == THE_REST);
+    for Series { metric, help, unit, key, value } in series {
+        if is_summed && !unit.adds_up() {
+            continue;
+        }
+        let name = format!("{prefix}{}", metric.name);
+        let labels: Vec<_> = member.into_iter().chain(metric.label.zip(key)).collect();
+        match metric.kind {
+            MetricKind::Counter => sheet.counter(&name, help, &labels, value),
+            MetricKind::Gauge => sheet.gauge(&name, help, &labels, Some(value)),
+        }
     }
 }

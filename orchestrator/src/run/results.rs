@@ -3,7 +3,7 @@
 use anyhow::{Result, anyhow};
 use dot16_folder::Folder;
 use dot16_node::log;
-use serde_json::Value;
+use dot16_report::Report;
 
 use super::control::{Control, Stop};
 use super::view::View;
@@ -52,14 +52,14 @@ impl Ending<'_> {
         if let Some(Stop::Signal(signal)) = self.control.stopped_by().filter(|_| cut_short) {
             return Err(anyhow!("{signal} at {} s; the report is partial", self.view.emulated_s())).broken();
         }
-        for (name, check) in dot16_conductor::failed(&report).filter(|_| quiet) {
-            terminal::note(&format!("the check {name} failed, with the value {}", check["value"]));
+        for (name, check) in report.failed().filter(|_| quiet) {
+            terminal::note(&format!("the check {name} failed, with the value {}", check.value));
         }
-        if dot16_conductor::passed(&report) { Ok(()) } else { Err(Failure::Check) }
+        if report.passed() { Ok(()) } else { Err(Failure::Check) }
     }
 
-    fn write(&self, report: &Value) -> Result<()> {
-        self.folder.write(REPORT, format!("{report:#}\n"))?;
+    fn write(&self, report: &Report) -> Result<()> {
+        self.folder.write(REPORT, format!("{:#}\n", report.to_json()))?;
         self.folder.write(JUNIT, dot16_conductor::junit(report))?;
         if !self.replay.is_empty() {
             self.folder.write(REPLAY, self.replay()?)?;

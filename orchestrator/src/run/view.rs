@@ -9,8 +9,8 @@ use dot16_core::{MobileState, NodeId, Status};
 use dot16_node::host::Usage;
 use dot16_node::log;
 use dot16_node::wire::{Health, NodeSpec, Process};
+use dot16_report::{Host, Named, Report};
 use dot16_scenario::Plan;
-use serde_json::{Map, Value, json};
 
 use super::control::Phase;
 use super::event_metrics::EventMetrics;
@@ -83,32 +83,32 @@ impl View<'_> {
     }
 
     /// The report as things stand.
-    pub fn report(&self, complete: bool) -> Value {
-        self.conductor.report(&format!("{:016x}", self.health.digest), complete, self.host())
+    pub fn report(&self, complete: bool) -> Report {
+        self.conductor.report(&format!("{:016x}", self.health.digest), complete, Some(self.host()))
     }
 
     /// The part of the report that differs from run to run.
-    fn host(&self) -> Value {
+    fn host(&self) -> Host {
         let (own, others) = (Usage::now(), &self.health.processes);
-        let mut pids = Map::from_iter([("orchestrator".into(), std::process::id().into())]);
-        let mut cpu = Map::from_iter([("orchestrator".into(), own.cpu_s.into())]);
+        let mut pids = vec![("orchestrator".into(), std::process::id())];
+        let mut cpu = vec![("orchestrator".into(), own.cpu_s)];
         for process in others {
             let nodes = process.nodes.iter().filter_map(|node| self.plan.node(*node)).map(|node| &node.name);
             let names = nodes.chain(process.nodes.is_empty().then_some(&process.name));
-            pids.extend(names.map(|name| (name.clone(), process.pid.into())));
-            cpu.insert(process.name.clone(), process.usage.cpu_s.into());
+            pids.extend(names.map(|name| (name.clone(), process.pid)));
+            cpu.push((process.name.clone(), process.usage.cpu_s));
         }
         let usages = || others.iter().map(|process| process.usage).chain([own]);
-        json!({
-            "wall_s": self.wall_s(),
-            "elapsed_s": self.started.elapsed().as_secs_f64(),
-            "cpu_s": self.health.departed_cpu_s + usages().map(|usage| usage.cpu_s).sum::<f64>(),
-            "realtime_factor": self.realtime_factor(),
-            "lag_s": self.realtime.then(|| self.pace.lag().as_secs_f64()),
-            "peak_rss_mb": usages().map(|usage| usage.peak_rss_bytes as f64 / 1e6).sum::<f64>(),
-            "slowest": self.slowest().map(|process| &process.name),
-            "processes": pids,
-            "process_cpu_s": cpu,
-        })
+        Host {
+            wall_s: self.wall_s(),
+            elapsed_s: self.started.elapsed().as_secs_f64(),
+            cpu_s: self.health.departed_cpu_s + usages().map(|usage| usage.cpu_s).sum::<f64>(),
+            realtime_factor: self.realtime_factor(),
+            lag_s: self.realtime.then(|| self.pace.lag().as_secs_f64()),
+            peak_rss_mb: usages().map(|usage| usage.peak_rss_bytes as f64 / 1e6).sum::<f64>(),
+            slowest: self.slowest().map(|process| process.name.clone()),
+            processes: Named(pids),
+            process_cpu_s: Named(cpu),
+        }
     }
 }

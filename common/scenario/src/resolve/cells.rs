@@ -8,10 +8,10 @@ use dot16_dsp::Sample;
 use dot16_phy::downlink::SystemInfo;
 use dot16_phy::numerology::FRAMES_PER_SECOND;
 
-use super::motion::Travel;
+use super::motion::{Travel, draw_clock, script_power};
 use super::names::Wanted;
-use super::planning::{Wishes, centre};
-use super::{Builder, distance, too_many};
+use super::planning::{CellRequest, centre};
+use super::{Deployment, distance, too_many};
 use crate::error::{Error, Result};
 use crate::keys::{AirKeys, BsKeys, CELL_IDS, HandoverKeys, RsKeys, ZoneKeys};
 use crate::limits::CELLS;
@@ -21,22 +21,22 @@ use crate::read::kind::Places;
 const SECTOR_BEAMWIDTH_DEG: f64 = 70.0;
 const DEFAULT_SPACING_M: f64 = 1500.0;
 
-impl Builder<'_> {
+impl Deployment<'_> {
     /// Adds every cell, and returns what was asked of each. IDs, capacities and neighbours are left to be planned.
-    pub(super) fn add_cells(&mut self) -> Result<Vec<Wishes>> {
+    pub(super) fn add_cells(&mut self) -> Result<Vec<CellRequest>> {
         let scenario = self.scenario;
         if scenario.bs.is_empty() {
             return Err(Error::new("the scenario has no base station").help("add a [[bs]] table with a name"));
         }
-        let mut wishes = Vec::new();
+        let mut requests = Vec::new();
         let mut owners = Vec::new();
         for keys in &scenario.bs {
-            self.add_base_station(keys, &mut wishes)?;
-            owners.resize(wishes.len(), keys);
+            self.add_base_station(keys, &mut requests)?;
+            owners.resize(requests.len(), keys);
         }
         for keys in &scenario.rs {
             self.add_relay(keys, &owners)?;
-            wishes.push(Wishes {
+            requests.push(CellRequest {
                 cell_id: keys.cell_id,
                 capacity: keys.capacity,
                 sector: None,
@@ -44,10 +44,10 @@ impl Builder<'_> {
                 places: keys.places.clone(),
             });
         }
-        Ok(wishes)
+        Ok(requests)
     }
 
-    fn add_base_station(&mut self, keys: &BsKeys, wishes: &mut Vec<Wishes>) -> Result<()> {
+    fn add_base_station(&mut self, keys: &BsKeys, requests: &mut Vec<CellRequest>) -> Result<()> {
         let origin = keys.places.at("name");
         let carriers = self.carriers(keys)?;
         let cells = keys.sites.unwrap_or(1) * keys.sectors;
@@ -58,7 +58,7 @@ impl Builder<'_> {
                 .error(format!("{cells} cells that count up from here pass {}", CELL_IDS - 1)));
         }
         match keys.sites {
-            Some(_) => self.claim(&keys.name, origin)?,
+            Some(_) => self.names.claim_for_radio(&keys.name, origin)?,
             None => keys.places.refuse(&["spacing"], "without `sites`")?,
         }
         for (index, step) in hexagon().take(keys.sites.unwrap_or(1)).enumerate() {
@@ -66,7 +66,7 @@ impl Builder<'_> {
                 keys.sites.map_or_else(|| keys.name.clone(), |_| format!("{}-{}", keys.name, index + 1));
             let group = (keys.sectors > 1).then_some(site.as_str());
             if let Some(site) = group {
-                self.claim(site, origin)?;
+                self.names.claim_for_radio(site, origin)?;
             }
             for sector in 0..keys.sectors {
                 let nth = index * keys.sectors + sector;
@@ -97,7 +97,7 @@ impl Builder<'_> {
                 let cell =
                     self.cell_config(&radio, keys.air.as_ref(), keys.handover.as_ref(), &keys.places)?;
                 self.add_node(radio, group, NodeConfig::Cell(cell), origin)?;
-                wishes.push(Wishes {
+                requests.push(CellRequest {
                     cell_id: keys.cell_id.map(|first| first + nth as u8),
                     capacity: keys.capacity,
                     sector: group.map(|_| sector as u8),
@@ -132,11 +132,11 @@ impl Builder<'_> {
         let RsKeys { position, speed, route, r#loop, roam, trace, places, .. } = keys;
         let travel =
             Travel { position: *position, speed: *speed, route, r#loop: *r#loop, roam: *roam, trace, places };
-        let (position, motion) = self.motion(&travel, 1)?;
+        let (position, motion) = self.routes.motion(&travel, 1)?;
         let parent = self.parent(keys, position)?;
         let (parent, parent_frequency_hz) = (parent.id, parent.frequency_hz);
         self.open_zone(parent, owners[usize::from(parent.0) - 1], keys)?;
-        let (seed, clock_error_ppm, clock_offset) = self.draw_clock(&keys.name, keys.clock_error);
+        let (seed, clock_error_ppm, clock_offset) = draw_clock(&self.plan, &keys.name, keys.clock_error);
         let radio = Radio {
             id: self.next_id(),
             name: keys.name.clone(),
@@ -157,7 +157,7 @@ impl Builder<'_> {
             motion,
         };
         let cell = self.cell_config(&radio, keys.air.as_ref(), keys.handover.as_ref(), places)?;
-        let starts_off = self.power_on(radio.id, keys.start, None);
+        let starts_off = script_power(&mut self.plan, radio.id, keys.start, None);
         let relay = RelayConfig { cell, seed, parent_cell_id: 0, parent_frequency_hz, starts_off };
         self.add_node(radio, None, NodeConfig::Relay(relay), places.at("name"))
     }

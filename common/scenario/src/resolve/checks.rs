@@ -1,10 +1,13 @@
 //! Reading checks, and matching them with the plan's report.
 
+use dot16_report::Kind;
+
 use super::names::Wanted;
-use super::{Builder, too_many};
+use super::too_many;
 use crate::check::{Check, Expected, Op};
 use crate::error::{Error, Result, excerpt};
-use crate::fields::{Leaf, leaves};
+use crate::fields::kinds;
+use crate::keys::Scenario;
 use crate::limits::CHECKS;
 use crate::plan::Plan;
 use crate::read::units::number;
@@ -23,17 +26,15 @@ const OPS: [(&str, Op); 9] = [
 ];
 const MAX_CHECK_BYTES: usize = 1000;
 
-impl Builder<'_> {
-    pub(super) fn add_checks(&mut self) -> Result<()> {
-        if let Some((_, text)) = self.scenario.checks.get(CHECKS) {
-            return Err(too_many(&text.origin, "checks", CHECKS));
-        }
-        for (name, text) in &self.scenario.checks {
-            let check = parse(&self.plan, name, &text.value).map_err(|error| error.at(&text.origin))?;
-            self.plan.checks.push(check);
-        }
-        Ok(())
+pub(super) fn add_checks(plan: &mut Plan, scenario: &Scenario) -> Result<()> {
+    if let Some((_, text)) = scenario.checks.get(CHECKS) {
+        return Err(too_many(&text.origin, "checks", CHECKS));
     }
+    for (name, text) in &scenario.checks {
+        let check = parse(plan, name, &text.value).map_err(|error| error.at(&text.origin))?;
+        plan.checks.push(check);
+    }
+    Ok(())
 }
 
 /// Reads a check, and makes sure that the plan's report has a value of the right kind at its path.
@@ -46,9 +47,9 @@ fn parse(plan: &Plan, name: &str, text: &str) -> Result<Check> {
             .help("write it as in \"flow.*.lost == 0\"")
     })?;
     let path: Vec<_> = path.split('.').map(|key| key.trim().to_owned()).collect();
-    let leaves = leaves(plan, &path)?;
-    let expected = expected(plan, leaves[0], value)?;
-    if leaves.iter().any(|leaf| *leaf != leaves[0]) {
+    let kinds = kinds(plan, &path)?;
+    let expected = expected(plan, kinds[0], value)?;
+    if kinds.iter().any(|kind| *kind != kinds[0]) {
         return Err(Error::new("this path matches values of different kinds").help("narrow its `*`"));
     }
     if !matches!(expected, Expected::Number(_)) && !matches!(op, Op::Equal | Op::NotEqual) {
@@ -73,7 +74,7 @@ fn split(text: &str) -> Option<(&str, Op, &str)> {
         .filter(|(path, _, value)| !path.is_empty() && !value.is_empty())
 }
 
-fn expected(plan: &Plan, leaf: Leaf, value: &str) -> Result<Expected> {
+fn expected(plan: &Plan, kind: Kind, value: &str) -> Result<Expected> {
     let unquoted =
         ['"', '\''].iter().find_map(|&quote| value.strip_prefix(quote)?.strip_suffix(quote)).unwrap_or(value);
     let word = |words: &[&'static str]| {
@@ -83,15 +84,15 @@ fn expected(plan: &Plan, leaf: Leaf, value: &str) -> Result<Expected> {
                 .suggest(unquoted, words.iter().copied())
         })
     };
-    Ok(match leaf {
-        Leaf::Number if value.ends_with(|c: char| c.is_alphabetic() || c == '%') => {
+    Ok(match kind {
+        Kind::Number if value.ends_with(|c: char| c.is_alphabetic() || c == '%') => {
             let refusal = Error::new(format!("`{}` is not a plain number", excerpt(value)));
             return Err(refusal.help("write it without a unit: the field's name gives that"));
         }
-        Leaf::Number => Expected::Number(number(value, None)?),
-        Leaf::Bool => Expected::Bool(word(&["true", "false"])? == "true"),
-        Leaf::Word(words) => Expected::Text(word(words)?.to_owned()),
-        Leaf::Cell => Expected::Text(Wanted::CELL.one(plan, unquoted, &Default::default())?.name.clone()),
-        Leaf::Text => Expected::Text(unquoted.to_owned()),
+        Kind::Number => Expected::Number(number(value, None)?),
+        Kind::Bool => Expected::Bool(word(&["true", "false"])? == "true"),
+        Kind::Word(words) => Expected::Text(word(words)?.to_owned()),
+        Kind::Cell => Expected::Text(Wanted::CELL.one(plan, unquoted, &Default::default())?.name.clone()),
+        Kind::Text => Expected::Text(unquoted.to_owned()),
     })
 }

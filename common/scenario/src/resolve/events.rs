@@ -5,9 +5,9 @@ use dot16_core::world::{LinkOverride, Strength, WorldChange};
 use dot16_core::{Command, NodeId};
 
 use super::names::Wanted;
-use super::{Builder, too_many};
+use super::{span, too_many};
 use crate::error::{Error, Origin, Result, excerpt};
-use crate::keys::{EventKeys, LinkKeys, Verb};
+use crate::keys::{EventKeys, LinkKeys, Scenario, Verb};
 use crate::limits::EVENTS;
 use crate::plan::{Action, Plan, ScriptedEvent};
 use crate::read::document::{Item, Value};
@@ -73,35 +73,28 @@ impl Plan {
     }
 }
 
-impl Builder<'_> {
-    pub(super) fn add_links_and_events(&mut self) -> Result<()> {
-        for keys in &self.scenario.link {
-            let links = links(&self.plan, keys)?;
-            self.plan.world.links.extend(links);
-            if self.plan.world.links.len() > EVENTS {
-                return Err(too_many(keys.places.at("between"), "overridden links", EVENTS));
-            }
+pub(super) fn add_links_and_events(plan: &mut Plan, scenario: &Scenario) -> Result<()> {
+    for keys in &scenario.link {
+        let links = links(plan, keys)?;
+        plan.world.links.extend(links);
+        if plan.world.links.len() > EVENTS {
+            return Err(too_many(keys.places.at("between"), "overridden links", EVENTS));
         }
-        for keys in &self.scenario.event {
-            if keys.every.is_none() {
-                keys.places.refuse(&["until"], "without `every`")?;
-            }
-            let (at, until) = self.span(keys.at, keys.until, keys.places.at("until"))?;
-            let every = keys.every.map(|every| self.plan.samples(every));
-            let actions = actions(&self.plan, keys)?;
-            self.plan.events.extend(actions.into_iter().map(|action| ScriptedEvent {
-                at,
-                every,
-                until,
-                action,
-            }));
-            if self.plan.events.len() > EVENTS {
-                return Err(too_many(keys.places.at("at"), "events", EVENTS));
-            }
-        }
-        self.plan.events.sort_by_key(|event| event.at);
-        Ok(())
     }
+    for keys in &scenario.event {
+        if keys.every.is_none() {
+            keys.places.refuse(&["until"], "without `every`")?;
+        }
+        let (at, until) = span(plan, keys.at, keys.until, keys.places.at("until"))?;
+        let every = keys.every.map(|every| plan.samples(every));
+        let actions = actions(plan, keys)?;
+        plan.events.extend(actions.into_iter().map(|action| ScriptedEvent { at, every, until, action }));
+        if plan.events.len() > EVENTS {
+            return Err(too_many(keys.places.at("at"), "events", EVENTS));
+        }
+    }
+    plan.events.sort_by_key(|event| event.at);
+    Ok(())
 }
 
 fn actions(plan: &Plan, keys: &EventKeys) -> Result<Vec<Action>> {

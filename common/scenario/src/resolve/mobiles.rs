@@ -6,8 +6,8 @@ use dot16_core::world::{Position, Radio, Role};
 use dot16_dsp::stream;
 use rand::Rng as _;
 
-use super::motion::{Travel, shifted};
-use super::{Builder, distance, too_many, towards};
+use super::motion::{Travel, draw_clock, script_power, shifted};
+use super::{Deployment, distance, too_many, towards};
 use crate::error::Result;
 use crate::keys::{Arrival, MsKeys};
 use crate::limits::{CELLS, MOBILES};
@@ -17,7 +17,7 @@ use crate::plan::NodeConfig;
 const KEEP_OUT_M: f64 = 35.0;
 const DROP_ATTEMPTS: usize = 1000;
 
-impl Builder<'_> {
+impl Deployment<'_> {
     pub(super) fn add_mobiles(&mut self) -> Result<()> {
         let cells = self.plan.world.radios.clone();
         let mut total = 0;
@@ -36,18 +36,19 @@ impl Builder<'_> {
         let count = keys.count.unwrap_or(1);
         let travel =
             Travel { position: *position, speed: *speed, route, r#loop: *r#loop, roam: *roam, trace, places };
-        let (centre, motion) = self.motion(&travel, count)?;
+        let (centre, motion) = self.routes.motion(&travel, count)?;
         let frequencies_hz = carriers(keys, cells)?;
         let group = keys.count.map(|_| keys.name.as_str());
         if let Some(group) = group {
-            self.claim(group, places.at("name"))?;
+            self.names.claim_for_radio(group, places.at("name"))?;
         }
         for member in 0..count {
             let name = group.map_or_else(|| keys.name.clone(), |group| format!("{group}-{}", member + 1));
             let position = self.drop_near(centre, keys, &name, cells)?;
-            let (seed, clock_error_ppm, clock_offset) = self.draw_clock(&name, keys.clock_error);
+            let (seed, clock_error_ppm, clock_offset) = draw_clock(&self.plan, &name, keys.clock_error);
             let id = self.next_id();
-            let starts_off = self.power_on(id, self.arrival(keys, &name, member)?, keys.stay);
+            let arrival = self.arrival(keys, &name, member)?;
+            let starts_off = script_power(&mut self.plan, id, arrival, keys.stay);
             let radio = Radio {
                 id,
                 site: name.clone(),

@@ -15,6 +15,7 @@ use dot16_core::world::{Position, Radio, Rounds, Tuning, World};
 use dot16_dsp::Sample;
 use dot16_phy::numerology::{Numerology, SUBCARRIER_SPACING_HZ};
 
+use self::motion::Routes;
 use self::names::Names;
 use crate::error::{Error, Origin, Result, excerpt};
 use crate::keys::Scenario;
@@ -29,27 +30,29 @@ pub fn parse_duration(text: &str) -> Result<f64, Error> {
     }
 }
 
-/// A plan under construction.
-struct Builder<'a> {
+/// Places a scenario's nodes in a plan.
+struct Deployment<'a> {
     scenario: &'a Scenario,
     plan: Plan,
-    /// The names of nodes, groups, sites and interferers.
+    /// The names of nodes, groups and sites.
     names: Names,
-    /// Points in all routes and traces so far.
-    points: usize,
+    routes: Routes,
 }
 
 /// Resolves `scenario`. The plan's `name` and `resolved` are left empty.
 pub(crate) fn resolve(scenario: &Scenario) -> Result<Plan> {
-    let mut builder = Builder { scenario, plan: empty_plan(scenario)?, names: Names::default(), points: 0 };
-    let cells = builder.add_cells()?;
-    builder.add_mobiles()?;
-    builder.add_interferers()?;
-    builder.add_flows()?;
-    builder.add_links_and_events()?;
-    planning::plan_cells(&mut builder.plan, &cells)?;
-    builder.add_checks()?;
-    Ok(builder.plan)
+    let plan = empty_plan(scenario)?;
+    let mut deployment = Deployment { scenario, plan, names: Names::default(), routes: Routes::default() };
+    let cells = deployment.add_cells()?;
+    deployment.add_mobiles()?;
+    let Deployment { mut plan, mut names, routes, .. } = deployment;
+    plan.traces = routes.traces;
+    interferers::add_interferers(&mut plan, &mut names, scenario)?;
+    flows::add_flows(&mut plan, scenario)?;
+    events::add_links_and_events(&mut plan, scenario)?;
+    planning::plan_cells(&mut plan, &cells)?;
+    checks::add_checks(&mut plan, scenario)?;
+    Ok(plan)
 }
 
 fn empty_plan(scenario: &Scenario) -> Result<Plan> {
@@ -107,20 +110,9 @@ fn empty_plan(scenario: &Scenario) -> Result<Plan> {
     Ok(plan)
 }
 
-impl Builder<'_> {
+impl Deployment<'_> {
     fn next_id(&self) -> NodeId {
         NodeId(self.plan.nodes.len() as u16 + 1)
-    }
-
-    /// Takes a name for a node, a group, a site or an interferer.
-    fn claim(&mut self, name: &str, origin: &Origin) -> Result<()> {
-        let is_mixer = name.strip_prefix("mixer-").is_some_and(|number| number.parse::<u32>().is_ok());
-        if is_mixer || ["channel", "orchestrator"].contains(&name) {
-            return Err(origin
-                .error(format!("`{name}` is the name of a part of the emulator"))
-                .help("choose another"));
-        }
-        self.names.claim(name, origin)
     }
 
     /// Adds a node whose name stands at `origin`.
@@ -131,7 +123,7 @@ impl Builder<'_> {
         config: NodeConfig,
         origin: &Origin,
     ) -> Result<()> {
-        self.claim(&radio.name, origin)?;
+        self.names.claim_for_radio(&radio.name, origin)?;
         self.plan.nodes.push(Node {
             id: radio.id,
             name: radio.name.clone(),
@@ -141,14 +133,14 @@ impl Builder<'_> {
         self.plan.world.radios.push(radio);
         Ok(())
     }
+}
 
-    /// The samples from `start` to `stop`, which stands at `origin`.
-    fn span(&self, start: f64, stop: Option<f64>, origin: &Origin) -> Result<(Sample, Option<Sample>)> {
-        if stop.is_some_and(|stop| stop <= start) {
-            return Err(origin.error(format!("this must be later than the start, at {start}s")));
-        }
-        Ok((self.plan.samples(start), stop.map(|stop| self.plan.samples(stop))))
+/// The samples from `start` to `stop`, which stands at `origin`.
+fn span(plan: &Plan, start: f64, stop: Option<f64>, origin: &Origin) -> Result<(Sample, Option<Sample>)> {
+    if stop.is_some_and(|stop| stop <= start) {
+        return Err(origin.error(format!("this must be later than the start, at {start}s")));
     }
+    Ok((plan.samples(start), stop.map(|stop| plan.samples(stop))))
 }
 
 fn too_many(origin: &Origin, what: &str, limit: usize) -> Error {

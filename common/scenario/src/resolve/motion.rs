@@ -8,10 +8,10 @@ use dot16_dsp::{Sample, stream};
 use dot16_phy::numerology::SUPERFRAME;
 use rand::Rng as _;
 
-use super::{Builder, too_many};
+use super::too_many;
 use crate::error::Result;
 use crate::limits::{POINTS, TRACE_BYTES};
-use crate::plan::{Action, ScriptedEvent};
+use crate::plan::{Action, Plan, ScriptedEvent};
 use crate::read::kind::Places;
 use crate::read::{file, trace};
 
@@ -28,7 +28,15 @@ pub(super) struct Travel<'a> {
     pub places: &'a Places,
 }
 
-impl Builder<'_> {
+/// Reads routes and traces, and bounds their points.
+#[derive(Default)]
+pub(super) struct Routes {
+    points: usize,
+    /// The trace files that were read.
+    pub traces: Vec<PathBuf>,
+}
+
+impl Routes {
     /// The start and the motion that `followers` nodes have in common.
     pub(super) fn motion(&mut self, travel: &Travel, followers: usize) -> Result<(Position, Motion)> {
         let places = travel.places;
@@ -37,7 +45,7 @@ impl Builder<'_> {
             let points = file::read(path, TRACE_BYTES).and_then(|text| trace::parse(&text));
             let points = points.map_err(|error| error.at(places.at("trace")))?;
             self.count_points(points.len() * followers, places, "trace")?;
-            self.plan.traces.push(path.clone());
+            self.traces.push(path.clone());
             return Ok((points[0].1, Motion::Trace(points)));
         }
         let position = travel.position.ok_or_else(|| {
@@ -67,34 +75,31 @@ impl Builder<'_> {
             Ok(())
         }
     }
+}
 
-    /// A node's own seed, its oscillator's error unless that is `given`, and its clock's offset.
-    pub(super) fn draw_clock(&self, name: &str, given: Option<f64>) -> (u64, f64, Sample) {
-        let mut rng = stream(self.plan.seed, &["clock", name]);
-        let (seed, error_ppm) =
-            (rng.random(), rng.random_range(-DRAWN_CLOCK_ERROR_PPM..=DRAWN_CLOCK_ERROR_PPM));
-        let superframe = self.plan.world.rounds.period * Sample::from(SUPERFRAME);
-        (seed, given.unwrap_or(error_ppm), rng.random_range(0..superframe))
-    }
+/// A node's own seed, its oscillator's error unless that is `given`, and its clock's offset.
+pub(super) fn draw_clock(plan: &Plan, name: &str, given: Option<f64>) -> (u64, f64, Sample) {
+    let mut rng = stream(plan.seed, &["clock", name]);
+    let (seed, error_ppm) = (rng.random(), rng.random_range(-DRAWN_CLOCK_ERROR_PPM..=DRAWN_CLOCK_ERROR_PPM));
+    let superframe = plan.world.rounds.period * Sample::from(SUPERFRAME);
+    (seed, given.unwrap_or(error_ppm), rng.random_range(0..superframe))
+}
 
-    /// Scripts a node's late start and its departure, and returns whether it starts off.
-    pub(super) fn power_on(&mut self, node: NodeId, start: f64, stay: Option<f64>) -> bool {
-        let starts_off = self.plan.samples(start) > 0;
-        let commands = [
-            starts_off.then_some((start, Command::PowerOn)),
-            stay.map(|stay| (start + stay, Command::PowerOff)),
-        ];
-        for (seconds, command) in commands.into_iter().flatten() {
-            let at = self.plan.samples(seconds);
-            self.plan.events.push(ScriptedEvent {
-                at,
-                every: None,
-                until: None,
-                action: Action::Command(node, command),
-            });
-        }
-        starts_off
+/// Scripts a node's late start and its departure, and returns whether it starts off.
+pub(super) fn script_power(plan: &mut Plan, node: NodeId, start: f64, stay: Option<f64>) -> bool {
+    let starts_off = plan.samples(start) > 0;
+    let commands =
+        [starts_off.then_some((start, Command::PowerOn)), stay.map(|stay| (start + stay, Command::PowerOff))];
+    for (seconds, command) in commands.into_iter().flatten() {
+        let at = plan.samples(seconds);
+        plan.events.push(ScriptedEvent {
+            at,
+            every: None,
+            until: None,
+            action: Action::Command(node, command),
+        });
     }
+    starts_off
 }
 
 /// The same motion, `by` metres east and north. Random waypoints keep their disc.

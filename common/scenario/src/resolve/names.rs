@@ -12,6 +12,17 @@ use crate::plan::{Node, Plan};
 pub(super) struct Names(BTreeMap<String, Origin>);
 
 impl Names {
+    /// Takes a name for a node, a group, a site or an interferer.
+    pub fn claim_for_radio(&mut self, name: &str, origin: &Origin) -> Result<()> {
+        let is_mixer = name.strip_prefix("mixer-").is_some_and(|number| number.parse::<u32>().is_ok());
+        if is_mixer || ["channel", "orchestrator"].contains(&name) {
+            return Err(origin
+                .error(format!("`{name}` is the name of a part of the emulator"))
+                .help("choose another"));
+        }
+        self.claim(name, origin)
+    }
+
     pub fn claim(&mut self, name: &str, origin: &Origin) -> Result<()> {
         let Some(first) = self.0.insert(name.to_owned(), origin.clone()) else { return Ok(()) };
         let place = first.line().map_or_else(String::new, |line| format!(", here and on line {line}"));

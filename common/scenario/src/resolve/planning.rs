@@ -19,7 +19,7 @@ const LEAST_CAPACITY: usize = 16;
 const SHORT_RANGE_M: f64 = 13_000.0;
 
 /// What the scenario asks of one cell.
-pub(super) struct Wishes {
+pub(super) struct CellRequest {
     pub cell_id: Option<u8>,
     pub capacity: Option<u16>,
     /// Which sector of its site it is, from 0.
@@ -29,10 +29,10 @@ pub(super) struct Wishes {
     pub places: Places,
 }
 
-/// Completes the configuration of each cell. `wishes` has one entry for each, in order of identity.
-pub(super) fn plan_cells(plan: &mut Plan, wishes: &[Wishes]) -> Result<()> {
-    let cells = &plan.world.radios[..wishes.len()];
-    let ids = cell_ids(cells, wishes)?;
+/// Completes the configuration of each cell. `requests` has one entry for each, in order of identity.
+pub(super) fn plan_cells(plan: &mut Plan, requests: &[CellRequest]) -> Result<()> {
+    let cells = &plan.world.radios[..requests.len()];
+    let ids = cell_ids(cells, requests)?;
     let capacities = capacities(plan, cells);
     let distant = cells_with_distant_mobiles(&plan.world, cells);
     for (index, (node, radio)) in plan.nodes.iter_mut().zip(cells).enumerate() {
@@ -47,10 +47,10 @@ pub(super) fn plan_cells(plan: &mut Plan, wishes: &[Wishes]) -> Result<()> {
             .map(|&(other, &cell_id)| Neighbour { id: other.id, cell_id, frequency_hz: other.frequency_hz })
             .collect();
         cell.cell_id = ids[index];
-        cell.air.long_range |= wishes[index].plan_range && distant.contains(&radio.id);
-        cell.capacity = wishes[index].capacity.unwrap_or(capacities[index]);
+        cell.air.long_range |= requests[index].plan_range && distant.contains(&radio.id);
+        cell.capacity = requests[index].capacity.unwrap_or(capacities[index]);
         Air::for_cell(cell, 0).map_err(|cause| {
-            let refusal = wishes[index]
+            let refusal = requests[index]
                 .places
                 .at("air")
                 .error(format!("`{}` cannot lay out its frames: {cause}", radio.name));
@@ -68,38 +68,43 @@ pub(super) fn centre(cell: &Radio) -> Position {
 
 /// Cells whose IDs are equal modulo 3 share their SCH's tones and their reuse partition. Each cell in turn,
 /// the one with the clearest choice first, takes the remainder that the cells around it use least.
-fn cell_ids(cells: &[Radio], wishes: &[Wishes]) -> Result<Vec<u8>> {
+fn cell_ids(cells: &[Radio], requests: &[CellRequest]) -> Result<Vec<u8>> {
     let mut ids: Vec<Option<u8>> = vec![None; cells.len()];
     let mut crowding = vec![[0.0f64; 3]; cells.len()];
     // Rounded, so that symmetric cells tie.
     let order = |crowding: f64| (crowding as f32).to_bits();
-    let urgency = |wish: &Wishes, mut crowding: [f64; 3]| {
+    let urgency = |request: &CellRequest, mut crowding: [f64; 3]| {
         crowding.sort_by(f64::total_cmp);
-        (wish.cell_id.is_some(), wish.sector.is_some(), order(crowding[1] - crowding[0]), order(crowding[2]))
+        (
+            request.cell_id.is_some(),
+            request.sector.is_some(),
+            order(crowding[1] - crowding[0]),
+            order(crowding[2]),
+        )
     };
     loop {
         let waiting = (0..cells.len()).rev().filter(|&index| ids[index].is_none());
-        let Some(index) = waiting.max_by_key(|&index| urgency(&wishes[index], crowding[index])) else {
+        let Some(index) = waiting.max_by_key(|&index| urgency(&requests[index], crowding[index])) else {
             return Ok(ids.into_iter().flatten().collect());
         };
-        let (cell, wish) = (&cells[index], &wishes[index]);
+        let (cell, request) = (&cells[index], &requests[index]);
         let is_co_channel = |other: &Radio| other.frequency_hz == cell.frequency_hz;
         let holder =
             |id: u8| cells.iter().zip(&ids).find(|&(other, held)| *held == Some(id) && is_co_channel(other));
         let rank = |&id: &u8| {
-            let is_off_sector = wish.sector.is_some_and(|sector| id % 3 != sector);
+            let is_off_sector = request.sector.is_some_and(|sector| id % 3 != sector);
             (is_off_sector, order(crowding[index][usize::from(id % 3)]), ids.contains(&Some(id)))
         };
-        let id = wish
+        let id = request
             .cell_id
             .or_else(|| (0..CELL_IDS).filter(|&id| holder(id).is_none()).min_by_key(rank))
             .ok_or_else(|| {
-            let fault = format!("all {CELL_IDS} cell IDs of the carrier of `{}` are taken", cell.name);
-            wish.places.at("name").error(fault).help("move some cells to another frequency")
-        })?;
+                let fault = format!("all {CELL_IDS} cell IDs of the carrier of `{}` are taken", cell.name);
+                request.places.at("name").error(fault).help("move some cells to another frequency")
+            })?;
         if let Some((other, _)) = holder(id) {
             let fault = format!("`{}` and `{}` have cell ID {id} on the same carrier", other.name, cell.name);
-            return Err(wish
+            return Err(request
                 .places
                 .at("cell_id")
                 .error(fault)

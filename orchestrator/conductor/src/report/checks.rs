@@ -1,49 +1,56 @@
 //! Judging a scenario's checks on its report.
 
+use dot16_report::{Named, Report, Verdict};
 use dot16_scenario::{Check, Expected, Op, matches};
-use serde_json::{Value, json};
+use serde_json::Value;
 
-use super::{entries, shown};
-
-/// Whether every check of a report holds.
+/// Whether every check of a stored `report.json` holds.
 pub fn passed(report: &Value) -> bool {
-    failed(report).next().is_none()
+    entries(&report["checks"]).all(|(_, check)| check["passed"] == true)
 }
 
-/// The checks of a report that do not hold, each with its name.
-pub fn failed(report: &Value) -> impl Iterator<Item = (&String, &Value)> {
-    entries(&report["checks"]).filter(|(_, check)| check["passed"] != true)
-}
-
-pub(super) fn evaluate(checks: &[Check], report: &Value) -> Value {
-    checks.iter().map(|check| (check.name.clone(), judge(check, report))).collect()
+pub(super) fn evaluate(checks: &[Check], report: &Report) -> Named<Verdict> {
+    if checks.is_empty() {
+        return Named::default();
+    }
+    // A check is about the figure as it is written, rounding included.
+    let written = report.to_json();
+    checks.iter().map(|check| (&check.name, judge(check, &written))).collect()
 }
 
 /// What a judged check found, in words.
-pub(super) fn finding(check: &Value) -> String {
-    let value = if check["value"].is_null() { "null".to_owned() } else { shown(&check["value"]) };
-    let others = match check["failures"].as_u64() {
-        Some(failures @ 2..) => format!(" ({failures} of {} fail)", check["matches"]),
-        _ => String::new(),
+pub(super) fn finding(check: &Verdict) -> String {
+    let others = match check.failures {
+        0 | 1 => String::new(),
+        failures => format!(" ({failures} of {} fail)", check.matches),
     };
-    format!("{} is {value}{others}", shown(&check["path"]))
+    format!("{} is {}{others}", check.path, shown(&check.value))
 }
 
-fn judge(check: &Check, report: &Value) -> Value {
+/// A value as a person reads it: text has no quotes.
+pub(super) fn shown(value: &Value) -> String {
+    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
+}
+
+fn entries(table: &Value) -> impl Iterator<Item = (&String, &Value)> {
+    table.as_object().into_iter().flatten()
+}
+
+fn judge(check: &Check, report: &Value) -> Verdict {
     let mut found = vec![(Vec::new(), report)];
     for pattern in &check.path {
         found = found.into_iter().flat_map(|(path, value)| descend(path, value, pattern)).collect();
     }
     let verdicts: Vec<(bool, f64)> = found.iter().map(|(_, value)| compare(check, value)).collect();
     let worst = found.iter().zip(&verdicts).min_by(|(_, a), (_, b)| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
-    json!({
-        "passed": worst.is_some_and(|(_, verdict)| verdict.0),
-        "value": worst.map(|((_, value), _)| value),
-        "condition": check.text,
-        "path": worst.map_or_else(|| check.path.join("."), |((path, _), _)| path.join(".")),
-        "matches": found.len(),
-        "failures": verdicts.iter().filter(|verdict| !verdict.0).count(),
-    })
+    Verdict {
+        passed: worst.is_some_and(|(_, verdict)| verdict.0),
+        value: worst.map_or(Value::Null, |((_, value), _)| (*value).clone()),
+        condition: check.text.clone(),
+        path: worst.map_or_else(|| check.path.join("."), |((path, _), _)| path.join(".")),
+        matches: found.len(),
+        failures: verdicts.iter().filter(|verdict| !verdict.0).count(),
+    }
 }
 
 /// The fields of `value` that fit `pattern`. A plain name that it lacks is null.

@@ -1,20 +1,19 @@
 //! `junit.xml`.
 
-use serde_json::Value;
+use dot16_report::Report;
 
 use super::checks::finding;
-use super::{entries, shown};
 
 /// A report's checks as JUnit test cases. A run that did not complete adds one case with an error.
-pub fn junit(report: &Value) -> String {
-    let suite = escape(&shown(&report["scenario"]));
+pub fn junit(report: &Report) -> String {
+    let suite = escape(&report.scenario);
     let case = |name: &str, body: String| {
         format!("    <testcase classname=\"{suite}\" name=\"{}\">{body}</testcase>\n", escape(name))
     };
     let (mut cases, mut failures) = (Vec::new(), 0);
-    for (name, check) in entries(&report["checks"]) {
-        let (condition, finding) = (escape(&shown(&check["condition"])), escape(&finding(check)));
-        let body = if check["passed"] == true {
+    for (name, check) in report.checks.iter() {
+        let (condition, finding) = (escape(&check.condition), escape(&finding(check)));
+        let body = if check.passed {
             format!("<system-out>{condition}: {finding}</system-out>")
         } else {
             failures += 1;
@@ -22,13 +21,13 @@ pub fn junit(report: &Value) -> String {
         };
         cases.push(case(name, body));
     }
-    let errors = usize::from(report["complete"] != true);
+    let errors = usize::from(!report.complete);
     if errors > 0 {
-        let message = format!("the run ended early, after {} s", report["emulated_s"]);
+        let message = format!("the run ended early, after {} s", report.emulated_s);
         cases.push(case("run completes", format!("<error message=\"{message}\"/>")));
     }
     let counts = format!("tests=\"{}\" failures=\"{failures}\" errors=\"{errors}\"", cases.len());
-    let time = report["host"]["wall_s"].as_f64().unwrap_or(0.0);
+    let time = report.host.as_ref().map_or(0.0, |host| host.wall_s);
     format!(
         "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites {counts}>\n  \
          <testsuite name=\"{suite}\" {counts} time=\"{time:.3}\">\n{}  </testsuite>\n</testsuites>\n",

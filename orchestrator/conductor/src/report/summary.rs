@@ -2,139 +2,149 @@
 
 use std::iter::once;
 
-use serde_json::Value;
+use dot16_report::{Cell, Mobile, MobileGroup, Named, Packets, Relay, Report, Reported, Verdict, Word};
 
-use super::checks::finding;
-use super::{entries, shown};
+use super::checks::{finding, shown};
 
 /// A table shows so many rows. Beyond that, groups stand for their members.
 const MOST_ROWS: usize = 12;
 
-/// A heading, a JSON pointer into the row's part of the report, and how to write what is there.
-type Column = (&'static str, &'static str, Style);
+/// A heading, and what stands under it for a row.
+type Column<Row> = (&'static str, fn(&Row) -> Entry);
 
-#[derive(Clone, Copy, PartialEq)]
-enum Style {
-    Text,
-    Decimals(usize),
-    Percent,
+enum Entry {
+    /// Set flush left.
+    Text(Option<String>),
+    /// Set flush right.
+    Number(Option<String>),
 }
-use Style::{Decimals, Percent, Text};
 
-const CELLS: &[Column] = &[
-    ("mobiles", "/connected", Decimals(0)),
-    ("DL Mbit/s", "/dl_mbps", Decimals(2)),
-    ("UL Mbit/s", "/ul_mbps", Decimals(2)),
-    ("DL load", "/dl_load", Percent),
-    ("control", "/control_overhead", Percent),
-    ("DL BLER", "/dl_harq/first_error_ratio", Percent),
-    ("UL BLER", "/ul_harq/first_error_ratio", Percent),
+fn word(value: impl Word) -> Entry {
+    Entry::Text(Some(value.word().to_owned()))
+}
+
+fn count(value: impl ToString) -> Entry {
+    Entry::Number(Some(value.to_string()))
+}
+
+fn fixed(value: impl Into<Option<f64>>, decimals: usize) -> Entry {
+    Entry::Number(value.into().map(|number| format!("{number:.decimals$}")))
+}
+
+fn percent(share: Option<f64>) -> Entry {
+    Entry::Number(share.map(|share| format!("{:.1}%", 100.0 * share)))
+}
+
+const CELLS: &[Column<Cell>] = &[
+    ("mobiles", |cell| count(cell.connected)),
+    ("DL Mbit/s", |cell| fixed(cell.dl_mbps, 2)),
+    ("UL Mbit/s", |cell| fixed(cell.ul_mbps, 2)),
+    ("DL load", |cell| percent(cell.dl_load)),
+    ("control", |cell| percent(cell.control_overhead)),
+    ("DL BLER", |cell| percent(cell.dl_harq.first_error_ratio)),
+    ("UL BLER", |cell| percent(cell.ul_harq.first_error_ratio)),
 ];
-const RELAYS: &[Column] = &[
-    ("state", "/state", Text),
-    ("entry frames", "/entry_frames", Decimals(0)),
-    ("partitions", "/partitions", Decimals(0)),
-    ("SINR dB", "/dl_sinr_db", Decimals(1)),
-    ("mobiles", "/connected", Decimals(0)),
-    ("DL Mbit/s", "/dl_mbps", Decimals(2)),
-    ("UL Mbit/s", "/ul_mbps", Decimals(2)),
+const RELAYS: &[Column<Relay>] = &[
+    ("state", |relay| word(relay.state)),
+    ("entry frames", |relay| fixed(relay.entry_frames.map(f64::from), 0)),
+    ("partitions", |relay| count(relay.partitions)),
+    ("SINR dB", |relay| fixed(relay.dl_sinr_db, 1)),
+    ("mobiles", |relay| count(relay.cell.connected)),
+    ("DL Mbit/s", |relay| fixed(relay.cell.dl_mbps, 2)),
+    ("UL Mbit/s", |relay| fixed(relay.cell.ul_mbps, 2)),
 ];
-const MOBILES: &[Column] = &[
-    ("state", "/state", Text),
-    ("cell", "/serving", Text),
-    ("entry ms", "/registered_ms", Decimals(0)),
-    ("SINR dB", "/dl_sinr_db", Decimals(1)),
-    ("tx dBm", "/tx_power_dbm", Decimals(1)),
-    ("handovers", "/handovers", Decimals(0)),
-    ("worst gap ms", "/max_interruption_ms", Decimals(1)),
+const MOBILES: &[Column<Mobile>] = &[
+    ("state", |mobile| word(mobile.state)),
+    ("cell", |mobile| Entry::Text(mobile.serving.clone())),
+    ("entry ms", |mobile| fixed(mobile.registered_ms, 0)),
+    ("SINR dB", |mobile| fixed(mobile.dl_sinr_db, 1)),
+    ("tx dBm", |mobile| fixed(mobile.tx_power_dbm, 1)),
+    ("handovers", |mobile| count(mobile.handovers)),
+    ("worst gap ms", |mobile| fixed(mobile.max_interruption_ms, 1)),
 ];
-const GROUPS: &[Column] = &[
-    ("mobiles", "/members", Decimals(0)),
-    ("connected", "/connected", Decimals(0)),
-    ("entry ms p50", "/registered_ms/p50", Decimals(0)),
-    ("max", "/registered_ms/max", Decimals(0)),
-    ("SINR dB p5", "/dl_sinr_db/p5", Decimals(1)),
-    ("p50", "/dl_sinr_db/p50", Decimals(1)),
-    ("handovers", "/handovers", Decimals(0)),
+const GROUPS: &[Column<MobileGroup>] = &[
+    ("mobiles", |group| count(group.members)),
+    ("connected", |group| count(group.connected)),
+    ("entry ms p50", |group| fixed(group.registered_ms.p50, 0)),
+    ("max", |group| fixed(group.registered_ms.max, 0)),
+    ("SINR dB p5", |group| fixed(group.dl_sinr_db.p5, 1)),
+    ("p50", |group| fixed(group.dl_sinr_db.p50, 1)),
+    ("handovers", |group| count(group.handovers)),
 ];
-const FLOWS: &[Column] = &[
-    ("Mbit/s", "/goodput_mbps", Decimals(3)),
-    ("sent", "/sent", Decimals(0)),
-    ("delivered", "/delivered", Decimals(0)),
-    ("lost", "/lost", Decimals(0)),
-    ("late", "/late", Decimals(0)),
-    ("latency ms p50", "/latency_ms/p50", Decimals(1)),
-    ("p95", "/latency_ms/p95", Decimals(1)),
-    ("max", "/latency_ms/max", Decimals(1)),
+const FLOWS: &[Column<Packets>] = &[
+    ("Mbit/s", |flow| fixed(flow.goodput_mbps, 3)),
+    ("sent", |flow| count(flow.sent)),
+    ("delivered", |flow| count(flow.delivered)),
+    ("lost", |flow| count(flow.lost)),
+    ("late", |flow| count(flow.late)),
+    ("latency ms p50", |flow| fixed(flow.latency_ms.p50, 1)),
+    ("p95", |flow| fixed(flow.latency_ms.p95, 1)),
+    ("max", |flow| fixed(flow.latency_ms.max, 1)),
 ];
 
 /// A report at a glance, as plain text.
-pub fn summary(report: &Value) -> String {
-    let rows =
-        |section: &str| entries(&report[section]).map(|(name, row)| (name.clone(), row)).collect::<Vec<_>>();
-    let (mut mobiles, mut groups, mut flows) = (rows("ms"), Vec::new(), rows("flow"));
+pub fn summary(report: &Report) -> String {
+    let (mut mobiles, mut groups) = (rows(&report.ms), Vec::new());
     if mobiles.len() > MOST_ROWS {
-        groups = rows("group");
-        mobiles.retain(|(name, _)| !is_member(name, &report["group"]));
+        groups = rows(&report.group);
+        mobiles.retain(|(name, _)| !is_member(name, &report.group));
     }
+    let mut flows: Vec<_> = report.flow.iter().map(|(name, flow)| (name.to_owned(), &flow.packets)).collect();
     if flows.len() > MOST_ROWS {
-        flows.retain(|(name, _)| !is_member(name, &report["flow_group"]));
-        flows.extend(
-            rows("flow_group").into_iter().map(|(name, row)| (format!("{name} ({})", row["flows"]), row)),
-        );
+        flows.retain(|(name, _)| !is_member(name, &report.flow_group));
+        let groups = report.flow_group.iter();
+        flows.extend(groups.map(|(name, group)| (format!("{name} ({})", group.flows), &group.packets)));
     }
+    let all = &report.total.flows.packets;
     if flows.len() > 1 {
-        flows.insert(0, ("all".to_owned(), &report["total"]));
+        flows.insert(0, ("all".to_owned(), all));
     }
     let parts = [
         headline(report),
-        table("cell", CELLS, &rows("bs")),
-        table("relay", RELAYS, &rows("rs")),
+        table("cell", CELLS, &rows(&report.bs)),
+        table("relay", RELAYS, &rows(&report.rs)),
         table("group", GROUPS, &groups),
         table("mobile", MOBILES, &mobiles),
-        table("flow", FLOWS, &flows) + &faults(&report["total"]),
-        checks(&report["checks"]),
+        table("flow", FLOWS, &flows) + &faults(all),
+        checks(&report.checks),
     ];
     parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("\n")
 }
 
-fn is_member(name: &str, groups: &Value) -> bool {
+fn rows<Row>(section: &Named<Row>) -> Vec<(String, &Row)> {
+    section.iter().map(|(name, row)| (name.to_owned(), row)).collect()
+}
+
+fn is_member<Group>(name: &str, groups: &Named<Group>) -> bool {
     name.rsplit_once('-')
         .is_some_and(|(group, place)| place.parse::<u32>().is_ok() && groups.get(group).is_some())
 }
 
-fn headline(report: &Value) -> String {
-    let emulated = written(&report["emulated_s"], Decimals(2));
-    let mut line = format!("{}, seed {}: {emulated} s emulated", shown(&report["scenario"]), report["seed"]);
-    let host = ["wall_s", "realtime_factor", "cpu_s", "peak_rss_mb"].map(|key| report["host"][key].as_f64());
-    if let [Some(wall), Some(factor), Some(cpu), Some(memory)] = host {
-        let decimals = if factor < 0.1 { 3 } else { 2 };
-        line +=
-            &format!(" in {wall:.1} s ({factor:.decimals$} x real time, {cpu:.1} s of CPU, {memory:.0} MB)");
+fn headline(report: &Report) -> String {
+    let mut line = format!("{}, seed {}: {:.2} s emulated", report.scenario, report.seed, report.emulated_s);
+    if let Some(host) = &report.host {
+        let decimals = if host.realtime_factor < 0.1 { 3 } else { 2 };
+        line += &format!(
+            " in {:.1} s ({:.decimals$} x real time, {:.1} s of CPU, {:.0} MB)",
+            host.wall_s, host.realtime_factor, host.cpu_s, host.peak_rss_mb
+        );
     }
-    line + if report["complete"] == true { "\n" } else { "\nThe run did not complete.\n" }
+    line + if report.complete { "\n" } else { "\nThe run did not complete.\n" }
 }
 
-fn written(value: &Value, style: Style) -> String {
-    match (value.as_f64(), style) {
-        (Some(number), Decimals(decimals)) => format!("{number:.decimals$}"),
-        (Some(share), Percent) => format!("{:.1}%", 100.0 * share),
-        _ => shown(value),
-    }
-}
-
-fn table(title: &str, columns: &[Column], rows: &[(String, &Value)]) -> String {
-    if rows.is_empty() {
-        return String::new();
-    }
+fn table<Row>(title: &str, columns: &[Column<Row>], rows: &[(String, &Row)]) -> String {
+    let Some((_, first)) = rows.first() else { return String::new() };
     let head = once(title).chain(columns.iter().map(|column| column.0)).map(String::from).collect();
     let body = rows.iter().take(2 * MOST_ROWS).map(|(name, row)| {
-        let cell =
-            |&(_, pointer, style): &Column| written(row.pointer(pointer).unwrap_or(&Value::Null), style);
+        let cell = |(_, entry): &Column<Row>| {
+            let (Entry::Text(text) | Entry::Number(text)) = entry(row);
+            text.unwrap_or_else(|| "-".to_owned())
+        };
         once(name.clone()).chain(columns.iter().map(cell)).collect()
     });
     let lines: Vec<_> = once(head).chain(body).collect();
-    let text = super::table(&lines, |column| column > 0 && columns[column - 1].2 != Text);
+    let is_number = |column: usize| column > 0 && matches!(columns[column - 1].1(first), Entry::Number(_));
+    let text = super::table(&lines, is_number);
     match rows.len() + 1 - lines.len() {
         0 => text,
         more => text + &format!("and {more} more in report.json\n"),
@@ -142,27 +152,27 @@ fn table(title: &str, columns: &[Column], rows: &[(String, &Value)]) -> String {
 }
 
 /// The causes of loss, and whatever else went wrong with packets.
-fn faults(total: &Value) -> String {
-    let others =
-        entries(total).filter(|(key, _)| ["duplicated", "reordered", "corrupt"].contains(&key.as_str()));
-    let counts = entries(&total["drops"]).chain(others).filter(|(_, count)| count.as_u64() > Some(0));
+fn faults(all: &Packets) -> String {
+    let drops = all.drops.numbers().into_iter().filter_map(|(cause, count)| Some((cause?, count as u64)));
+    let others = [("duplicated", all.duplicated), ("reordered", all.reordered), ("corrupt", all.corrupt)];
+    let counts = drops.chain(others).filter(|(_, count)| *count > 0);
     let counts: Vec<String> = counts.map(|(cause, count)| format!("{cause} {count}")).collect();
     if counts.is_empty() { String::new() } else { format!("Faults: {}\n", counts.join(", ")) }
 }
 
-fn checks(checks: &Value) -> String {
-    let width = entries(checks).map(|(name, _)| name.chars().count()).max().unwrap_or(0);
+fn checks(checks: &Named<Verdict>) -> String {
+    let width = checks.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
     let (mut text, mut failed) = (String::new(), 0);
-    for (name, check) in entries(checks) {
-        let condition = shown(&check["condition"]);
-        text += &if check["passed"] == true {
-            format!("pass  {name:<width$}  {condition}  ({})\n", shown(&check["value"]))
+    for (name, check) in checks.iter() {
+        let condition = &check.condition;
+        text += &if check.passed {
+            format!("pass  {name:<width$}  {condition}  ({})\n", shown(&check.value))
         } else {
             failed += 1;
             format!("FAIL  {name:<width$}  {condition}, but {}\n", finding(check))
         };
     }
-    match (entries(checks).count(), failed) {
+    match (checks.iter().len(), failed) {
         (0, _) => text,
         (count, 0) => text + &format!("{count} of {count} checks passed.\n"),
         (count, _) => text + &format!("{failed} of {count} checks FAILED.\n"),

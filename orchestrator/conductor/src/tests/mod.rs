@@ -91,7 +91,7 @@ impl Bench {
     }
 
     fn report(&self) -> Value {
-        self.conductor.report("0", true, Value::Null)
+        self.conductor.report("0", true, None).to_json()
     }
 
     /// Fields of the flow `f`, each as a JSON pointer without its first slash.

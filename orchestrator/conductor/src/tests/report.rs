@@ -71,7 +71,7 @@ fn checks_report_their_worst_match() {
 #[test]
 fn the_summary_and_junit_say_what_failed() {
     let bench = three_users("good = 'total.lost == 0'\nbad = 'flow.*.delivered < 75'");
-    let report = bench.conductor.report("0", false, Value::Null);
+    let report = bench.conductor.report("0", false, None);
     let (text, xml) = (summary(&report), junit(&report));
     assert!(text.contains("flow.*.delivered < 75, but flow.video-1.delivered is 90 (2 of 4 fail)"), "{text}");
     assert!(text.contains("did not complete") && text.ends_with("1 of 2 checks FAILED.\n"), "{text}");
@@ -87,8 +87,7 @@ fn every_value_of_the_report_can_be_checked() {
         "rs = [{ name = 'hill', parent = 'east', position = [2000, 0] }]
          flow = [{ name = 'call', ms = 'user', kind = 'voip' }]",
     );
-    let mut report = bench.report();
-    report["host"] = json!({});
+    let report = bench.conductor.report("0", true, Some(Default::default())).to_json();
     let mut unvisited: Vec<(String, &Value)> =
         report.as_object().unwrap().iter().map(|(k, v)| (k.clone(), v)).collect();
     let mut unknown = Vec::new();
@@ -101,5 +100,5 @@ fn every_value_of_the_report_can_be_checked() {
             _ => unknown.extend(validate_path(bench.conductor.plan(), &path).is_err().then_some(path)),
         }
     }
-    assert!(unknown.is_empty(), "add these to the scenario crate's fields.rs: {unknown:?}");
+    assert!(unknown.is_empty(), "{unknown:?}");
 }

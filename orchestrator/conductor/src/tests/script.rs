@@ -4,7 +4,7 @@ use dot16_scenario::Action;
 use serde_json::json;
 
 use super::*;
-use crate::Fate;
+use crate::ProcessAction;
 
 #[test]
 fn events_repeat_at_exact_times() {
@@ -36,15 +36,15 @@ fn a_killed_node_is_off_whatever_mail_is_still_under_way() {
     );
     let status =
         MobileStatus { state: MobileState::Connected, serving: Some(WEST), ..MobileStatus::default() };
-    for (state, fates) in [
-        ("off", &[(CAR, Fate::Kill)][..]),
+    for (state, process_actions) in [
+        ("off", &[(CAR, ProcessAction::Kill)][..]),
         ("off", &[]),
-        ("off", &[(CAR, Fate::Restart)]),
+        ("off", &[(CAR, ProcessAction::Restart)]),
         ("connected", &[]),
     ] {
         bench.post(CAR, Body::Status(Box::new(Status::Mobile(status.clone()))));
         bench.run(10);
-        assert_eq!(bench.conductor.take_fates(), fates);
+        assert_eq!(bench.conductor.take_process_actions(), process_actions);
         assert_eq!(bench.report()["ms"]["car"]["state"], state);
     }
 }

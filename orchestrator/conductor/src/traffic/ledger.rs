@@ -1,4 +1,4 @@
-//! One flow's packets, from sending to their fate.
+//! One flow's packets, from sending to delivery or loss.
 
 use std::collections::{BTreeMap, VecDeque};
 

@@ -34,12 +34,12 @@ pub(crate) struct Source {
     due: f64,
     /// Speech frames since the talk spurt ended; `None` during one.
     silent_frames: Option<u32>,
-    greed: Greed,
+    queue: QueueEstimate,
 }
 
 /// What a full-buffer flow knows of the queue that it fills.
 #[derive(Default)]
-struct Greed {
+struct QueueEstimate {
     frames_ahead: f64,
     /// The sequence number and time of each packet that the node has yet to take in.
     in_transit: VecDeque<(u32, Sample)>,
@@ -58,7 +58,7 @@ impl Source {
             random: stream(plan.seed, &["traffic", &flow.name]),
             due: 0.0,
             silent_frames: None,
-            greed: Greed { frames_ahead: STANDING_FRAMES + round_trip, ..Greed::default() },
+            queue: QueueEstimate { frames_ahead: STANDING_FRAMES + round_trip, ..QueueEstimate::default() },
         }
     }
 
@@ -71,16 +71,19 @@ impl Source {
                 self.due += self.random.random::<f64>() * SPEECH_FRAME_S * self.sample_rate;
                 self.silent_frames = self.random.random_bool(0.5).then_some(0);
             }
-            _ => self.greed = Greed { frames_ahead: self.greed.frames_ahead, ..Greed::default() },
+            _ => {
+                self.queue =
+                    QueueEstimate { frames_ahead: self.queue.frames_ahead, ..QueueEstimate::default() }
+            }
         }
     }
 
     /// The time and length of the next packet in `from..until`, which is handed in with `sequence`.
     pub fn next(&mut self, from: Sample, until: Sample, sequence: u32) -> Option<(Sample, u32)> {
         if self.traffic == Traffic::FullBuffer {
-            return (self.due < until as f64 && self.greed.wants_more()).then(|| {
+            return (self.due < until as f64 && self.queue.wants_more()).then(|| {
                 let at = from.max(self.due as Sample);
-                self.greed.in_transit.push_back((sequence, at));
+                self.queue.in_transit.push_back((sequence, at));
                 (at, self.packet_bytes)
             });
         }
@@ -103,15 +106,15 @@ impl Source {
 
     /// Takes in the node's word, given once a frame, on its queue.
     pub fn backlog(&mut self, at: Sample, queued_bytes: u32, next_sequence: u32) {
-        let greed = &mut self.greed;
-        let before = greed.queued + greed.in_transit.len() as f64;
+        let queue = &mut self.queue;
+        let before = queue.queued + queue.in_transit.len() as f64;
         let oldest = at - (TRANSIT_S * self.sample_rate) as Sample;
-        greed
+        queue
             .in_transit
             .retain(|&(sequence, sent)| sequence.wrapping_sub(next_sequence) as i32 >= 0 && sent > oldest);
-        greed.queued = f64::from(queued_bytes) / f64::from(self.packet_bytes);
-        let drained = (before - greed.queued - greed.in_transit.len() as f64).max(0.0);
-        greed.drain += DRAIN_WEIGHT * (drained - greed.drain);
+        queue.queued = f64::from(queued_bytes) / f64::from(self.packet_bytes);
+        let drained = (before - queue.queued - queue.in_transit.len() as f64).max(0.0);
+        queue.drain += DRAIN_WEIGHT * (drained - queue.drain);
     }
 
     fn gap(&self, rate_bps: f64) -> f64 {
@@ -133,7 +136,7 @@ impl Source {
     }
 }
 
-impl Greed {
+impl QueueEstimate {
     fn wants_more(&self) -> bool {
         let wanted = (STANDING_PACKETS + self.drain * self.frames_ahead).min(MOST_PACKETS);
         self.queued + (self.in_transit.len() as f64) < wanted

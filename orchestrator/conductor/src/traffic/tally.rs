@@ -13,20 +13,6 @@ pub enum Loss {
     Missing,
 }
 
-impl Loss {
-    /// Every cause, with its name in the report.
-    pub const ALL: [(Self, &str); 8] = [
-        (Self::Dropped(DropReason::QueueFull), "queue_full"),
-        (Self::Dropped(DropReason::Deadline), "deadline"),
-        (Self::Dropped(DropReason::Harq), "harq"),
-        (Self::Dropped(DropReason::ArqLifetime), "arq_lifetime"),
-        (Self::Dropped(DropReason::LinkLost), "link_lost"),
-        (Self::Dropped(DropReason::NoRoute), "no_route"),
-        (Self::Dropped(DropReason::PoweredOff), "powered_off"),
-        (Self::Missing, "missing"),
-    ];
-}
-
 /// Counts of packets.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Tally {

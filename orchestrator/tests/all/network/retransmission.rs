@@ -26,7 +26,7 @@ fn rows_sent(more: &str) -> Vec<u8> {
     while Some(network.hub().now()) < plan.duration {
         network.step_with(|input| dot16_core::Output { sleep_until: None, ..conductor.step(input) });
     }
-    let report = conductor.report("", true, serde_json::Value::Null);
+    let report = conductor.report("", true, None).to_json();
     Outcome { report, events: Vec::new() }.assert_lossless();
     let row = |(_, _, trace)| match trace {
         Trace::Signal { kind: Signal::Assignment, bytes, .. } => match Ie::parse(bytes.first_chunk()?)? {

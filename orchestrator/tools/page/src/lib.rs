@@ -3,6 +3,7 @@
 use dot16_conductor::{Conductor, Reading};
 use dot16_core::Trace;
 use dot16_core::world::Radio;
+use dot16_report::Report;
 use serde_json::{Value, json};
 
 const STYLE: &str = concat!(include_str!("../vendor/uplot/uplot.min.css"), include_str!("../web/page.css"));
@@ -21,8 +22,8 @@ const SCRIPT: &str = concat!(
 );
 
 /// The page of a run as it stands. Served over HTTP, the page of an incomplete run keeps itself up to date.
-pub fn render(run: &Conductor, report: &Value) -> String {
-    let plan = run.plan();
+pub fn render(run: &Conductor, report: &Report) -> String {
+    let (plan, report) = (run.plan(), report.to_json());
     let bandwidth_mhz = plan.numerology.bandwidth.mhz();
     let times: Value =
         run.history().moments().iter().map(|moment| round(plan.seconds(moment.at), 4)).collect();

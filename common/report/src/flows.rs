@@ -1,0 +1,123 @@
+//! The report's `flow`, `flow_group` and `total`.
+
+use crate::declare::record;
+use crate::figure::{BYTES, COUNT, FAULTS, INLINE, MBPS, MS, PLAIN, RATIO, SECONDS};
+use crate::statistics::Spread;
+
+record! {
+    /// One flow.
+    pub struct Flow {
+        /// Its mobile.
+        ms: String = PLAIN,
+        /// `down` or `up`.
+        direction: String = PLAIN,
+        /// What it carries.
+        kind: String = PLAIN,
+        /// The time for which it ran.
+        ran_s: f64 = SECONDS,
+        /// What became of its packets.
+        packets: Packets = INLINE,
+    }
+}
+
+record! {
+    /// Several flows together.
+    pub struct FlowGroup {
+        /// What became of their packets.
+        packets: Packets = INLINE,
+        /// How many flows there are.
+        flows: usize = COUNT,
+        /// The share of the flows with an `on_time_ratio` of 0.98 or more.
+        satisfied_ratio: Option<f64> = RATIO.more_is_better(),
+        /// Jain's index of the flows' goodputs.
+        fairness: Option<f64> = RATIO.more_is_better(),
+        /// The spread of the flows' goodputs.
+        flow_goodput_mbps: Spread = MBPS.more_is_better(),
+    }
+}
+
+record! {
+    /// The whole network.
+    pub struct Total {
+        /// All flows together.
+        flows: FlowGroup = INLINE,
+        /// The goodput of the downlink's flows.
+        dl_mbps: f64 = MBPS.more_is_better(),
+        /// The goodput of the uplink's flows.
+        ul_mbps: f64 = MBPS.more_is_better(),
+        /// Handovers completed.
+        handovers: u64 = COUNT,
+        /// Handovers that did not take place.
+        failed_handovers: u64 = FAULTS,
+    }
+}
+
+record! {
+    /// What became of the packets of one flow or several.
+    pub struct Packets {
+        /// Packets handed to the network.
+        sent: u64 = COUNT.counter("sent_packets"),
+        /// Packets that arrived.
+        delivered: u64 = COUNT.more_is_better().counter("delivered_packets"),
+        /// Packets given up that have not arrived.
+        lost: u64 = FAULTS.gauge("lost_packets"),
+        /// Packets on their way.
+        in_flight: u64 = COUNT.gauge("in_flight_packets"),
+        /// Packets that arrived again.
+        duplicated: u64 = FAULTS.counter("duplicated_packets"),
+        /// Packets that arrived after a later one.
+        reordered: u64 = FAULTS.counter("reordered_packets"),
+        /// Packets that arrived changed.
+        corrupt: u64 = FAULTS.counter("corrupt_packets"),
+        /// Packets that arrived after their deadline.
+        late: u64 = FAULTS.counter("late_packets"),
+        /// Payload that arrived.
+        delivered_bytes: u64 = BYTES.more_is_better().counter("delivered_bytes"),
+        /// Payload that arrived, over the time for which the flow ran.
+        goodput_mbps: f64 = MBPS.more_is_better(),
+        /// Packets delivered and not late, of those delivered or lost.
+        on_time_ratio: Option<f64> = RATIO.more_is_better(),
+        /// The latency of the packets that arrived, in emulated time.
+        latency_ms: Latency = MS.less_is_better().gauge_by("latency_seconds", "statistic"),
+        /// Lost packets, by reason.
+        drops: Drops = FAULTS.gauge_by("dropped_packets", "reason"),
+    }
+}
+
+record! {
+    /// Statistics of a latency. Percentiles are at most 0.8% too high.
+    pub struct Latency {
+        /// The mean.
+        mean: Option<f64> = PLAIN,
+        /// The median.
+        p50: Option<f64> = PLAIN,
+        /// The 95th percentile.
+        p95: Option<f64> = PLAIN,
+        /// The 99th percentile.
+        p99: Option<f64> = PLAIN,
+        /// The greatest.
+        max: Option<f64> = PLAIN,
+    }
+}
+
+record! {
+    /// Lost packets, by cause.
+    pub struct Drops {
+        /// They met a queue at its bound.
+        queue_full: u64 = FAULTS,
+        /// They were still waiting at their flow's deadline.
+        deadline: u64 = FAULTS,
+        /// HARQ gave them up, on a flow without ARQ.
+        harq: u64 = FAULTS,
+        /// ARQ gave them up.
+        arq_lifetime: u64 = FAULTS,
+        /// The connection that held them was lost.
+        link_lost: u64 = FAULTS,
+        /// No cell served their mobile.
+        no_route: u64 = FAULTS,
+        /// The node that held them was powered off.
+        powered_off: u64 = FAULTS,
+        /// Nobody reported them, and they are 10 s old, or 0.2 s old with a later one delivered.
+        missing: u64 = FAULTS,
+    }
+}
