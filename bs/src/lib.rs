@@ -14,7 +14,7 @@ mod log;
 mod paging;
 mod receive;
 mod registration;
-pub mod relay;
+pub mod relay_zone;
 mod roster;
 mod schedule;
 mod service;

@@ -1,4 +1,4 @@
-//! A relay's own cell: a base station's, moved onto the parent's frames and carrier.
+//! A relay's access cell, which serves its mobiles: a base station's, moved onto the parent's frames and carrier.
 
 use std::ops::Range;
 
@@ -8,12 +8,23 @@ use dot16_core::relay::ZoneConfig;
 use dot16_core::{Body, CellStatus, Command, Core, Event, Input, Mail, NodeId, Output, Status};
 use dot16_dsp::Sample;
 
-use crate::client::Client;
+use crate::client::ParentClock;
 
 /// While more than this waits in the tunnel, mobiles are granted no room for user data.
 const BACK_PRESSURE_BYTES: usize = 24 << 10;
+/// The timing error, in samples at 5 MHz, beyond which the cell's frames slip.
+const SLIP_SAMPLES: Sample = 2;
 
-pub(crate) struct OwnCell {
+/// What the cell must know of the link to the parent.
+pub(crate) struct ParentState {
+    pub clock: ParentClock,
+    /// Whether the zone has slots of 1 bin by 6 symbols.
+    pub narrow_slots: bool,
+    /// Bytes that wait to go up the tunnel.
+    pub queued_bytes: usize,
+}
+
+pub(crate) struct AccessCell {
     config: CellConfig,
     /// Made when it first goes on the air, as only then is the shape of the zone known.
     cell: Option<Cell>,
@@ -25,10 +36,10 @@ pub(crate) struct OwnCell {
     /// Mail that came while it waited for its first frame.
     early: Vec<Mail>,
     /// Changes of configuration, which wait until it is on the air.
-    pub changes: Vec<Change>,
+    changes: Vec<Change>,
 }
 
-impl OwnCell {
+impl AccessCell {
     pub fn new(config: CellConfig) -> Self {
         Self {
             config,
@@ -48,6 +59,10 @@ impl OwnCell {
         }
     }
 
+    pub fn configure(&mut self, change: Change) {
+        self.changes.push(change);
+    }
+
     /// Takes it off the air.
     pub fn stop(&mut self, span: Range<Sample>, output: &mut Output) {
         let mut unsent = std::mem::take(&mut self.early);
@@ -56,23 +71,17 @@ impl OwnCell {
             unsent.extend(self.run(Input { span, heard: Vec::new(), mail }, 0.0, output));
         }
         for Mail { at, body, .. } in unsent {
-            if let Some(notice) = dot16_bs::relay::discarded(body, dot16_core::DropReason::LinkLost) {
+            if let Some(notice) = dot16_relay_link::discarded(body, dot16_core::DropReason::LinkLost) {
                 output.send(NodeId::ORCHESTRATOR, at, notice);
             }
         }
     }
 
     /// Runs a round, and returns the mail for the tunnel. A cell that is off the air starts with the next frame.
-    pub fn step(
-        &mut self,
-        mut input: Input,
-        client: &Client,
-        narrow_slots: bool,
-        output: &mut Output,
-    ) -> Vec<Mail> {
+    pub fn step(&mut self, mut input: Input, parent: ParentState, output: &mut Output) -> Vec<Mail> {
         let bandwidth = self.config.numerology.bandwidth;
         let next_frame = input.span.start
-            + (client.epoch() - input.span.start).rem_euclid(bandwidth.frame_len() as Sample);
+            + (parent.clock.epoch - input.span.start).rem_euclid(bandwidth.frame_len() as Sample);
         let starts_frame = input.span.contains(&next_frame);
         if !self.listened {
             input.heard.clear();
@@ -85,21 +94,22 @@ impl OwnCell {
             }
             input.mail.extend(self.cell.is_some().then(|| command(Command::PowerOn, input.span.start)));
             input.mail.append(&mut self.early);
-            let relay_zone = Some(ZoneConfig { narrow_slots, ..ZoneConfig::default() });
+            let relay_zone = Some(ZoneConfig { narrow_slots: parent.narrow_slots, ..ZoneConfig::default() });
             self.cell.get_or_insert_with(|| Cell::new(CellConfig { relay_zone, ..self.config.clone() }));
-            (self.on_air, self.epoch) = (true, client.epoch());
+            self.on_air = true;
+            self.epoch = parent.clock.epoch;
         }
         let now = input.span.start;
         input.mail.extend(self.changes.drain(..).map(|change| command(Command::Configure(change), now)));
         // The frames slip a sample at a time, and not for the jitter of the timing loops.
-        let error = client.epoch() - self.epoch;
-        if starts_frame && error.abs() > 2 * bandwidth.scale() as Sample {
+        let error = parent.clock.epoch - self.epoch;
+        if starts_frame && error.abs() > SLIP_SAMPLES * bandwidth.scale() as Sample {
             self.epoch += error.signum();
         }
         if let Some(cell) = &mut self.cell {
-            cell.hold_uplink(client.queued_bytes() > BACK_PRESSURE_BYTES);
+            cell.hold_uplink(parent.queued_bytes > BACK_PRESSURE_BYTES);
         }
-        self.run(input, client.clock_error(), output)
+        self.run(input, parent.clock.error, output)
     }
 
     /// Steps the cell, whose `heard` is already on its own clock.

@@ -4,5 +4,5 @@ mod cell;
 mod client;
 mod relay;
 
-pub use client::{Client, Found, Lost};
+pub use client::{FoundParent, ParentLoss, ZoneClient};
 pub use relay::Relay;

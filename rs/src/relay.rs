@@ -1,30 +1,34 @@
 //! A whole relay: it finds its parent, enters, and runs its cell for as long as the link lasts.
 
 use dot16_core::relay::{RelayConfig, RelayEvent, RelayState, RelayStatus};
-use dot16_core::{Body, Command, Core, DropReason, Event, Input, Mail, NodeId, Output, Status, Window};
+use dot16_core::{
+    Body, Command, Core, DropReason, Event, FrameCount, FrameNumber, Input, Mail, NodeId, Output, Status,
+    Window,
+};
 use dot16_dsp::{Sample, stream};
 use dot16_phy::aas::Zone;
 use dot16_phy::acquire::{Acquirer, Lock, Progress};
-use dot16_phy::downlink::{FRAME_NUMBERS, RelayZone};
+use dot16_phy::downlink::RelayZone;
 
-use crate::cell::OwnCell;
-use crate::client::{Client, Found};
+use crate::cell::{AccessCell, ParentState};
+use crate::client::{FoundParent, ZoneClient};
 
 enum Phase {
     Off,
     Scanning(Box<Acquirer>),
-    Linked(Box<Client>),
+    /// It has found its parent, and enters or is in service.
+    Acquired(Box<ZoneClient>),
 }
 
 /// A half-duplex relay with a cell of its own.
 pub struct Relay {
     config: RelayConfig,
     phase: Phase,
-    cell: OwnCell,
+    cell: AccessCell,
     /// Whether its parent's zone has slots of 1 bin by 6 symbols.
     narrow_slots: bool,
     /// The last frame of the last link. Frames are counted on from it, so that the cell's time never runs back.
-    last_frame: u32,
+    last_frame: FrameCount,
     status: RelayStatus,
 }
 
@@ -32,11 +36,11 @@ impl Relay {
     /// A relay that begins to search, unless it starts off.
     pub fn new(config: RelayConfig) -> Self {
         let mut relay = Self {
-            cell: OwnCell::new(config.cell.clone()),
+            cell: AccessCell::new(config.cell.clone()),
             config,
             phase: Phase::Off,
             narrow_slots: false,
-            last_frame: 0,
+            last_frame: FrameCount(0),
             status: RelayStatus::default(),
         };
         if !relay.config.starts_off {
@@ -53,17 +57,26 @@ impl Relay {
 
     /// Ends the link, if there is one, and stops.
     fn stop(&mut self, reason: DropReason, now: Sample, output: &mut Output) {
-        if let Phase::Linked(client) = std::mem::replace(&mut self.phase, Phase::Off) {
+        if let Phase::Acquired(client) = std::mem::replace(&mut self.phase, Phase::Off) {
             self.last_frame = client.frame();
             client
                 .close(reason)
                 .into_iter()
                 .for_each(|notice| output.send(NodeId::ORCHESTRATOR, now, notice));
         }
-        let status = &mut self.status;
-        (status.state, status.partitions, status.bursts, status.open) = (RelayState::Off, 0, 0, [0; 4]);
-        (status.queued_bytes, status.timing_advance_us, status.frequency_error_hz) = (0, None, None);
-        (status.dl_sinr_db, status.dl_power_error_db, status.tx_power_dbm) = (None, None, None);
+        self.status = RelayStatus {
+            state: RelayState::Off,
+            partitions: 0,
+            bursts: 0,
+            open: Default::default(),
+            queued_bytes: 0,
+            timing_advance_us: None,
+            frequency_error_hz: None,
+            dl_sinr_db: None,
+            dl_power_error_db: None,
+            tx_power_dbm: None,
+            ..std::mem::take(&mut self.status)
+        };
     }
 
     fn obey(&mut self, command: Command, now: Sample, output: &mut Output) {
@@ -72,11 +85,11 @@ impl Relay {
                 output.log(now, Event::PowerOn);
                 self.scan();
             }
-            (Command::PowerOff, Phase::Scanning(_) | Phase::Linked(_)) => {
+            (Command::PowerOff, Phase::Scanning(_) | Phase::Acquired(_)) => {
                 output.log(now, Event::PowerOff);
                 self.stop(DropReason::PoweredOff, now, output);
             }
-            (Command::Configure(change), _) => self.cell.changes.push(change),
+            (Command::Configure(change), _) => self.cell.configure(change),
             _ => {}
         }
     }
@@ -92,21 +105,21 @@ impl Relay {
             Progress::Acquired(lock) => {
                 let (cell_id, superframes) = (lock.info.cell_id, lock.superframes);
                 output.log(input.span.start, Event::BchRead { cell_id, superframes });
-                self.link(&lock);
+                self.enter(&lock);
             }
         }
     }
 
     /// Begins to enter, if the cell that was found has a relay zone.
-    fn link(&mut self, lock: &Lock) {
+    fn enter(&mut self, lock: &Lock) {
         self.narrow_slots = lock.info.relay_zone == RelayZone::Narrow;
         let zone = Zone::new(lock.info.numerology, self.narrow_slots);
         let Some(zone) = zone.filter(|_| lock.info.relay_zone != RelayZone::None) else { return };
-        let frame = self.last_frame + lock.frame.wrapping_sub(self.last_frame) % FRAME_NUMBERS;
-        let found = Found { zone, frame, frame_start: lock.frame_start, offset_hz: lock.offset_hz };
+        let frame = self.last_frame + FrameNumber::new(lock.frame).since(self.last_frame.number());
+        let found = FoundParent { zone, frame, frame_start: lock.frame_start, offset_hz: lock.offset_hz };
         let rng =
-            stream(self.config.seed, &["relay", &self.config.cell.id.0.to_string(), &frame.to_string()]);
-        self.phase = Phase::Linked(Box::new(Client::new(&self.config, found, rng)));
+            stream(self.config.seed, &["relay", &self.config.cell.id.0.to_string(), &frame.0.to_string()]);
+        self.phase = Phase::Acquired(Box::new(ZoneClient::new(&self.config, found, rng)));
         self.status.state = RelayState::Ranging;
     }
 
@@ -114,12 +127,17 @@ impl Relay {
     fn serve(&mut self, input: Input, output: &mut Output) {
         let now = input.span.start;
         let client = match &mut self.phase {
-            Phase::Linked(client) if client.connected() => client,
+            Phase::Acquired(client) if client.connected() => client,
             _ => return self.cell.stop(input.span, output),
         };
         let mail =
             std::iter::from_fn(|| client.pop()).map(|(peer, body)| Mail { peer, at: now, body }).collect();
-        for mail in self.cell.step(Input { mail, ..input }, client, self.narrow_slots, output) {
+        let parent = ParentState {
+            clock: client.parent_clock(),
+            narrow_slots: self.narrow_slots,
+            queued_bytes: client.queued_bytes(),
+        };
+        for mail in self.cell.step(Input { mail, ..input }, parent, output) {
             if let Some(notice) = client.push(mail.peer, mail.body, &mut self.status) {
                 output.send(NodeId::ORCHESTRATOR, now, notice);
             }
@@ -136,7 +154,7 @@ impl Core for Relay {
                 self.obey(command, now, &mut output);
             }
         }
-        if let Phase::Linked(client) = &mut self.phase
+        if let Phase::Acquired(client) = &mut self.phase
             && let Err(lost) = client.step(&input, &mut output, &mut self.status)
         {
             if client.connected() {
@@ -151,7 +169,7 @@ impl Core for Relay {
             Phase::Scanning(acquirer) => {
                 output.windows.push(Window { frequency_hz: acquirer.window_hz(), span: input.span.clone() });
             }
-            Phase::Linked(_) => {}
+            Phase::Acquired(_) => {}
         }
         self.serve(input, &mut output);
         output

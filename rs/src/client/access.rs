@@ -1,19 +1,19 @@
 //! A relay's entry, and its later requests on the access partition.
 
-use dot16_bs::relay::{ACCESS_POWER_DB, End, Journal, Settings, Tunnel, partitions};
-use dot16_core::relay::{RangingStatus, RelayEvent, RelayStatus, UlaPurpose};
-use dot16_dsp::to_db;
-use dot16_mac::Message;
-use dot16_mac::message::{self, RngReq, RngRsp};
-use dot16_phy::aas::{CODEWORDS, Correction, Dla, TOKENS, Ula};
-use rand::Rng;
+use dot16_core::relay::{RangingStatus, RelayEvent, UlaPurpose};
+use dot16_core::{Db, Dbm, FrameCount};
+use dot16_dsp::Rng;
+use dot16_mac::message::{self, RngRsp};
+use dot16_phy::aas::{BURSTS, CODEWORDS, Correction, Dla, TOKENS, Ula};
+use dot16_relay_link::{ACCESS_POWER, Outbox, partitions};
+use rand::Rng as _;
 
-use super::Client;
+use super::phy::AccessSignal;
 
 /// A first codeword is sent as if to a parent of 43 dBm in 10 MHz, to arrive at this level a tone and antenna:
 /// 8 dB above the noise at a noise figure of 5 dB.
-const ASSUMED_TONE_DBM: f32 = 13.6;
-const CODEWORD_LEVEL_DBM: f32 = -120.6;
+const ASSUMED_TONE_POWER: Dbm = Dbm(13.6);
+const CODEWORD_LEVEL: Dbm = Dbm(-120.6);
 /// How much louder each unanswered codeword makes the next.
 const RAMP_DB: f32 = 3.0;
 /// Unanswered codewords after which a relay starts its ramp again, in the next group.
@@ -29,8 +29,6 @@ const REQUEST_FRAMES: u32 = 6;
 const ENTRY_FRAMES: u32 = 200;
 /// A relay with a burst asks for bandwidth when its queue would last so many frames, and as seldom.
 const BACKLOG_FRAMES: u32 = 40;
-/// IEEE 802.16e-2005.
-const MAC_VERSION: u8 = 5;
 
 /// What a relay does next on the access partition.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -53,226 +51,327 @@ enum Step {
     Quiet,
 }
 
-/// What a relay sends on the access partition.
-pub(super) enum Signal {
-    Codeword(u8),
-    Message(Ula),
+/// What a DLA message for this relay means for the other parts.
+#[derive(Debug, PartialEq)]
+pub(super) enum Answer {
+    /// DLA message 1. If it `admitted` the relay, that has a preamble and so its connections.
+    Corrected { correction: Correction, admitted: bool },
+    /// DLA message 2. Its partitions, if it has any, replace those that the relay holds.
+    Granted { harq: [bool; BURSTS], replaces: bool },
+}
+
+/// What the other parts do for this frame's step.
+#[derive(Debug, PartialEq)]
+pub(super) enum Action {
+    Send(AccessSignal),
+    /// Probe these partitions, or open them if they have been probed.
+    Advance {
+        partitions: u32,
+        burst: u8,
+    },
+    /// The entry starts again: give up the partitions and the connections.
+    Restart,
+}
+
+/// What the other parts know in this frame.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Situation {
+    pub parent_heard: bool,
+    pub has_partitions: bool,
+    pub queued_bytes: usize,
+    /// The bytes that its bursts carry in this frame.
+    pub capacity: usize,
+    /// The power that the access partition is sent with.
+    pub access_power: Dbm,
+    /// Frames between requests for periodic ranging.
+    pub ranging_period: u32,
 }
 
 pub(super) struct Access {
+    rng: Rng,
+    groups: u8,
+    group: u8,
+    preamble: u8,
+    token: u8,
     step: Step,
     /// The frame of that step.
-    due: u32,
+    due: FrameCount,
     /// Attempts in a row that met no answer.
     failures: u32,
     /// Whether DLA message 1 has corrected the uplink since the last failure.
     corrected: bool,
-    token: u8,
-    pub preamble: u8,
-    pub connected: bool,
-    first_codeword: Option<u32>,
-    granted: u32,
+    connected: bool,
+    first_codeword: Option<FrameCount>,
+    granted: FrameCount,
     /// When RNG_REQ is next sent, while ranging is under way.
-    next_request: Option<u32>,
-    last_ranged: u32,
-    last_asked: u32,
+    next_rng_req: Option<FrameCount>,
+    last_ranged: FrameCount,
+    last_asked: FrameCount,
 }
 
 impl Access {
-    pub fn new(frame: u32) -> Self {
+    /// A relay tries the group of its own cell ID first.
+    pub fn new(cell_id: u8, groups: u8, frame: FrameCount, rng: Rng) -> Self {
         Self {
+            rng,
+            groups,
+            group: cell_id % groups,
+            preamble: 0,
+            token: 0,
             step: Step::Codeword,
             due: frame,
             failures: 0,
             corrected: false,
-            token: 0,
-            preamble: 0,
             connected: false,
             first_codeword: None,
             granted: frame,
-            next_request: None,
+            next_rng_req: None,
             last_ranged: frame,
             last_asked: frame,
         }
     }
 
+    pub fn group(&self) -> u8 {
+        self.group
+    }
+
+    pub fn preamble(&self) -> u8 {
+        self.preamble
+    }
+
+    pub fn connected(&self) -> bool {
+        self.connected
+    }
+
     /// Whether a DLA message may be for it.
-    pub fn expects_answer(&self) -> bool {
+    pub fn awaits_answer(&self) -> bool {
         matches!(self.step, Step::AwaitRanging { .. } | Step::AwaitGrant(_))
     }
 
-    fn then(&mut self, step: Step, due: u32) {
-        (self.step, self.due) = (step, due);
+    /// Whether RNG_RSP2 may be for it.
+    pub fn is_ranging(&self) -> bool {
+        self.next_rng_req.is_some()
     }
-}
 
-impl Client {
-    /// Sets the power of a codeword that no answer has corrected, from the level of the DLA preamble.
-    pub(super) fn open_loop(&mut self, level_mw: f32) {
-        if self.access.step == Step::Codeword && !self.access.corrected {
-            let loss_db = ASSUMED_TONE_DBM + ACCESS_POWER_DB - to_db(level_mw);
-            let ramp_db = RAMP_DB * (self.access.failures % GROUP_ATTEMPTS) as f32;
-            self.radio.tone_dbm = self.radio.limit(CODEWORD_LEVEL_DBM + loss_db + ramp_db);
-            self.radio.reset_uplink();
-        }
+    /// The power of a tone for a codeword that no answer has corrected, from the level of the DLA preamble.
+    pub fn open_loop_power(&self, level: Dbm) -> Option<Dbm> {
+        let loss = ASSUMED_TONE_POWER + ACCESS_POWER - level;
+        let ramp = Db(RAMP_DB * (self.failures % GROUP_ATTEMPTS) as f32);
+        (self.step == Step::Codeword && !self.corrected).then_some(CODEWORD_LEVEL + loss + ramp)
+    }
+
+    fn then(&mut self, step: Step, due: FrameCount) {
+        self.step = step;
+        self.due = due;
     }
 
     /// Acts on a DLA message, if it answers this relay.
-    pub(super) fn answered(&mut self, message: Dla, journal: &mut Journal) {
-        let (access, now, frame) = (&mut self.access, journal.frame, journal.air_frame());
-        match (message, access.step) {
+    pub fn handle_dla(&mut self, message: Dla, now: FrameCount, outbox: &mut Outbox) -> Option<Answer> {
+        let frame = now.number().get();
+        match (message, self.step) {
             (Dla::Ranging { code, ula_preamble, correction }, Step::AwaitRanging { code: sent })
                 if code == sent =>
             {
                 let Correction { time_us, frequency_hz, power_db } = correction;
                 let status =
                     if ula_preamble.is_some() { RangingStatus::Success } else { RangingStatus::Continue };
-                journal.event(RelayEvent::DlaMessage1 { frame, status, time_us, frequency_hz, power_db });
-                self.radio.correct(correction);
-                access.corrected = true;
-                access.then(Step::Codeword, now + 1);
+                outbox.event(RelayEvent::DlaMessage1 { frame, status, time_us, frequency_hz, power_db });
+                self.corrected = true;
+                self.then(Step::Codeword, now + 1);
                 if let Some(preamble) = ula_preamble {
-                    (access.preamble, access.token, access.failures) =
-                        (preamble, self.rng.random_range(0..TOKENS), 0);
-                    self.tunnel = Some(Tunnel::new(End::Relay, &self.zone, self.group, preamble, now));
-                    access.then(Step::Request(UlaPurpose::Entry), now + 1);
+                    self.preamble = preamble;
+                    self.token = self.rng.random_range(0..TOKENS);
+                    self.failures = 0;
+                    self.then(Step::Request(UlaPurpose::Entry), now + 1);
                 }
+                Some(Answer::Corrected { correction, admitted: ula_preamble.is_some() })
             }
             (Dla::Grant { token, partitions: granted, burst, preamble, harq }, Step::AwaitGrant(purpose))
-                if (token, preamble) == (access.token, access.preamble) =>
+                if token == self.token && preamble == self.preamble =>
             {
-                let (partitions, uses_harq) = (partitions(granted).collect(), harq[usize::from(burst)]);
-                journal.event(RelayEvent::DlaMessage2 { frame, partitions, preamble, harq: uses_harq });
-                (self.grants.harq, access.failures, access.granted) = (harq, 0, now);
-                access.then(Step::Quiet, now);
+                let partitions = partitions(granted).collect();
+                outbox.event(RelayEvent::DlaMessage2 {
+                    frame,
+                    partitions,
+                    preamble,
+                    harq: harq[usize::from(burst)],
+                });
+                self.failures = 0;
+                self.granted = now;
                 if purpose != UlaPurpose::Bandwidth {
-                    access.next_request = Some(now);
+                    self.next_rng_req = Some(now);
                 }
-                if granted != 0 {
-                    self.grants.close(|_| true);
-                    access.then(Step::Probe { partitions: granted, burst }, now + 1);
+                match granted {
+                    0 => self.then(Step::Quiet, now),
+                    partitions => self.then(Step::Probe { partitions, burst }, now + 1),
                 }
+                Some(Answer::Granted { harq, replaces: granted != 0 })
             }
-            _ => {}
+            _ => None,
         }
     }
 
-    /// Acts on RNG_RSP2.
-    pub(super) fn ranged(&mut self, response: &RngRsp, journal: &mut Journal, counters: &mut RelayStatus) {
-        let (Some(tunnel), Some(_)) = (&mut self.tunnel, self.access.next_request) else { return };
-        let (access, now) = (&mut self.access, journal.frame);
+    /// Acts on RNG_RSP2. Returns the frames that the entry took, if this completes it.
+    pub fn handle_rng_rsp(&mut self, response: &RngRsp, now: FrameCount, outbox: &mut Outbox) -> Option<u32> {
         let success = response.status == message::RangingStatus::Success;
         let status = if success { RangingStatus::Success } else { RangingStatus::Continue };
-        journal.event(RelayEvent::RngRsp2 { frame: journal.air_frame(), status });
-        let power_db = f32::from(response.power_adjust) / 4.0;
-        self.radio.correct(Correction {
-            time_us: response.timing_adjust as f32 * 1e6
-                / self.zone.numerology.bandwidth.sample_rate() as f32,
-            frequency_hz: response.frequency_adjust as f32,
-            power_db,
-        });
-        self.grants.holdings.iter_mut().flatten().for_each(|holding| holding.tone_dbm += power_db);
-        (access.next_request, access.last_ranged) = ((!success).then_some(now + 1), now);
-        self.settings = Settings::from_bytes(&response.profile).unwrap_or(self.settings);
-        if let (true, false, Some(cid)) = (success, access.connected, response.basic_cid) {
-            let entry_frames = now + 1 - access.first_codeword.unwrap_or(now);
-            journal.event(RelayEvent::RelayConnected { entry_frames, basic_cid: cid.0 });
-            (access.connected, counters.entry_frames) = (true, Some(entry_frames));
-            counters.entries += 1;
-            tunnel.open();
-        }
+        outbox.event(RelayEvent::RngRsp2 { frame: now.number().get(), status });
+        self.next_rng_req = (!success).then_some(now + 1);
+        self.last_ranged = now;
+        let cid = response.basic_cid.filter(|_| success && !self.connected)?;
+        let entry_frames = now.since(self.first_codeword.unwrap_or(now)) + 1;
+        outbox.event(RelayEvent::RelayConnected { entry_frames, basic_cid: cid.0 });
+        self.connected = true;
+        Some(entry_frames)
     }
 
-    /// Queues RNG_REQ if one is due and a PMAP has come, which lets the relay send.
-    pub(super) fn request_ranging(&mut self, journal: &mut Journal) {
-        let pmap = self.grants.bursts.iter().flatten().find_map(|burst| burst.pmap);
-        let due = self.access.next_request.is_some_and(|due| journal.frame >= due);
-        if let (true, Some(pmap), Some(tunnel)) = (due, pmap, &mut self.tunnel) {
-            let (mac_address, dl_burst_profile) = (Some(self.id.address()), Some(pmap.diuc));
-            let request =
-                RngReq { mac_address, dl_burst_profile, mac_version: Some(MAC_VERSION), ..RngReq::default() };
-            tunnel.send_whole(&Message::RngReq(request));
-            journal.event(RelayEvent::RngReq { frame: journal.air_frame() });
-            self.access.next_request = Some(journal.frame + REQUEST_FRAMES);
+    /// Whether RNG_REQ is due, which then counts as sent.
+    pub fn poll_rng_req(&mut self, now: FrameCount, outbox: &mut Outbox) -> bool {
+        let due = self.next_rng_req.is_some_and(|due| now >= due);
+        if due {
+            outbox.event(RelayEvent::RngReq { frame: now.number().get() });
+            self.next_rng_req = Some(now + REQUEST_FRAMES);
         }
+        due
     }
 
-    /// Waits a random time, and then tries `step`.
-    fn back_off(&mut self, step: Step, journal: &mut Journal) {
-        self.access.failures += 1;
-        let largest = if step == Step::Codeword { MAX_BACKOFF } else { MAX_ULA_BACKOFF };
-        let frames = self.rng.random_range(1..=1 << (self.access.failures + 1).min(largest));
-        journal.event(RelayEvent::RelayBackoff { frames });
-        self.access.then(step, journal.frame + frames);
-        if step == Step::Codeword {
-            (self.access.corrected, self.access.next_request, self.tunnel) = (false, None, None);
-            self.grants = Default::default();
-            if self.access.failures.is_multiple_of(GROUP_ATTEMPTS) {
-                self.group = (self.group + 1) % self.zone.groups() as u8;
-            }
+    /// Takes this frame's step.
+    pub fn poll(&mut self, now: FrameCount, situation: Situation, outbox: &mut Outbox) -> Option<Action> {
+        if self.step == Step::Quiet && self.connected {
+            let purpose = self.need(now, situation)?;
+            self.then(Step::Request(purpose), now);
         }
-    }
-
-    /// What a relay in service has to ask, given the bytes that its bursts carry in a frame.
-    fn need(&self, frame: u32, capacity: usize) -> Option<UlaPurpose> {
-        let access = &self.access;
-        let starved = self.queued_bytes() > capacity * BACKLOG_FRAMES as usize && capacity > 0;
-        if self.grants.is_empty() || (starved && frame >= access.last_asked + BACKLOG_FRAMES) {
-            Some(UlaPurpose::Bandwidth)
-        } else {
-            let due = frame >= access.last_ranged + u32::from(self.settings.ranging_period);
-            (due && access.next_request.is_none()).then_some(UlaPurpose::Ranging)
-        }
-    }
-
-    /// Takes this frame's step. `capacity` is what the relay's bursts carry in it, in bytes.
-    pub(super) fn access_step(&mut self, capacity: usize, journal: &mut Journal) -> Option<Signal> {
-        let (now, frame) = (journal.frame, journal.air_frame());
-        if self.access.step == Step::Quiet && self.access.connected {
-            let purpose = self.need(now, capacity)?;
-            self.access.then(Step::Request(purpose), now);
-        }
-        if now < self.access.due {
+        if now < self.due {
             return None;
         }
-        match self.access.step {
-            Step::Codeword if self.last_preamble == now => {
+        let frame = now.number().get();
+        match self.step {
+            Step::Codeword if situation.parent_heard => {
                 let code = self.rng.random_range(0..CODEWORDS);
-                let power_dbm = self.radio.tone_dbm + to_db(self.zone.uplink.width() as f32);
-                journal.event(RelayEvent::RangingCodeword { frame, code, power_dbm });
-                self.access.first_codeword.get_or_insert(now);
-                self.access.then(Step::AwaitRanging { code }, now + 1);
-                return Some(Signal::Codeword(code));
+                outbox.event(RelayEvent::RangingCodeword {
+                    frame,
+                    code,
+                    power_dbm: situation.access_power.0,
+                });
+                self.first_codeword.get_or_insert(now);
+                self.then(Step::AwaitRanging { code }, now + 1);
+                Some(Action::Send(AccessSignal::Codeword(code)))
             }
             Step::Request(purpose) => {
-                journal.event(RelayEvent::UlaMessage { frame, purpose });
-                self.access.last_asked = now;
-                self.access.then(Step::AwaitGrant(purpose), now + 1);
-                let (ranging, backlog) = (purpose != UlaPurpose::Bandwidth, self.queued_bytes() as u32);
-                return Some(Signal::Message(Ula { ranging, token: self.access.token, backlog }));
+                outbox.event(RelayEvent::UlaMessage { frame, purpose });
+                self.last_asked = now;
+                self.then(Step::AwaitGrant(purpose), now + 1);
+                let ranging = purpose != UlaPurpose::Bandwidth;
+                let message = Ula { ranging, token: self.token, backlog: situation.queued_bytes as u32 };
+                Some(Action::Send(AccessSignal::Message(message)))
             }
-            Step::AwaitRanging { .. } => self.back_off(Step::Codeword, journal),
-            Step::AwaitGrant(UlaPurpose::Entry) if self.access.failures + 1 >= ULA_ATTEMPTS => {
-                self.back_off(Step::Codeword, journal);
+            Step::AwaitRanging { .. } => Some(self.restart(now, outbox)),
+            Step::AwaitGrant(UlaPurpose::Entry) if self.failures + 1 >= ULA_ATTEMPTS => {
+                Some(self.restart(now, outbox))
             }
-            Step::AwaitGrant(purpose) => self.back_off(Step::Request(purpose), journal),
+            Step::AwaitGrant(purpose) => {
+                self.back_off(Step::Request(purpose), MAX_ULA_BACKOFF, now, outbox);
+                None
+            }
             Step::Probe { partitions: granted, burst } => {
-                partitions(granted)
-                    .for_each(|partition| self.grants.advance(partition, burst, self.radio.tone_dbm));
-                journal.event(RelayEvent::Probe { frame, partitions: partitions(granted).collect() });
-                self.access.then(Step::Open { partitions: granted, burst }, now + 1);
+                outbox.event(RelayEvent::Probe { frame, partitions: partitions(granted).collect() });
+                self.then(Step::Open { partitions: granted, burst }, now + 1);
+                Some(Action::Advance { partitions: granted, burst })
             }
-            Step::Open { partitions: granted, burst } => {
-                partitions(granted)
-                    .for_each(|partition| self.grants.advance(partition, burst, self.radio.tone_dbm));
-                journal.event(RelayEvent::TrafficPreamble { frame });
-                self.access.then(Step::Quiet, now);
+            Step::Open { partitions, burst } => {
+                outbox.event(RelayEvent::TrafficPreamble { frame });
+                self.then(Step::Quiet, now);
+                Some(Action::Advance { partitions, burst })
             }
-            Step::Quiet if self.grants.is_empty() || now >= self.access.granted + ENTRY_FRAMES => {
-                self.back_off(Step::Codeword, journal);
+            Step::Quiet if !situation.has_partitions || now.since(self.granted) >= ENTRY_FRAMES => {
+                Some(self.restart(now, outbox))
             }
-            Step::Codeword | Step::Quiet => {}
+            Step::Codeword | Step::Quiet => None,
         }
-        None
+    }
+
+    /// What a relay in service has to ask.
+    fn need(&self, now: FrameCount, situation: Situation) -> Option<UlaPurpose> {
+        let starved =
+            situation.capacity > 0 && situation.queued_bytes > situation.capacity * BACKLOG_FRAMES as usize;
+        if !situation.has_partitions || (starved && now.since(self.last_asked) >= BACKLOG_FRAMES) {
+            Some(UlaPurpose::Bandwidth)
+        } else {
+            let due = now.since(self.last_ranged) >= situation.ranging_period;
+            (due && !self.is_ranging()).then_some(UlaPurpose::Ranging)
+        }
+    }
+
+    /// Waits a random time of at most 2^`largest` frames, and then tries `step`.
+    fn back_off(&mut self, step: Step, largest: u32, now: FrameCount, outbox: &mut Outbox) {
+        self.failures += 1;
+        let frames = self.rng.random_range(1..=1 << (self.failures + 1).min(largest));
+        outbox.event(RelayEvent::RelayBackoff { frames });
+        self.then(step, now + frames);
+    }
+
+    fn restart(&mut self, now: FrameCount, outbox: &mut Outbox) -> Action {
+        self.back_off(Step::Codeword, MAX_BACKOFF, now, outbox);
+        self.corrected = false;
+        self.next_rng_req = None;
+        if self.failures.is_multiple_of(GROUP_ATTEMPTS) {
+            self.group = (self.group + 1) % self.groups;
+        }
+        Action::Restart
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use dot16_core::Output;
+    use dot16_dsp::stream;
+
+    use super::*;
+
+    fn heard() -> Situation {
+        Situation { parent_heard: true, ..Situation::default() }
+    }
+
+    #[test]
+    fn unanswered_codewords_grow_louder_and_then_move_to_the_next_group() {
+        let mut access = Access::new(4, 2, FrameCount(0), stream(1, &["access"]));
+        let mut output = Output::default();
+        let mut tries = Vec::new();
+        for frame in (0..400).map(FrameCount) {
+            let power = access.open_loop_power(Dbm(-100.0));
+            if let Some(Action::Send(_)) =
+                access.poll(frame, heard(), &mut Outbox::new(&mut output, 0, false))
+            {
+                tries.push((access.group(), power.unwrap().0.round()));
+            }
+        }
+        assert_eq!(tries[..3], [(0, -4.0), (0, -1.0), (0, 2.0)]);
+        assert_eq!(tries[7..9], [(0, 17.0), (1, -4.0)]);
+    }
+
+    #[test]
+    fn a_grant_with_another_relays_token_is_ignored() {
+        let mut access = Access::new(0, 1, FrameCount(0), stream(1, &["access"]));
+        let mut output = Output::default();
+        let outbox = &mut Outbox::new(&mut output, 0, false);
+        let Some(Action::Send(AccessSignal::Codeword(code))) = access.poll(FrameCount(0), heard(), outbox)
+        else {
+            panic!("no codeword")
+        };
+        let ranging = Dla::Ranging { code, ula_preamble: Some(5), correction: Correction::default() };
+        access.handle_dla(ranging, FrameCount(1), outbox);
+        let Some(Action::Send(AccessSignal::Message(Ula { token, .. }))) =
+            access.poll(FrameCount(2), heard(), outbox)
+        else {
+            panic!("no ULA message")
+        };
+        let grant =
+            |token| Dla::Grant { token, partitions: 0b110, burst: 0, preamble: 5, harq: [true; BURSTS] };
+        assert_eq!(access.handle_dla(grant(token ^ 1), FrameCount(3), outbox), None);
+        assert!(access.handle_dla(grant(token), FrameCount(3), outbox).is_some());
+        assert_eq!(
+            access.poll(FrameCount(4), heard(), outbox),
+            Some(Action::Advance { partitions: 0b110, burst: 0 })
+        );
     }
 }

@@ -4,18 +4,18 @@
 
 use std::collections::BTreeMap;
 
-use dot16_bs::relay::Master;
+use dot16_bs::relay_zone::RelayZone;
 use dot16_channel::{Local, plain_radio, plain_world};
 use dot16_core::config::CellConfig;
 use dot16_core::relay::{
     LinkStatus, RelayConfig, RelayEvent, RelayState, RelayStatus, ZoneConfig, ZoneStatus,
 };
 use dot16_core::world::{Fading, LinkOverride, Radio, Role, Rounds, Strength, World, WorldChange};
-use dot16_core::{Body, Core, Event, FlowId, Input, NodeId, Output, Packet, Status};
+use dot16_core::{Body, Core, Event, FlowId, FrameCount, Input, NodeId, Output, Packet, Status};
 use dot16_dsp::{Sample, stream};
 use dot16_phy::aas::Zone;
 use dot16_phy::numerology::{Bandwidth, Numerology};
-use dot16_rs::{Client, Found};
+use dot16_rs::{FoundParent, ZoneClient};
 
 pub const PARENT: NodeId = NodeId(1);
 pub const PACKET_BYTES: usize = 200;
@@ -81,8 +81,8 @@ impl Setup {
             handover: Default::default(),
             neighbours: Vec::new(),
         };
-        let master = Master::new(&cell(PARENT, 43.0, self.antennas)).unwrap();
-        let mut cores: Vec<(NodeId, Box<dyn Core>)> = vec![(PARENT, Box::new(master))];
+        let zone = RelayZone::new(&cell(PARENT, 43.0, self.antennas)).unwrap();
+        let mut cores: Vec<(NodeId, Box<dyn Core>)> = vec![(PARENT, Box::new(zone))];
         for radio in &self.relays {
             let config = RelayConfig {
                 cell: cell(radio.id, 36.0, 2),
@@ -92,13 +92,13 @@ impl Setup {
                 starts_off: false,
             };
             let delay = radio.position[0].hypot(radio.position[1]) / 3e8 * f64::from(rate);
-            let found = Found {
+            let found = FoundParent {
                 zone: Zone::new(numerology, self.zone.narrow_slots).unwrap(),
-                frame: 0,
+                frame: FrameCount(0),
                 frame_start: radio.clock_offset + lead + delay as Sample - 1,
                 offset_hz: 20.0 - radio.clock_error_ppm * 1e-6 * CARRIER_HZ,
             };
-            let client = Client::new(&config, found, stream(self.seed, &[&radio.name]));
+            let client = ZoneClient::new(&config, found, stream(self.seed, &[&radio.name]));
             cores.push((radio.id, Box::new(Endpoint { client, status: RelayStatus::default() })));
         }
         let parent = Radio {
@@ -141,7 +141,7 @@ fn link(relay: NodeId, loss_db: f64) -> LinkOverride {
 /// A relay whose tunnel ends at the orchestrator. Mail cannot reach a relay's core as a packet, so what it is
 /// to send comes as [`Body::Dropped`].
 struct Endpoint {
-    client: Client,
+    client: ZoneClient,
     status: RelayStatus,
 }
 

@@ -2,9 +2,12 @@
 
 use dot16_core::relay::ZoneConfig;
 
+/// `dt` is sent in units of 10 ns.
+const DT_UNITS_PER_US: f32 = 100.0;
+
 /// The settings that a parent gives a relay in RNG_RSP2.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Settings {
+pub struct RangingProfile {
     /// The range adjustment's `dt`.
     pub dt_us: f32,
     /// The frequency adjustment's `df`.
@@ -13,7 +16,7 @@ pub struct Settings {
     pub ranging_period: u16,
 }
 
-impl Settings {
+impl RangingProfile {
     /// Those of a zone.
     pub fn of(zone: &ZoneConfig) -> Self {
         Self { dt_us: zone.dt_us, df_hz: zone.df_hz, ranging_period: zone.ranging_period_frames }
@@ -22,14 +25,14 @@ impl Settings {
     /// `dt` in units of 10 ns, `df` in hertz, and the period in two bytes.
     pub fn to_bytes(self) -> Vec<u8> {
         let [high, low] = self.ranging_period.to_be_bytes();
-        vec![(self.dt_us * 100.0).round() as u8, self.df_hz.round() as u8, high, low]
+        vec![(self.dt_us * DT_UNITS_PER_US).round() as u8, self.df_hz.round() as u8, high, low]
     }
 
     /// Reads what [`Self::to_bytes`] wrote.
     pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
         let &[dt, df, high, low] = bytes else { return None };
         Some(Self {
-            dt_us: f32::from(dt) / 100.0,
+            dt_us: f32::from(dt) / DT_UNITS_PER_US,
             df_hz: df.into(),
             ranging_period: u16::from_be_bytes([high, low]),
         })

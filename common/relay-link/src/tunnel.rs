@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use dot16_core::{Body, DropReason, NodeId, codec};
+use dot16_core::{Body, DropReason, FrameCount, NodeId, codec};
 use dot16_mac::{
     BandwidthRequest, Cid, ConnectionConfig, HEADER_BYTES, Item, Message, Receipt, Receiver, RequestKind,
     SEQUENCED_PDU_OVERHEAD, Sender, parse_burst,
@@ -17,11 +17,13 @@ const SIGNALLING: usize = 1;
 const DATA: usize = 2;
 /// The most bytes that wait on one connection.
 const QUEUE_BYTES: usize = 1 << 18;
+/// A management message that has waited so many frames is stale.
+const MANAGEMENT_DEADLINE_FRAMES: u32 = 20;
 /// Frames between a relay's reports of its backlog.
 const REQUEST_PERIOD: u32 = 4;
 
 /// What a burst holds of each connection.
-pub(super) type Receipts = [Receipt; 3];
+pub(crate) type Receipts = [Receipt; 3];
 
 /// Which end of the link.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -49,7 +51,7 @@ fn block_bytes(pattern: &Pattern) -> u16 {
 }
 
 /// The least payload with which a burst can carry anything that may be waiting.
-pub(super) fn least_payload(pattern: &Pattern) -> usize {
+pub fn least_payload(pattern: &Pattern) -> usize {
     usize::from(block_bytes(pattern)) + SEQUENCED_PDU_OVERHEAD
 }
 
@@ -71,14 +73,16 @@ pub struct Tunnel {
 
 impl Tunnel {
     /// The connections of the relay with this group and preamble. Relays take their CIDs from the top of each range.
-    pub fn new(end: End, zone: &Zone, group: u8, preamble: u8, frame: u32) -> Self {
+    pub fn new(end: End, zone: &Zone, group: u8, preamble: u8, FrameCount(frame): FrameCount) -> Self {
         let number = u16::from(group) * PREAMBLES as u16 + u16::from(preamble);
         let transport = Cid::LAST_TRANSPORT.0 - 2 * number;
         let connections = |pattern: &Pattern| {
             let arq =
                 ConnectionConfig { queue_bytes: QUEUE_BYTES, ..ConnectionConfig::arq(block_bytes(pattern)) };
-            let management =
-                ConnectionConfig { deadline_frames: Some(20), ..ConnectionConfig::unacknowledged() };
+            let management = ConnectionConfig {
+                deadline_frames: Some(MANAGEMENT_DEADLINE_FRAMES),
+                ..ConnectionConfig::unacknowledged()
+            };
             [(Cid::INITIAL_RANGING, management), (Cid(transport), arq), (Cid(transport - 1), arq)]
         };
         let (out, back) = match end {
@@ -135,7 +139,7 @@ impl Tunnel {
     }
 
     /// Whether cells have spoken of late, so that a mobile's context may be about to cross.
-    pub(super) fn expects_handover(&self) -> bool {
+    pub fn expects_handover(&self) -> bool {
         self.signalled.is_some_and(|then| self.frame.wrapping_sub(then) < HANDOVER_FRAMES)
     }
 
@@ -150,7 +154,7 @@ impl Tunnel {
     }
 
     /// Begins `frame`: runs the timers, and queues what ARQ has to say.
-    pub fn tick(&mut self, frame: u32) {
+    pub fn tick(&mut self, FrameCount(frame): FrameCount) {
         self.frame = frame;
         for connection in [MANAGEMENT, SIGNALLING, DATA] {
             self.senders[connection].tick(frame);
@@ -168,7 +172,7 @@ impl Tunnel {
     }
 
     /// Writes PDUs of at most `room` bytes to an empty burst.
-    pub(super) fn fill(&mut self, room: usize, burst: &mut Vec<u8>) -> Receipts {
+    pub(crate) fn fill(&mut self, room: usize, burst: &mut Vec<u8>) -> Receipts {
         burst.extend(self.whole.take_if(|pdu| pdu.len() <= room).unwrap_or_default());
         let (frame, left) = (self.frame, self.backlog().saturating_sub(room));
         let due =
@@ -182,7 +186,7 @@ impl Tunnel {
     }
 
     /// HARQ is done with a burst.
-    pub(super) fn settle(&mut self, receipts: &Receipts, delivered: bool) {
+    pub(crate) fn settle(&mut self, receipts: &Receipts, delivered: bool) {
         for (sender, receipt) in self.senders.iter_mut().zip(receipts) {
             if delivered { sender.harq_delivered(receipt) } else { sender.harq_failed(receipt) }
         }

@@ -1,13 +1,19 @@
 //! One burst's HARQ in one direction: two processes, so that frame n repeats frame n - 2.
 
-use dot16_core::HarqCounters;
+use dot16_core::{FrameCount, HarqCounters};
 use dot16_dsp::Iq;
 use dot16_fec::{BurstDecoder, EncodedBurst, SoftBurst};
 use dot16_phy::aas::{Format, Iuc, SLOT_TONES, Symbols};
 
-use super::tunnel::{Receipts, Tunnel};
+use crate::tunnel::{Receipts, Tunnel};
 
 const MAX_TRANSMISSIONS: u8 = 5;
+const PROCESSES: u32 = 2;
+
+/// The HARQ process, 0 or 1, that a frame's burst belongs to.
+pub fn harq_process(frame: FrameCount) -> usize {
+    (frame.0 % PROCESSES) as usize
+}
 
 struct Sent {
     burst: EncodedBurst,
@@ -30,19 +36,19 @@ pub struct Transmission {
 /// The sending end.
 #[derive(Default)]
 pub struct HarqSender {
-    processes: [Option<Sent>; 2],
+    processes: [Option<Sent>; PROCESSES as usize],
 }
 
 impl HarqSender {
     /// Takes in the answer to what was sent in `frame`; `None` if none was heard.
     pub fn answer(
         &mut self,
-        frame: u32,
+        frame: FrameCount,
         ack: Option<bool>,
         tunnel: &mut Tunnel,
         counters: &mut HarqCounters,
     ) {
-        let process = &mut self.processes[frame as usize % 2];
+        let process = &mut self.processes[harq_process(frame)];
         let Some(sent) = process else { return };
         match ack {
             Some(true) => {
@@ -62,17 +68,17 @@ impl HarqSender {
     /// same, and is otherwise left to ARQ.
     pub fn send(
         &mut self,
-        frame: u32,
+        frame: FrameCount,
         format: Format,
         harq: bool,
         tunnel: &mut Tunnel,
         counters: &mut HarqCounters,
     ) -> Transmission {
         let spent = |sent: &Sent| !harq || sent.format != format || sent.transmissions == MAX_TRANSMISSIONS;
-        if self.processes[frame as usize % 2].as_ref().is_some_and(spent) {
+        if self.processes[harq_process(frame)].as_ref().is_some_and(spent) {
             self.give_up(frame, tunnel, counters);
         }
-        let process = &mut self.processes[frame as usize % 2];
+        let process = &mut self.processes[harq_process(frame)];
         let mut transmission = Transmission { repeated: process.is_some(), ..Transmission::default() };
         if let (None, Some(size)) = (&process, format.size()) {
             let receipts = tunnel.fill(size.payload_bytes(), &mut transmission.pdus);
@@ -83,7 +89,8 @@ impl HarqSender {
         }
         if let Some(sent) = process {
             sent.transmissions += 1;
-            *if transmission.repeated { &mut counters.retransmissions } else { &mut counters.first } += 1;
+            counters.first += u64::from(!transmission.repeated);
+            counters.retransmissions += u64::from(transmission.repeated);
             transmission.symbols.resize(format.slots * SLOT_TONES, Iq::ZERO);
             sent.burst.modulate(format.sub_packet(), &mut transmission.symbols);
         }
@@ -91,8 +98,8 @@ impl HarqSender {
     }
 
     /// Leaves to ARQ whatever the process of `frame` holds.
-    pub fn give_up(&mut self, frame: u32, tunnel: &mut Tunnel, counters: &mut HarqCounters) {
-        if let Some(sent) = self.processes[frame as usize % 2].take() {
+    pub fn give_up(&mut self, frame: FrameCount, tunnel: &mut Tunnel, counters: &mut HarqCounters) {
+        if let Some(sent) = self.processes[harq_process(frame)].take() {
             counters.dropped += 1;
             tunnel.settle(&sent.receipts, false);
         }
@@ -100,14 +107,14 @@ impl HarqSender {
 
     /// Leaves everything to ARQ, as the burst is closed.
     pub fn close(mut self, tunnel: &mut Tunnel, counters: &mut HarqCounters) {
-        (0..2).for_each(|frame| self.give_up(frame, tunnel, counters));
+        (0..PROCESSES).for_each(|frame| self.give_up(FrameCount(frame), tunnel, counters));
     }
 }
 
 struct Held {
     soft: SoftBurst,
     format: Format,
-    frame: u32,
+    frame: FrameCount,
     transmissions: u8,
 }
 
@@ -123,7 +130,7 @@ pub struct Reception {
 /// The receiving end.
 #[derive(Default)]
 pub struct HarqReceiver {
-    processes: [Option<Held>; 2],
+    processes: [Option<Held>; PROCESSES as usize],
 }
 
 impl HarqReceiver {
@@ -131,18 +138,18 @@ impl HarqReceiver {
     /// `None` if its slots are silent.
     pub fn receive(
         &mut self,
-        frame: u32,
+        frame: FrameCount,
         (iuc, symbols): (Iuc, &Symbols),
         may_repeat: bool,
         decoder: &mut BurstDecoder,
         counters: &mut HarqCounters,
     ) -> Option<Reception> {
         let format = Format { iuc, slots: symbols.points.len() / SLOT_TONES };
-        let process = &mut self.processes[frame as usize % 2];
+        let process = &mut self.processes[harq_process(frame)];
         let earlier = process.take().filter(|held| {
             may_repeat
                 && held.format == format
-                && held.frame + 2 == frame
+                && held.frame + PROCESSES == frame
                 && held.transmissions < MAX_TRANSMISSIONS
         });
         let size = format.size().filter(|_| symbols.occupied())?;
@@ -156,7 +163,8 @@ impl HarqReceiver {
         // The sender may have given up unnoticed, and then what is held only spoils a new burst.
         let pdus =
             attempt(&mut held.soft).or_else(|| if first { None } else { attempt(&mut SoftBurst::new(size)) });
-        *if first { &mut counters.first } else { &mut counters.retransmissions } += 1;
+        counters.first += u64::from(first);
+        counters.retransmissions += u64::from(!first);
         if pdus.is_some() {
             counters.acks += 1;
         } else {

@@ -1,0 +1,160 @@
+//! The order of a frame in a parent's relay zone: read the uplink, take the mail, plan and send the downlink.
+
+use dot16_core::config::CellConfig;
+use dot16_core::relay::ZoneStatus;
+use dot16_core::{
+    Body, Burst, CellStatus, Command, Core, Dbm, DropReason, FrameCount, Input, Mail, Output, Status, Window,
+};
+use dot16_dsp::{IqBlock, Sample};
+use dot16_phy::aas::Zone;
+use dot16_relay_link::{Outbox, discarded};
+
+use super::context::RelayContext;
+use super::group::{Group, Round};
+use super::phy::{Receiver, Transmitter};
+
+/// Silent frames after which a relay is forgotten. It gives up its parent sooner.
+const RELEASE_FRAMES: u32 = 100;
+/// Silent frames after which a relay that has not completed its entry is.
+const ABANDON_FRAMES: u32 = 12;
+const MAX_ANTENNAS: u8 = 8;
+
+/// A parent's relay zone, without its cell.
+///
+/// As a [`Core`] it takes [`Body::Relayed`] mail and power commands, and its status holds only the zone's.
+pub struct RelayZone {
+    zone: Zone,
+    frequency_hz: f64,
+    capture: bool,
+    powered: bool,
+    /// The frame whose uplink zone it is listening to.
+    listening: Option<FrameCount>,
+    groups: Vec<Group>,
+    receiver: Receiver,
+    transmitter: Transmitter,
+    counters: ZoneStatus,
+}
+
+impl RelayZone {
+    /// The zone of `cell`; `None` if it has none, or its frame cannot hold it.
+    pub fn new(cell: &CellConfig) -> Option<Self> {
+        let config = cell.relay_zone.as_ref()?;
+        let zone = Zone::new(cell.numerology, config.narrow_slots)?;
+        let antennas = usize::from(cell.antennas.clamp(1, MAX_ANTENNAS));
+        Some(Self {
+            frequency_hz: cell.frequency_hz,
+            capture: cell.tracing.capture,
+            powered: true,
+            listening: None,
+            groups: (0..zone.groups() as u8)
+                .map(|index| Group::new(index, config, &zone, antennas))
+                .collect(),
+            receiver: Receiver::new(&zone, cell.cell_id, antennas),
+            transmitter: Transmitter::new(&zone, cell.cell_id, antennas, Dbm(cell.power_dbm)),
+            counters: ZoneStatus::default(),
+            zone,
+        })
+    }
+
+    fn frame_len(&self) -> Sample {
+        self.zone.numerology.bandwidth.frame_len() as Sample
+    }
+
+    fn frame_start(&self, frame: FrameCount) -> Sample {
+        Sample::from(frame.0) * self.frame_len()
+    }
+
+    /// Whether `block` was heard in the zone's window.
+    pub(super) fn owns(&self, block: &IqBlock) -> bool {
+        self.listening
+            .is_some_and(|frame| block.start == self.zone.uplink.span(self.frame_start(frame)).start)
+    }
+
+    /// The zone's state and counters.
+    pub(super) fn zone_status(&self) -> ZoneStatus {
+        let partition_mw = self.transmitter.partition_mw();
+        let mut links: Vec<_> = self.groups.iter().flat_map(|group| group.statuses(partition_mw)).collect();
+        links.sort_by_key(|link| link.relay);
+        let used_by = |relays| self.groups.iter().map(|group| group.partitions_used_by(relays)).sum();
+        ZoneStatus {
+            connected: links.len() as u32,
+            partitions: used_by(1),
+            shared_partitions: used_by(2),
+            links,
+            ..self.counters.clone()
+        }
+    }
+
+    fn receive(&mut self, heard: &[IqBlock], frame: FrameCount, outbox: Outbox) {
+        self.receiver.demodulate(&self.zone.uplink, heard, self.frame_start(frame));
+        let mut round = Round { zone: &self.zone, frame, counters: &mut self.counters, outbox };
+        self.groups.iter_mut().for_each(|group| group.receive(&mut self.receiver, &mut round));
+        let relays = self.groups.iter().flat_map(Group::relays);
+        let present: Vec<_> =
+            relays.filter(|it| it.silence(frame) == 0).filter_map(RelayContext::id).collect();
+        for group in &mut self.groups {
+            group.release(DropReason::LinkLost, &mut round.outbox, |it| match (it.id(), it.silence(frame)) {
+                (None, ABANDON_FRAMES..) | (_, RELEASE_FRAMES..) => Some("not heard"),
+                (Some(relay), 1..) if present.contains(&relay) => Some("entered again"),
+                _ => None,
+            });
+        }
+    }
+
+    fn take_mail(&mut self, Mail { peer, body, .. }: Mail, outbox: &mut Outbox) {
+        match body {
+            Body::Relayed { relay, body } => {
+                let queued = self.groups.iter_mut().any(|group| group.push(relay, peer, &body));
+                if !queued {
+                    outbox.report(discarded(*body, DropReason::NoRoute));
+                }
+            }
+            Body::Command(Command::PowerOn) => self.powered = true,
+            Body::Command(Command::PowerOff) => {
+                self.powered = false;
+                self.groups.iter_mut().for_each(|group| group.power_off(outbox));
+            }
+            _ => {}
+        }
+    }
+
+    fn transmit(&mut self, frame: FrameCount, outbox: Outbox) -> Option<Burst> {
+        let mut round = Round { zone: &self.zone, frame, counters: &mut self.counters, outbox };
+        let plans: Vec<_> = self.groups.iter_mut().map(|group| group.plan(&mut round)).collect();
+        let samples = self.transmitter.transmit(&plans, self.frame_start(frame))?;
+        Some(Burst { frequency_hz: self.frequency_hz, samples })
+    }
+}
+
+impl Core for RelayZone {
+    fn step(&mut self, input: Input) -> Output {
+        let mut output = Output::default();
+        let now = input.span.start;
+        if let Some(frame) = self.listening.take() {
+            self.receive(&input.heard, frame, Outbox::new(&mut output, now, self.capture));
+        }
+        for mail in input.mail {
+            self.take_mail(mail, &mut Outbox::new(&mut output, now, self.capture));
+        }
+        // A round begins in a gap, so its middle is safely within its frame.
+        let frame = FrameCount((now.midpoint(input.span.end) / self.frame_len()).max(0) as u32);
+        let downlink = self.zone.downlink.span(self.frame_start(frame));
+        let uplink = self.zone.uplink.span(self.frame_start(frame));
+        if self.powered && input.span.contains(&downlink.start) {
+            let burst = self.transmit(frame, Outbox::new(&mut output, now, self.capture));
+            output.bursts.extend(burst);
+        } else if self.powered && input.span.contains(&uplink.start) {
+            self.listening = Some(frame);
+            output.windows.push(Window { frequency_hz: self.frequency_hz, span: uplink });
+        }
+        output
+    }
+
+    fn status(&self) -> Status {
+        Status::Cell(CellStatus {
+            on_air: self.powered,
+            relay_zone: Some(self.zone_status()),
+            ..CellStatus::default()
+        })
+    }
+}
