@@ -3,7 +3,7 @@
 use dot16_core::{Body, NodeId, codec};
 use serde::{Deserialize, Serialize};
 
-use crate::context::Context;
+use crate::mobiles::Context;
 
 /// A message between cells, about one mobile.
 #[derive(Debug, Serialize, Deserialize)]

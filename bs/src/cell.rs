@@ -1,12 +1,18 @@
-//! A cell as its shell sees it: power, and the rounds of virtual time.
+//! A cell as its shell sees it: power, configuration, and the rounds of virtual time.
 
-use dot16_access::Air;
+use std::ops::Range;
+
 use dot16_core::config::{CellConfig, Change};
-use dot16_core::{Body, CellStatus, Command, Core, DropReason, Event, Input, Mail, Output, Status};
+use dot16_core::{
+    Body, CellStatus, Command, Core, DropReason, Event, FrameCount, Input, Mail, Output, Status,
+};
+use dot16_dsp::Sample;
+use dot16_phy::downlink::SBCH_PERIOD;
+use dot16_phy::numerology::SUPERFRAME;
 
 use crate::backhaul::Backhaul;
-use crate::log::Log;
-use crate::service::Service;
+use crate::outbox::Outbox;
+use crate::stack::Stack;
 
 /// The change count has 5 bits.
 const CHANGE_COUNTS: u8 = 32;
@@ -15,18 +21,19 @@ const CHANGE_COUNTS: u8 = 32;
 pub struct Cell {
     config: CellConfig,
     /// `None` while it is off.
-    service: Option<Box<Service>>,
+    stack: Option<Box<Stack>>,
+    /// One with a new configuration, which takes over with the SBCH's next period.
+    successor: Option<Box<Stack>>,
     /// Lasts through power cycles, for its counters' sake.
-    log: Log,
+    out: Outbox,
 }
 
 impl Cell {
     /// A cell that is on the air from its first frame.
     ///
-    /// One whose configuration [`Air::for_cell`] refuses stays off, and logs why.
+    /// One whose configuration cannot work stays off, and logs why.
     pub fn new(config: CellConfig) -> Self {
-        let log = Log { tracing: config.tracing, ..Log::default() };
-        let mut cell = Self { service: None, config, log };
+        let mut cell = Self { stack: None, successor: None, out: Outbox::new(config.tracing), config };
         cell.start();
         cell
     }
@@ -35,15 +42,13 @@ impl Cell {
     ///
     /// A relay sets it when its tunnel is full, so that uplink packets wait in their mobiles.
     pub fn hold_uplink(&mut self, hold: bool) {
-        self.service.iter_mut().for_each(|service| service.holds_uplink = hold);
+        self.stack.iter_mut().for_each(|stack| stack.hold_uplink(hold));
     }
 
     fn start(&mut self) {
-        match Air::for_cell(&self.config, 0) {
-            Ok(air) => self.service = Some(Box::new(Service::new(self.config.clone(), air))),
-            Err(error) => {
-                self.log.event(Event::Configured { change_count: 0, refusal: Some(error.to_string()) })
-            }
+        match Stack::new(self.config.clone(), 0) {
+            Ok(stack) => self.stack = Some(Box::new(stack)),
+            Err(refusal) => self.out.event(Event::Configured { change_count: 0, refusal: Some(refusal) }),
         }
     }
 
@@ -51,67 +56,80 @@ impl Cell {
     fn configure(&mut self, change: Change) {
         let mut config = self.config.clone();
         change.apply(&mut config);
-        let change_count = self.service.as_ref().map_or(0, |service| service.air.dl.info().change_count);
-        match Air::for_cell(&config, (change_count + 1) % CHANGE_COUNTS) {
-            Ok(air) => {
-                self.service
-                    .iter_mut()
-                    .for_each(|service| service.change = Some((config.clone(), air.clone())));
+        let change_count = self.stack.as_ref().map_or(0, |stack| stack.change_count());
+        match Stack::new(config.clone(), (change_count + 1) % CHANGE_COUNTS) {
+            Ok(successor) => {
+                self.successor = self.stack.is_some().then(|| Box::new(successor));
                 self.config = config;
             }
-            Err(error) => {
-                self.log.event(Event::Configured { change_count, refusal: Some(error.to_string()) })
-            }
+            Err(refusal) => self.out.event(Event::Configured { change_count, refusal: Some(refusal) }),
         }
     }
 
     fn take_mail(&mut self, Mail { peer, body, .. }: Mail) {
-        match (body, &mut self.service) {
+        let out = &mut self.out;
+        match (body, &mut self.stack) {
             (Body::Command(Command::PowerOn), None) => {
                 self.start();
-                self.log.event(Event::PowerOn);
+                self.out.event(Event::PowerOn);
             }
-            (Body::Command(Command::PowerOff), service) => {
-                if let Some(service) = service.take() {
-                    service.shut_down(&mut self.log);
-                    self.log.event(Event::PowerOff);
+            (Body::Command(Command::PowerOff), stack) => {
+                self.successor = None;
+                if let Some(stack) = stack.take() {
+                    stack.shut_down(out);
+                    out.event(Event::PowerOff);
                 }
             }
             (Body::Command(Command::Configure(change)), _) => self.configure(change),
-            (Body::Packet(packet), Some(service)) => service.take_packet(packet, &mut self.log),
-            (Body::Packet(packet), None) => {
-                self.log.dropped(packet.flow, packet.bytes, DropReason::PoweredOff);
-            }
-            (Body::Backhaul(bytes), Some(service)) => service.take_backhaul(peer, &bytes, &mut self.log),
+            (Body::Packet(packet), Some(stack)) => stack.take_packet(packet, out),
+            (Body::Packet(packet), None) => out.dropped(packet.flow, packet.bytes, DropReason::PoweredOff),
+            (Body::Backhaul(bytes), Some(stack)) => stack.take_backhaul(peer, &bytes, out),
             (Body::Backhaul(bytes), None) => {
                 if let Some((_, Backhaul::Context(context))) = Backhaul::read(&bytes) {
-                    context.close(DropReason::PoweredOff, &mut self.log);
+                    context.close(DropReason::PoweredOff, out);
                 }
             }
             _ => {}
         }
     }
+
+    /// Sends the frame that starts within `span`, if one does, and listens to its uplink.
+    fn plan(&mut self, span: Range<Sample>) {
+        let Some(stack) = &mut self.stack else { return self.out.sleep() };
+        let frame_len = self.config.numerology.bandwidth.frame_len() as Sample;
+        let frames = (span.start.max(0) + frame_len - 1) / frame_len;
+        let (count, start) = (FrameCount(frames as u32), frames * frame_len);
+        if span.contains(&start) {
+            self.out.set_time(start);
+            if let Some(successor) =
+                self.successor.take_if(|_| count.0.is_multiple_of(SBCH_PERIOD * SUPERFRAME))
+            {
+                let old = std::mem::replace(stack, successor);
+                stack.succeed(*old, count);
+                self.out.event(Event::Configured { change_count: stack.change_count(), refusal: None });
+            }
+            stack.transmit(count, start, &mut self.out);
+        }
+        stack.listen(span.end, &mut self.out);
+    }
 }
 
 impl Core for Cell {
     fn step(&mut self, input: Input) -> Output {
-        self.log.now = input.span.start;
-        if let Some(service) = &mut self.service {
-            service.hear(input.heard, &mut self.log);
+        self.out.set_time(input.span.start);
+        if let Some(stack) = &mut self.stack {
+            stack.receive(input.heard, input.span.start, &mut self.out);
         }
         input.mail.into_iter().for_each(|mail| self.take_mail(mail));
-        match &mut self.service {
-            Some(service) => service.plan(input.span, &mut self.log),
-            None => self.log.out.sleep_until = Some(i64::MAX),
-        }
-        std::mem::take(&mut self.log.out)
+        self.plan(input.span);
+        self.out.take()
     }
 
     fn status(&self) -> Status {
         Status::Cell(CellStatus {
-            on_air: self.service.is_some(),
-            connected: self.service.as_ref().map_or(0, |service| service.connected()),
-            ..self.log.status.clone()
+            on_air: self.stack.is_some(),
+            connected: self.stack.as_ref().map_or(0, |stack| stack.connected()),
+            ..self.out.counted().clone()
         })
     }
 }

@@ -3,23 +3,21 @@
 //! A [`Cell`] is a [`dot16_core::Core`]. It learns about its mobiles from the samples that it hears, and
 //! about other cells from its configuration and the backhaul.
 
-mod adaptation;
+mod announcements;
 mod backhaul;
 mod cell;
-mod context;
 mod entry;
-mod handover;
-mod ingress;
-mod log;
+mod frame;
+mod harq;
+mod link_adaptation;
+mod management;
+mod mobiles;
+mod mobility;
+mod outbox;
 mod paging;
-mod receive;
-mod registration;
+mod phy;
 pub mod relay_zone;
-mod roster;
-mod schedule;
-mod service;
-mod shaping;
-mod spurt;
-mod station;
+mod scheduler;
+mod stack;
 
 pub use cell::Cell;

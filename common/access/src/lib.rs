@@ -13,6 +13,7 @@ mod periodic;
 mod placement;
 pub mod power;
 mod profile;
+pub mod scheduling;
 
 pub use address::{BROADCAST, CodeUse, MASK_FRAMES, purpose_of};
 pub use air::{Air, frame_number};

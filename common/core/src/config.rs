@@ -72,6 +72,8 @@ pub struct AirOptions {
     pub subbands: u8,
     /// What the downlink subframes without a USCCH are.
     pub amc_zone: AmcZone,
+    /// The name of the policy that shares out each direction.
+    pub scheduler: String,
 }
 
 impl Default for AirOptions {
@@ -91,6 +93,7 @@ impl Default for AirOptions {
             mimo: Mimo::Diversity,
             subbands: 0,
             amc_zone: AmcZone::None,
+            scheduler: "proportional-fair".into(),
         }
     }
 }

@@ -1,5 +1,6 @@
 //! The tables that hold for the whole network.
 
+use dot16_access::scheduling;
 use dot16_core::config::{AmcZone, Initiator, Mimo, Reuse};
 use dot16_core::world::{Fading, PathLoss};
 use dot16_phy::numerology::{Bandwidth, CyclicPrefix, Ratio};
@@ -73,6 +74,8 @@ pub(super) fn uscch_period() -> Kind<u8> {
 
 section! {
     struct AirKeys with places {
+        /// How a cell shares out what its reservations leave, in each direction.
+        scheduler: &'static str = choice(scheduling::NAMED).or("proportional-fair"),
         /// The code rate of assignment IEs.
         dlach_rate: bool = dlach_rate().or("1/2"),
         /// The share of a cell that the BCH's repetitions are sized for.

@@ -272,6 +272,7 @@ impl Deployment<'_> {
             mimo: keys.mimo,
             subbands: keys.subbands,
             amc_zone: keys.amc_zone,
+            scheduler: keys.scheduler.into(),
         })
     }
 

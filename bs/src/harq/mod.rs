@@ -1,0 +1,4 @@
+//! HARQ processes. They say what is to be sent again; the scheduler finds the room.
+
+pub(crate) mod downlink;
+pub(crate) mod uplink;

@@ -1,0 +1,145 @@
+//! The control plane: hands each code and each message to the procedure that it belongs to.
+
+use dot16_core::NodeId;
+use dot16_mac::message::HandoverTarget as Offer;
+use dot16_mac::{Item, Message, parse_burst};
+
+use crate::announcements::Announcements;
+use crate::backhaul::Backhaul;
+use crate::entry::{Ranging, Registration};
+use crate::frame::Frame;
+use crate::harq::uplink::Contender;
+use crate::mobiles::Mobiles;
+use crate::mobility::{Arrival, HandoverSource, HandoverTarget};
+use crate::outbox::Outbox;
+use crate::paging::Paging;
+use crate::phy::HeardCode;
+
+#[derive(Default)]
+pub(crate) struct Management {
+    ranging: Ranging,
+    registration: Registration,
+    source: HandoverSource,
+    target: HandoverTarget,
+    paging: Paging,
+    announcements: Announcements,
+}
+
+impl Management {
+    /// What its procedures have to say on the common positions.
+    pub fn announcements(&mut self) -> &mut Announcements {
+        &mut self.announcements
+    }
+
+    pub fn take_code(&mut self, code: &HeardCode, frame: Frame, mobiles: &Mobiles, out: &mut Outbox) {
+        self.ranging.note_code(code, frame, out);
+        if !frame.air.profile.dedicated_codes().contains(&code.used.code) {
+            self.ranging.answer_code(code, frame, &mut self.announcements, out);
+        } else if let Some(arrival) = self.target.hear_code(code.used.code, frame.count) {
+            self.ranging.take_arrival(arrival, code, frame, mobiles, out);
+        }
+    }
+
+    /// A burst that answers a code is an RNG-REQ, or begins with a bandwidth request that names its mobile.
+    pub fn identify(
+        &mut self,
+        payload: &[u8],
+        contender: &Contender,
+        frame: Frame,
+        mobiles: &Mobiles,
+        out: &mut Outbox,
+    ) -> Option<NodeId> {
+        match parse_burst(payload).next()?.ok()? {
+            Item::Request(request) => mobiles.with_cid(request.cid),
+            Item::Pdu(pdu) => {
+                let message = Message::decode(pdu.whole()?).ok()?;
+                if let Message::RngReq(request) = &message {
+                    out.received(&message, pdu.cid, request.mac_address.map(NodeId::from_address));
+                    self.ranging.take_request(request, contender, frame, mobiles, out);
+                }
+                None
+            }
+        }
+    }
+
+    /// Acts on the messages that have come from a mobile, for as long as it has its CID.
+    pub fn read_messages(&mut self, from: NodeId, frame: Frame, mobiles: &mut Mobiles, out: &mut Outbox) {
+        while let Some(mobile) = mobiles.get_mut(from)
+            && let Some(message) = mobile.pop_message(out)
+        {
+            self.registration.handle(mobile, &message, frame, out);
+            match &message {
+                Message::DregReq(request) => self.paging.deregister(from, request, frame, mobiles, out),
+                _ => self.source.handle(from, &message, frame, mobiles, out),
+            }
+        }
+    }
+
+    /// Acts on another cell's message.
+    pub fn take_backhaul(
+        &mut self,
+        from: NodeId,
+        bytes: &[u8],
+        frame: Frame,
+        mobiles: &mut Mobiles,
+        out: &mut Outbox,
+    ) {
+        let Some((mobile, message)) = Backhaul::read(bytes) else { return };
+        match message {
+            Backhaul::Prepare => {
+                out.mail(from, self.target.reserve(Arrival { mobile, from }, frame, mobiles).about(mobile));
+            }
+            Backhaul::Accept { cell_id, code, system } => {
+                let offer = Offer {
+                    bs_id: from.address(),
+                    preamble_index: cell_id,
+                    ranging_code: Some(code),
+                    profile: system,
+                    ..Offer::default()
+                };
+                if let Some(mobile) = mobiles.get_mut(mobile) {
+                    self.source.order(mobile, from, Some(offer), out);
+                }
+            }
+            Backhaul::Refuse => {
+                if let Some(mobile) = mobiles.get_mut(mobile) {
+                    self.source.order(mobile, from, None, out);
+                }
+            }
+            Backhaul::Fetch { by, session } => {
+                self.source.answer_fetch(mobile, by, session, frame, mobiles, out)
+            }
+            Backhaul::Context(context) => {
+                self.target.take_context(mobile, *context, frame.count, mobiles, out)
+            }
+            Backhaul::Unknown => self.ranging.stop_waiting(mobile, frame.count),
+            Backhaul::Page => self.paging.answer_call(mobile, from, frame.count, mobiles, out),
+            Backhaul::Served => self.paging.end_idle(mobile, mobiles, out),
+        }
+    }
+
+    /// Runs every procedure's timers. Returns the mobiles that have given up a CID since the last frame.
+    pub fn tick(&mut self, frame: Frame, mobiles: &mut Mobiles, out: &mut Outbox) -> Vec<NodeId> {
+        self.paging.tick(frame, mobiles, &mut self.announcements, out);
+        self.announcements.describe_cell(frame);
+        self.ranging.tick(frame, mobiles, &mut self.announcements, out);
+        // One that has just been admitted again must not inherit anything.
+        let mut departed = self.forget_departed(mobiles);
+        self.target.tick(frame.count);
+        self.source.tick(frame.count, mobiles, out);
+        mobiles.supervise(frame.count, out);
+        departed.extend(self.forget_departed(mobiles));
+        self.registration.tick(frame, mobiles, out);
+        departed
+    }
+
+    fn forget_departed(&mut self, mobiles: &mut Mobiles) -> Vec<NodeId> {
+        let departed = mobiles.take_departed();
+        for &mobile in &departed {
+            self.registration.forget(mobile);
+            self.source.forget(mobile);
+            self.paging.forget(mobile);
+        }
+        departed
+    }
+}

@@ -1,0 +1,225 @@
+//! What a cell holds for each mobile that has a basic CID: its share of every layer.
+
+use dot16_access::{Detail, Periodic, Report};
+use dot16_core::config::{Allocation, Direction};
+use dot16_core::{Body, Db, Dbm, FrameCount, NodeId, Packet};
+use dot16_mac::message::FlowDirection;
+use dot16_mac::{Cid, Message, RequestKind};
+use dot16_phy::uplink::Ack;
+
+use super::context::Context;
+use super::presence::Presence;
+use super::requests::Requests;
+use super::spurt::Spurt;
+use crate::frame::Frame;
+use crate::harq::downlink::{ACIDS, Answered, DlHarq};
+use crate::harq::uplink::{GrantKind, Reception, SequenceBits};
+use crate::link_adaptation::{DlAdaptation, Partition, UlAdaptation};
+use crate::outbox::Outbox;
+
+/// What was heard on a mobile's fast-feedback channels in one frame.
+pub(crate) struct Feedback {
+    pub report: Option<Report>,
+    pub details: Vec<Detail>,
+}
+
+pub(crate) struct Mobile {
+    pub id: NodeId,
+    /// Its fast-feedback slot.
+    pub slot: u16,
+    pub context: Context,
+    pub presence: Presence,
+    pub dl: Downlink,
+    pub ul: Uplink,
+}
+
+pub(crate) struct Downlink {
+    pub adaptation: DlAdaptation,
+    pub harq: DlHarq,
+    pub spurt: Spurt,
+}
+
+pub(crate) struct Uplink {
+    pub adaptation: UlAdaptation,
+    pub requests: Requests,
+    pub ai_sn: SequenceBits,
+    pub spurt: Spurt,
+}
+
+impl Mobile {
+    pub fn new(id: NodeId, context: Context, slot: u16, uplink: UlAdaptation, frame: Frame) -> Self {
+        Self {
+            id,
+            slot,
+            context,
+            presence: Presence::new(frame.count),
+            dl: Downlink {
+                adaptation: DlAdaptation::new(frame.config.air.target_error_rate),
+                harq: DlHarq::default(),
+                spurt: Spurt::default(),
+            },
+            ul: Uplink {
+                adaptation: uplink,
+                requests: Requests::default(),
+                ai_sn: SequenceBits::default(),
+                spurt: Spurt::default(),
+            },
+        }
+    }
+
+    pub fn cid(&self) -> Cid {
+        self.context.connections.basic_cid()
+    }
+
+    pub fn periodic(&self, direction: Direction, kind: Allocation) -> Option<Periodic> {
+        self.context.connections.periodic(direction, kind)
+    }
+
+    /// Whether one of its uplink flows has a deadline.
+    pub fn has_urgent_uplink(&self) -> bool {
+        let flows = self.context.connections.flows();
+        flows.iter().any(|flow| flow.direction == FlowDirection::Up && flow.max_latency_ms.is_some())
+    }
+
+    /// A downlink HARQ channel for a dynamic burst. The last ones are kept for a periodic flow.
+    pub fn free_acid(&self) -> Option<usize> {
+        let kinds = [Allocation::Persistent, Allocation::Group];
+        let kept = kinds.into_iter().find_map(|kind| self.periodic(Direction::Down, kind));
+        self.dl.harq.free_acid(kept.map_or(ACIDS, |kept| kept.first_acid().into()))
+    }
+
+    /// Queues a management message.
+    pub fn send(&mut self, message: &Message, out: &mut Outbox) {
+        out.sent(message, self.context.connections.send(message), Some(self.id));
+    }
+
+    /// The next management message that has come from it.
+    pub fn pop_message(&mut self, out: &mut Outbox) -> Option<Message> {
+        let (cid, message) = self.context.connections.pop_message()?;
+        out.received(&message, cid, Some(self.id));
+        Some(message)
+    }
+
+    /// Runs its timers.
+    pub fn begin_frame(&mut self, frame: Frame, out: &mut Outbox) {
+        let cycle = self.context.connections.sleep_cycle().filter(|_| self.context.is_attached);
+        let is_between_groups = |cycle| !frame.air.is_group_frame(self.id, cycle, frame.number().get());
+        self.presence.begin_frame(cycle.is_some_and(is_between_groups));
+        for acid in 0..ACIDS {
+            if self.dl.harq.is_stalled(acid, frame.count) {
+                self.abandon_burst(acid, out);
+            }
+        }
+        self.context.ingress.tick();
+        self.context.connections.tick();
+        self.context.queue_packets(out);
+        self.deliver(frame.count, out);
+    }
+
+    /// Gives up on whatever a downlink HARQ channel holds.
+    pub fn abandon_burst(&mut self, acid: usize, out: &mut Outbox) {
+        if let Some(receipts) = self.dl.harq.abandon(acid, &mut out.count().dl_harq) {
+            self.context.connections.settle(&receipts, false);
+        }
+    }
+
+    /// Takes in the answer to a downlink burst.
+    pub fn take_answer(
+        &mut self,
+        acid: usize,
+        answer: Ack,
+        frame: Frame,
+        out: &mut Outbox,
+    ) -> Option<Answered> {
+        let most = frame.config.air.max_retransmissions;
+        let answered = self.dl.harq.answer(acid, answer, most, &mut out.count().dl_harq)?;
+        let was_heard = answer != Ack::Null;
+        self.dl.adaptation.observe_assignment(was_heard);
+        if let Some(at_limit) = answered.at_limit.filter(|_| answered.is_first && was_heard) {
+            self.dl.adaptation.observe_burst(answered.basis, answer == Ack::Ack, at_limit);
+        }
+        self.presence.set_roused(was_heard);
+        if let Some(receipts) = &answered.ended {
+            self.context.connections.settle(receipts, answer == Ack::Ack);
+        }
+        Some(answered)
+    }
+
+    pub fn take_feedback(&mut self, feedback: Feedback, frame: Frame) {
+        for detail in feedback.details {
+            self.dl.adaptation.report_detail(frame.air.dl.info().mimo, detail);
+        }
+        let Some(report) = feedback.report else { return };
+        if frame.air.reports_own_partition(frame.number().get()) {
+            self.dl.adaptation.report(Partition::Own, Db(report.sinr_db));
+        } else {
+            self.dl.adaptation.report(Partition::Shared, Db(report.sinr_db));
+            self.ul.adaptation.report_downlink(Db(report.sinr_db));
+        }
+        if report.request {
+            self.presence.set_roused(true);
+            self.ul.requests.flag();
+        }
+    }
+
+    /// Learns about both links from a burst that was granted to it by name.
+    fn observe_burst(&mut self, burst: &Reception) {
+        let Some(heard) = &burst.heard else {
+            if burst.kind != GrantKind::Probe {
+                self.dl.adaptation.observe_assignment(false);
+            }
+            return;
+        };
+        self.presence.set_roused(true);
+        self.dl.adaptation.observe_assignment(true);
+        self.ul.adaptation.measure(burst.lrus, heard.level, heard.sinr);
+        if let Some(at_limit) = burst.at_limit.filter(|_| burst.is_first) {
+            self.ul.adaptation.observe_burst(heard.payload.is_some(), at_limit);
+        }
+    }
+
+    /// Takes in a burst: how it was heard, its PDUs, and what it says of the backlog. No request means that none is left.
+    ///
+    /// Returns how many PDUs it held.
+    pub fn take_burst(&mut self, burst: &Reception, now: FrameCount, out: &mut Outbox) -> usize {
+        if burst.owner.mobile().is_some() {
+            self.observe_burst(burst);
+        }
+        let Some((level, Some(payload))) = burst.heard.as_ref().map(|heard| (heard.level, &heard.payload))
+        else {
+            return 0;
+        };
+        self.presence.hear(now);
+        self.presence.set_roused(true);
+        let arrivals = self.context.connections.accept(payload);
+        let mut backlog = 0;
+        for request in arrivals.requests {
+            backlog += request.bytes as usize;
+            if let RequestKind::WithPower { half_dbm } = request.kind {
+                let headroom = self.context.max_power - Dbm(f32::from(half_dbm) / 2.0);
+                self.ul.adaptation.report_headroom(burst.lrus, level, headroom);
+            }
+        }
+        self.ul.requests.report(backlog, arrivals.pdus, burst.owner.mobile().map(|_| burst.granted));
+        self.deliver(now, out);
+        arrivals.pdus
+    }
+
+    /// Passes uplink packets to the gateway.
+    fn deliver(&mut self, now: FrameCount, out: &mut Outbox) {
+        while let Some((flow, bytes)) = self.context.connections.pop_packet() {
+            if self.context.connections.is_periodic(flow) {
+                self.ul.spurt.see(now, bytes.len());
+            }
+            out.gateway(Body::Packet(Packet { mobile: self.id, flow, sequence: 0, bytes }));
+        }
+    }
+
+    /// Tells the gateway how much each greedy downlink flow has waiting.
+    pub fn report_backlog(&self, out: &mut Outbox) {
+        let Context { connections, ingress, .. } = &self.context;
+        for (flow, queued_bytes) in connections.greedy_queues() {
+            out.gateway(Body::Backlog { flow, queued_bytes, next_sequence: ingress.next_sequence(flow) });
+        }
+    }
+}

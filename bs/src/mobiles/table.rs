@@ -1,0 +1,209 @@
+//! The table of mobiles: those that a cell serves, those whose context it keeps, and those that have left.
+
+use std::collections::BTreeMap;
+
+use dot16_core::{Body, DropReason, Event, FrameCount, NodeId, Packet};
+use dot16_mac::Cid;
+
+use super::context::Context;
+use super::mobile::Mobile;
+use super::presence::Supervision;
+use crate::outbox::Outbox;
+
+/// How long a context waits for its mobile to come back.
+pub(crate) const PARKED_FRAMES: u32 = 400;
+/// Frames for which packets follow a context. If it was lost on its way back, two cells point at each other till then.
+const FORWARDING_FRAMES: u32 = 2 * PARKED_FRAMES;
+
+/// Which context a mobile may go on with.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Claim {
+    None,
+    Session(u8),
+    /// Whatever its last cell sends: a dedicated code has proved who it is.
+    Any,
+}
+
+/// The context of a mobile that has no CID here.
+struct Parked {
+    context: Context,
+    /// The frame in which it is given up; never for an idle mobile.
+    until: Option<FrameCount>,
+}
+
+/// Where a context went that this cell gave away. Packets and requests follow it there.
+struct Moved {
+    to: NodeId,
+    since: FrameCount,
+}
+
+#[derive(Default)]
+pub(crate) struct Mobiles {
+    served: BTreeMap<NodeId, Mobile>,
+    parked: BTreeMap<NodeId, Parked>,
+    moved: BTreeMap<NodeId, Moved>,
+    /// Those that have given up a CID, and that other parts are yet to forget.
+    departed: Vec<NodeId>,
+    last_cid: u16,
+}
+
+impl Mobiles {
+    /// A mobile that has a CID.
+    pub fn get(&self, mobile: NodeId) -> Option<&Mobile> {
+        self.served.get(&mobile)
+    }
+
+    pub fn get_mut(&mut self, mobile: NodeId) -> Option<&mut Mobile> {
+        self.served.get_mut(&mobile)
+    }
+
+    /// All that have a CID, in the order of their identity.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = &Mobile> {
+        self.served.values()
+    }
+
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Mobile> {
+        self.served.values_mut()
+    }
+
+    /// The mobile with that basic CID.
+    pub fn with_cid(&self, cid: Cid) -> Option<NodeId> {
+        self.iter().find(|mobile| mobile.cid() == cid).map(|mobile| mobile.id)
+    }
+
+    /// The idle mobiles whose contexts it keeps.
+    pub fn idle(&self) -> impl Iterator<Item = (NodeId, &Context)> {
+        let idle = self.parked.iter().filter(|(_, parked)| parked.until.is_none());
+        idle.map(|(&mobile, parked)| (mobile, &parked.context))
+    }
+
+    /// The cell that was lately given the mobile's context.
+    pub fn moved_to(&self, mobile: NodeId) -> Option<NodeId> {
+        self.moved.get(&mobile).map(|moved| moved.to)
+    }
+
+    /// Whether it has the context that the mobile claims.
+    pub fn holds(&self, mobile: NodeId, claim: Claim) -> bool {
+        let served = self.served.get(&mobile).map(|mobile| &mobile.context);
+        let context = served.or_else(|| self.parked.get(&mobile).map(|parked| &parked.context));
+        context.is_some_and(|context| {
+            context.is_attached && (claim == Claim::Any || claim == Claim::Session(context.session))
+        })
+    }
+
+    /// A free basic CID and feedback slot, unless `capacity` mobiles are here.
+    ///
+    /// CIDs are given out in rotation, so that a mobile which still believes in an old one meets no new owner.
+    pub fn vacancy(&mut self, capacity: u16) -> Option<(Cid, u16)> {
+        let slot = (0..capacity).find(|&slot| self.iter().all(|mobile| mobile.slot != slot))?;
+        let mut cids = (0..Cid::MAX_BASIC).map(|step| Cid((self.last_cid + step) % Cid::MAX_BASIC + 1));
+        let cid = cids.find(|&cid| self.with_cid(cid).is_none())?;
+        self.last_cid = cid.0;
+        Some((cid, slot))
+    }
+
+    pub fn insert(&mut self, mobile: Mobile) {
+        self.moved.remove(&mobile.id);
+        self.served.insert(mobile.id, mobile);
+    }
+
+    /// Takes a mobile's context out of the cell.
+    pub fn take(&mut self, mobile: NodeId) -> Option<Context> {
+        let served = self.served.remove(&mobile).map(|mobile| mobile.context);
+        if served.is_some() {
+            self.departed.push(mobile);
+        }
+        served.or_else(|| self.parked.remove(&mobile).map(|parked| parked.context))
+    }
+
+    /// Takes a mobile's context out for the cell `to`, to which its packets are forwarded from now on.
+    pub fn give_away(&mut self, mobile: NodeId, to: NodeId, now: FrameCount) -> Option<Context> {
+        let context = self.take(mobile)?;
+        self.moved.insert(mobile, Moved { to, since: now });
+        Some(context)
+    }
+
+    /// Keeps a context for a mobile that should soon turn up.
+    pub fn park(&mut self, mobile: NodeId, context: Context, now: FrameCount) {
+        self.moved.remove(&mobile);
+        self.parked.insert(mobile, Parked { context, until: Some(now + PARKED_FRAMES) });
+    }
+
+    /// Takes a mobile's CID, and keeps its context for as long as it is idle.
+    pub fn park_idle(&mut self, mobile: NodeId) {
+        if let Some(context) = self.take(mobile) {
+            self.parked.insert(mobile, Parked { context, until: None });
+        }
+    }
+
+    /// Takes every CID, and keeps the contexts that are worth coming back for.
+    pub fn park_all(&mut self, now: FrameCount) {
+        for (id, mobile) in std::mem::take(&mut self.served) {
+            if mobile.context.is_attached {
+                self.park(id, mobile.context, now);
+            }
+        }
+    }
+
+    /// Forgets a mobile, if it is known.
+    pub fn release(&mut self, mobile: NodeId, loss: DropReason, reason: &str, out: &mut Outbox) {
+        if let Some(context) = self.take(mobile) {
+            context.close(loss, out);
+            out.gateway(Body::Detached(mobile));
+            out.event(Event::Released { mobile, reason: reason.into() });
+        }
+    }
+
+    pub fn release_all(&mut self, loss: DropReason, reason: &str, out: &mut Outbox) {
+        let known: Vec<_> = self.served.keys().chain(self.parked.keys()).copied().collect();
+        for mobile in known {
+            self.release(mobile, loss, reason, out);
+        }
+    }
+
+    /// The mobiles that have given up a CID since the last call. One may be back with a new CID.
+    pub fn take_departed(&mut self) -> Vec<NodeId> {
+        std::mem::take(&mut self.departed)
+    }
+
+    /// Polls quiet mobiles, and lets go of those that do not answer and of what has been kept too long.
+    pub fn supervise(&mut self, now: FrameCount, out: &mut Outbox) {
+        self.moved.retain(|_, moved| now.since(moved.since) < FORWARDING_FRAMES);
+        let mut silent = Vec::new();
+        for mobile in self.served.values_mut() {
+            match mobile.presence.supervise(now) {
+                Supervision::Nothing => {}
+                Supervision::Poll => mobile.ul.requests.poll(1),
+                Supervision::LetGo => silent.push(mobile.id),
+            }
+        }
+        for mobile in silent {
+            match self.take(mobile) {
+                Some(context) if context.is_attached => self.park(mobile, context, now),
+                _ => out.event(Event::Released { mobile, reason: "it did not complete its entry".into() }),
+            }
+        }
+        let overdue = self.parked.iter().filter(|(_, parked)| parked.until.is_some_and(|until| until <= now));
+        for mobile in overdue.map(|(&mobile, _)| mobile).collect::<Vec<_>>() {
+            self.release(mobile, DropReason::LinkLost, "it has not been heard", out);
+        }
+    }
+
+    /// Takes a downlink packet from the gateway or from the mobile's last cell.
+    pub fn take_packet(&mut self, packet: Packet, now: FrameCount, out: &mut Outbox) {
+        let context = if let Some(mobile) = self.served.get_mut(&packet.mobile) {
+            if mobile.context.connections.is_periodic(packet.flow) {
+                mobile.dl.spurt.see(now, packet.bytes.len());
+            }
+            &mut mobile.context
+        } else if let Some(parked) = self.parked.get_mut(&packet.mobile) {
+            &mut parked.context
+        } else if let Some(cell) = self.moved_to(packet.mobile) {
+            return out.mail(cell, Body::Packet(packet));
+        } else {
+            return out.dropped(packet.flow, packet.bytes, DropReason::NoRoute);
+        };
+        context.ingress.take_in(packet);
+        context.queue_packets(out);
+    }
+}

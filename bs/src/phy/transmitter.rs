@@ -1,0 +1,73 @@
+//! Encodes and modulates a frame's plan.
+
+use dot16_access::{Air, Placement};
+use dot16_core::config::CellConfig;
+use dot16_dsp::{Iq, IqBlock, Sample};
+use dot16_fec::EncodedBurst;
+use dot16_phy::downlink::Transmitter;
+
+use crate::harq::downlink::Transmission;
+use crate::scheduler::plan::{Entry, FramePlan};
+
+pub(crate) struct DownlinkTransmitter {
+    transmitter: Transmitter,
+    symbols: Vec<Iq>,
+}
+
+impl DownlinkTransmitter {
+    pub fn new(config: &CellConfig, air: &Air) -> Self {
+        Self {
+            transmitter: Transmitter::new(air.dl.clone(), config.power_dbm, config.air.short_bch),
+            symbols: Vec::new(),
+        }
+    }
+
+    /// The samples of the planned frame's downlink, to be sent from `start`.
+    pub fn transmit(&mut self, plan: &FramePlan, start: Sample) -> IqBlock {
+        self.transmitter.begin(plan.frame.get());
+        for entry in &plan.entries {
+            match entry {
+                Entry::Assignment { position, mask, ie } => {
+                    self.transmitter.assignment(
+                        position.subframe,
+                        position.index,
+                        *mask,
+                        ie,
+                        position.boost.0,
+                    );
+                }
+                Entry::GroupAssignment { position, fragments } => {
+                    self.transmitter.group(position.subframe, position.index, fragments, position.boost.0);
+                }
+                Entry::Ack { place, decoded, boost } => {
+                    self.transmitter.ack(place.subframe, place.ack_index.into(), *decoded, boost.0);
+                }
+                Entry::PowerCommand { place, command, boost } => {
+                    self.transmitter.power_command(place.subframe, place.ack_index.into(), *command, boost.0);
+                }
+                Entry::DlBurst { placement, transmission, .. } => self.burst(placement, transmission),
+                Entry::UlBurst { .. } => {}
+            }
+        }
+        self.transmitter.finish(start)
+    }
+
+    fn burst(&mut self, placement: &Placement, transmission: &Transmission) {
+        let Self { transmitter, symbols } = self;
+        symbols.resize(placement.dl_tones(transmitter.layout()), Iq::ZERO);
+        EncodedBurst::new(transmission.size, &transmission.payload)
+            .modulate(transmission.sub_packet, symbols);
+        let mut rest = symbols.as_slice();
+        for subframe in placement.dl_subframes(transmitter.layout()).collect::<Vec<_>>() {
+            let (part, later) = rest.split_at(placement.dl_tones_in(transmitter.layout(), subframe));
+            match (placement.mimo, placement.bands) {
+                (Some(mode), _) => {
+                    transmitter.mimo_burst(subframe, placement.node, mode, &transmission.beams, part)
+                }
+                (_, Some(bands)) => transmitter.band_burst(subframe, bands, part),
+                _ => transmitter.burst(subframe, placement.node, part, 0.0),
+            }
+            rest = later;
+        }
+    }
+}

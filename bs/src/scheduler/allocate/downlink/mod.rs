@@ -1,0 +1,8 @@
+//! Downlink bursts that an IE of their own assigns: spread over the band, by band, or spatially.
+
+mod bands;
+pub(super) mod burst;
+mod candidate;
+pub(super) mod dynamic;
+mod selective;
+mod spatial;

@@ -1,0 +1,146 @@
+//! Which group each mobile is in, in one direction.
+
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
+
+use dot16_access::{GROUP_IDLE_FRAMES, Periodic};
+use dot16_core::config::Direction;
+use dot16_core::{FrameCount, NodeId};
+use dot16_fec::Mcs;
+
+use super::assignment::{Active, Content, Group};
+use crate::frame::Frame;
+use crate::link_adaptation::mcs_for;
+use crate::mobiles::Mobile;
+use crate::outbox::Outbox;
+use crate::scheduler::allocate::PERIODIC_MARGIN;
+use crate::scheduler::partitions::best_partition;
+use crate::scheduler::plan::Shortage;
+
+/// A group's number has four bits.
+const GROUPS: u8 = 16;
+/// An uplink member's MCS is chosen for so many LRUs.
+const TYPICAL_LRUS: usize = 2;
+/// A member moves up only once its link allows so many MCSs beyond its set.
+const MCS_HYSTERESIS: u8 = 2;
+
+/// A place in a group's bitmap.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Place {
+    group: Group,
+    index: u8,
+}
+
+struct Membership {
+    place: Place,
+    /// Whether the mobile is known to have its join.
+    is_confirmed: bool,
+    last_used: FrameCount,
+}
+
+pub(super) struct Members {
+    direction: Direction,
+    members: BTreeMap<NodeId, Membership>,
+}
+
+impl Members {
+    pub fn new(direction: Direction) -> Self {
+        Self { direction, members: BTreeMap::new() }
+    }
+
+    pub fn places_of(&self, mobiles: impl Iterator<Item = NodeId>) -> Vec<Place> {
+        mobiles.filter_map(|mobile| Some(self.members.get(&mobile)?.place)).collect()
+    }
+
+    pub fn confirm(&mut self, mobile: NodeId, has_answered: bool) {
+        if let Some(member) = self.members.get_mut(&mobile) {
+            member.is_confirmed = has_answered;
+        }
+    }
+
+    pub fn forget(&mut self, mobile: NodeId) {
+        self.members.remove(&mobile);
+    }
+
+    /// Keeps a mobile in the group that suits its link, and lists its packet in that group's IE.
+    pub fn enrol(
+        &mut self,
+        frame: Frame,
+        mobile: &Mobile,
+        periodic: Periodic,
+        taken: &mut Vec<Place>,
+        contents: &mut BTreeMap<Group, Content>,
+        out: &mut Outbox,
+    ) -> Result<(), Shortage> {
+        let uplink = self.direction == Direction::Up;
+        let sets = frame.air.group_sets(uplink);
+        let (spurt, sinr) = match self.direction {
+            Direction::Up => (mobile.ul.spurt, mobile.ul.adaptation.sinr(TYPICAL_LRUS)),
+            Direction::Down => (mobile.dl.spurt, mobile.dl.adaptation.sinr(best_partition(&frame.air.dl))),
+        };
+        let bytes = match self.direction {
+            Direction::Up if spurt.may_go_on(frame.count, periodic) => spurt.bytes(),
+            Direction::Up => 0,
+            Direction::Down => mobile.context.connections.periodic_backlog().min(spurt.bytes()),
+        };
+        let limit = mcs_for(sinr - PERIODIC_MARGIN).index();
+        let size_range = sets.sizes.iter().position(|sizes| spurt.bytes() <= usize::from(*sizes.end()));
+        let size_range = size_range.ok_or(Shortage::GroupPlace)? as u8;
+        let boost = mobile.dl.adaptation.control_boost();
+
+        if let Some(&Membership { place, last_used, .. }) = self.members.get(&mobile.id) {
+            let set = &sets.mcs[usize::from(place.group.mcs_set)];
+            let fits = (*set.start()..=set.end() + MCS_HYSTERESIS).contains(&limit)
+                && place.group.size_range == size_range;
+            let leaves = if bytes > 0 { !fits } else { frame.count.since(last_used) > GROUP_IDLE_FRAMES };
+            if leaves {
+                contents.entry(place.group).or_default().addressing(boost).leave(place.index);
+                self.members.remove(&mobile.id);
+                out.allocation(mobile.id, self.direction, false);
+            }
+        }
+        if bytes == 0 {
+            return Ok(());
+        }
+        let member = match self.members.entry(mobile.id) {
+            Entry::Occupied(member) => member.into_mut(),
+            Entry::Vacant(entry) => {
+                let mcs_set = sets.mcs.iter().rposition(|set| *set.start() < limit).unwrap_or(0) as u8;
+                let places = if uplink {
+                    frame.air.dl.info().uscch.ack_ies
+                } else {
+                    frame.air.ul.ack_channels() as u8
+                };
+                let place = vacancy(taken, mcs_set, size_range, places).ok_or(Shortage::GroupPlace)?;
+                taken.push(place);
+                out.allocation(mobile.id, self.direction, true);
+                entry.insert(Membership { place, is_confirmed: false, last_used: frame.count })
+            }
+        };
+        let Place { group, index } = member.place;
+        let content = contents.entry(group).or_default().addressing(boost);
+        if !member.is_confirmed {
+            content.join(mobile.cid(), index)?;
+        }
+        member.last_used = frame.count;
+        content.add(Active {
+            mobile: mobile.id,
+            place: index,
+            mcs: Mcs::ALL[usize::from(limit.min(*sets.mcs[usize::from(group.mcs_set)].end()))],
+            bytes: bytes.max(usize::from(*sets.sizes[usize::from(size_range)].start())),
+            periodic,
+        });
+        Ok(())
+    }
+}
+
+/// A free place in a group with those sets. A group has no more places than there are ACK channels for its bursts.
+fn vacancy(taken: &[Place], mcs_set: u8, size_range: u8, places: u8) -> Option<Place> {
+    let free_place = |id| {
+        let group = Group { id, mcs_set, size_range };
+        let members: Vec<_> = taken.iter().filter(|member| member.group.id == id).collect();
+        let index = (0..places).find(|&index| members.iter().all(|member| member.index != index))?;
+        members.iter().all(|member| member.group == group).then_some((members.is_empty(), group, index))
+    };
+    (0..GROUPS).filter_map(free_place).min().map(|(_, group, index)| Place { group, index })
+}

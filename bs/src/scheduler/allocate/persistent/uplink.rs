@@ -1,0 +1,186 @@
+//! Persistent allocations in the uplink.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use dot16_access::Periodic;
+use dot16_core::config::{Allocation, Direction};
+use dot16_core::{Db, NodeId};
+use dot16_phy::downlink::{Ie, UlIe};
+
+use super::allocation::{ENDINGS, Persistent, State};
+use crate::harq::uplink::{FeedbackPlace, Grant, GrantKind, Outcome, Owner, Reception, UlHarq, UlProcess};
+use crate::link_adaptation::mcs_for;
+use crate::mobiles::Mobile;
+use crate::outbox::Outbox;
+use crate::scheduler::allocate::PERIODIC_MARGIN;
+use crate::scheduler::allocate::uplink::burst::{Demand, Format, fit, open};
+use crate::scheduler::builder::{Addressee, PlanBuilder};
+use crate::scheduler::plan::{Shortage, first_fit};
+
+#[derive(Default)]
+pub(in crate::scheduler) struct PersistentUplink {
+    held: BTreeMap<NodeId, Persistent>,
+}
+
+impl PersistentUplink {
+    /// Whether the mobile has an allocation in any of those subframes.
+    pub fn lies_in(&self, mobile: NodeId, subframes: &Range<usize>) -> bool {
+        self.held.get(&mobile).is_some_and(|held| held.placement.overlaps(subframes))
+    }
+
+    /// Books this frame's occurrence, if it needs no IE. Those go first, as they cannot move.
+    ///
+    /// An allocation that is ending keeps its place until an occurrence has passed in silence.
+    pub fn keep(
+        &mut self,
+        plan: &mut PlanBuilder,
+        mobile: &mut Mobile,
+        harq: &mut UlHarq,
+    ) -> Option<UlProcess> {
+        let frame = plan.frame();
+        let held = self.held.get_mut(&mobile.id)?;
+        let periodic = mobile.periodic(Direction::Up, Allocation::Persistent)?;
+        let (subframe, relevance) = frame.air.timing.ul_control(held.placement.subframes.start)?;
+        if !held.occurs(frame.count, periodic)
+            || !mobile.presence.listens(frame.number())
+            || !frame.air.dl.has_uscch(frame.number().get(), subframe)
+        {
+            return None;
+        }
+        let is_free =
+            plan.grid().ul_is_free(&held.placement) && plan.grid().ack_index_is_free(subframe, held.channel);
+        let is_too_fast =
+            mcs_for(mobile.ul.adaptation.sinr(held.placement.lrus()) + PERIODIC_MARGIN) < held.mcs;
+        if !held.is_ending() && (held.state == State::Offered || is_too_fast || !is_free) {
+            held.offer_again(frame.count);
+            return None;
+        }
+        // The occurrence takes the subframe from an earlier burst there.
+        harq.preempt(mobile.id, &held.placement.subframes);
+        mobile.ul.ai_sn.set_next(held.placement.subframes.start, held.ai_sn ^ (held.occurrence % 2 == 1));
+        let grant = Grant {
+            kind: if held.is_ending() { GrantKind::Probe } else { GrantKind::Persistent },
+            feedback: FeedbackPlace { subframe, relevance, ack_index: held.channel },
+            placement: held.placement.clone(),
+            mcs: held.mcs,
+            at_limit: Some(false),
+        };
+        if !held.is_ending() {
+            return open(plan, mobile, grant).ok();
+        }
+        let mut probe = UlProcess::new(Owner::Mobile(mobile.id), grant, &frame.air.timing)?;
+        probe.number(false, mobile.ul.requests.granted());
+        plan.reserve_ul(&probe, Db(0.0));
+        Some(probe)
+    }
+
+    /// Sends the IEs that begin, replace and end a mobile's allocation.
+    pub fn change(
+        &mut self,
+        plan: &mut PlanBuilder,
+        mobile: &mut Mobile,
+        harq: &mut UlHarq,
+        out: &mut Outbox,
+    ) {
+        let Some(periodic) = mobile.periodic(Direction::Up, Allocation::Persistent) else { return };
+        if let Err(shortage) =
+            self.end(plan, mobile, out).and_then(|()| self.offer(plan, mobile, periodic, harq, out))
+        {
+            plan.note_unserved(mobile.id, Direction::Up, shortage);
+        }
+    }
+
+    /// Takes in what became of one of the mobile's bursts, and how many PDUs it held.
+    pub fn take_burst(&mut self, mobile: NodeId, burst: &Reception, pdus: usize, out: &mut Outbox) {
+        let Some(held) = self.held.get_mut(&mobile).filter(|_| burst.is_persistent) else { return };
+        if burst.outcome() == Outcome::Decoded && pdus == 0 {
+            held.end();
+        }
+        if burst.is_first || burst.kind == GrantKind::Probe {
+            match (held.state, burst.outcome()) {
+                (State::Ending { .. }, Outcome::Absent) => self.release(mobile, out),
+                (State::Ending { .. }, _) => held.end(),
+                (_, Outcome::Absent) => held.state = State::Offered,
+                (_, Outcome::Decoded) => held.state = State::Held,
+                (_, Outcome::Failed) => {}
+            }
+        }
+    }
+
+    pub fn forget(&mut self, mobile: NodeId) {
+        self.held.remove(&mobile);
+    }
+
+    fn release(&mut self, mobile: NodeId, out: &mut Outbox) {
+        if self.held.remove(&mobile).is_some() {
+            out.allocation(mobile, Direction::Up, false);
+        }
+    }
+
+    fn offer(
+        &mut self,
+        plan: &mut PlanBuilder,
+        mobile: &mut Mobile,
+        periodic: Periodic,
+        harq: &mut UlHarq,
+        out: &mut Outbox,
+    ) -> Result<(), Shortage> {
+        let frame = plan.frame();
+        let is_due = match self.held.get(&mobile.id) {
+            Some(held) => held.is_offer_due(frame.count),
+            None => mobile.ul.requests.wanted() > 0 && mobile.ul.spurt.may_go_on(frame.count, periodic),
+        };
+        if !is_due {
+            return Ok(());
+        }
+        let (to, demand) = (Addressee::mobile(mobile), Demand::exactly(mobile.ul.spurt.bytes()));
+        let link = mobile.ul.adaptation.with_margin(PERIODIC_MARGIN);
+        // Mobiles take the subframes in turn, so that no USCCH runs out of ACK indices.
+        let subframes = frame.air.ul.subframes();
+        let turns =
+            subframes.clone().cycle().skip(usize::from(mobile.slot) % subframes.len()).take(subframes.len());
+        let (control, Format { placement, mcs, .. }) = first_fit(turns.map(|subframe| {
+            if harq.is_busy(mobile.id, &(subframe..subframe + 1)) {
+                return Err(Shortage::HarqChannel);
+            }
+            Ok((plan.ul_control(subframe, to)?, fit(plan, &link, subframe..subframe + 1, demand)?))
+        }))?;
+        let grant = Grant {
+            kind: GrantKind::Persistent,
+            feedback: control.feedback,
+            placement,
+            mcs,
+            at_limit: Some(false),
+        };
+        let process = open(plan, mobile, grant)?;
+        plan.add_ie(control.position, to.mask, Ie::Ul(process.ie()));
+        let next = frame.count + u32::from(periodic.period);
+        let offer = Persistent::offer(
+            process.placement().clone(),
+            mcs,
+            control.feedback.ack_index,
+            process.ie().ai_sn,
+            next,
+        );
+        if self.held.insert(mobile.id, offer).is_none() {
+            out.allocation(mobile.id, Direction::Up, true);
+        }
+        harq.push(process);
+        Ok(())
+    }
+
+    fn end(&mut self, plan: &mut PlanBuilder, mobile: &Mobile, out: &mut Outbox) -> Result<(), Shortage> {
+        let Some(held) = self.held.get_mut(&mobile.id) else { return Ok(()) };
+        let State::Ending { sent, due: true } = held.state else { return Ok(()) };
+        if sent >= ENDINGS {
+            self.release(mobile.id, out);
+            return Ok(());
+        }
+        let control = plan.ul_control(held.placement.subframes.start, Addressee::mobile(mobile))?;
+        held.state = State::Ending { sent: sent + 1, due: false };
+        let ie = UlIe { persistent: true, relevance: control.feedback.relevance, ..UlIe::default() };
+        plan.add_ie(control.position, mobile.cid().0, Ie::Ul(ie));
+        Ok(())
+    }
+}

@@ -1,0 +1,5 @@
+//! Uplink bursts that an IE of their own grants, and the retransmissions of all.
+
+pub(super) mod burst;
+pub(super) mod dynamic;
+pub(super) mod retransmit;

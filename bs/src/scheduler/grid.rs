@@ -1,0 +1,306 @@
+//! What is still free in the frame being built.
+//!
+//! In a downlink subframe the USCCH gframes up from LRU 0 and bursts grow down from the top, so control takes
+//! only the room that it needs. Both draw on the subframe's power, which boosted IEs can use up first.
+
+use std::ops::Range;
+
+use dot16_access::{Placement, Timing};
+use dot16_core::Db;
+use dot16_phy::downlink::{Layout, Node, Tree};
+
+use super::plan::{Position, Shortage};
+use crate::frame::Frame;
+
+/// Two ACK IEs share their tones only if their powers are this close, or if there is no other choice.
+const SIMILAR_POWER_DB: f32 = 3.0;
+
+struct DlSubframe {
+    taken: Vec<bool>,
+    positions: Vec<bool>,
+    /// The first LRU after the BCH and the USCCH.
+    control_end: usize,
+    /// Power left, in LRUs at the nominal power.
+    power: f32,
+    /// The boost of each DLACKCH index that the next frame will use.
+    ack_indices: Vec<Option<Db>>,
+}
+
+struct UlSubframe {
+    taken: Vec<bool>,
+    ack_channels: Vec<bool>,
+}
+
+pub(super) struct ResourceGrid<'a> {
+    layout: &'a Layout,
+    timing: &'a Timing,
+    frame: u32,
+    dl: Vec<DlSubframe>,
+    ul: Vec<UlSubframe>,
+}
+
+impl<'a> ResourceGrid<'a> {
+    pub fn new(frame: Frame<'a>) -> Self {
+        let (layout, timing, ack_channels) = (&frame.air.dl, &frame.air.timing, frame.air.ul.ack_channels());
+        let frame = frame.number().get();
+        let dl_subframe = |subframe| DlSubframe {
+            taken: (0..layout.lrus()).map(|lru| lru >= layout.lrus_in(subframe)).collect(),
+            positions: vec![false; layout.position_count(frame, subframe)],
+            control_end: layout.control_end(frame, subframe, 0),
+            power: (layout.lrus() - layout.first_lru(frame, subframe)) as f32,
+            ack_indices: vec![None; layout.info().uscch.ack_ies.into()],
+        };
+        let ul_subframe =
+            |&lrus| UlSubframe { taken: vec![false; lrus], ack_channels: vec![false; ack_channels] };
+        Self {
+            layout,
+            timing,
+            frame,
+            dl: (0..layout.subframes()).map(dl_subframe).collect(),
+            ul: timing.ul_lrus().iter().map(ul_subframe).collect(),
+        }
+    }
+
+    /// The first LRU after a subframe's BCH and USCCH.
+    pub fn control_end(&self, subframe: usize) -> usize {
+        self.dl[subframe].control_end
+    }
+
+    /// The first free position at which the mobile with that basic CID looks, or every mobile if `None`.
+    pub fn position(&self, subframe: usize, cid: Option<u16>, boost: Db) -> Result<Position, Shortage> {
+        let state = &self.dl[subframe];
+        let is_free = |index: &usize| !state.positions[*index];
+        let index = match cid {
+            Some(cid) => self.layout.positions(self.frame, subframe, cid).find(is_free),
+            None => self.layout.common_positions(self.frame, subframe).find(is_free),
+        };
+        let index = index.ok_or(Shortage::IePosition)?;
+        let position = Position { subframe, index, boost };
+        let grown = state.control_end..self.control_end_with(position);
+        (!state.taken[grown].contains(&true) && self.power_of(position) <= state.power)
+            .then_some(position)
+            .ok_or(Shortage::IePosition)
+    }
+
+    fn control_end_with(&self, position: Position) -> usize {
+        let end = self.layout.control_end(self.frame, position.subframe, position.index + 1);
+        end.max(self.dl[position.subframe].control_end)
+    }
+
+    fn power_of(&self, position: Position) -> f32 {
+        position.boost.ratio() * self.layout.ie_tones() as f32
+            / self.layout.lru_tones(position.subframe) as f32
+    }
+
+    pub fn take_position(&mut self, position: Position) {
+        let (end, power) = (self.control_end_with(position), self.power_of(position));
+        let state = &mut self.dl[position.subframe];
+        if !std::mem::replace(&mut state.positions[position.index], true) {
+            state.control_end = end;
+            state.power -= power;
+        }
+    }
+
+    /// The first `count` free neighbouring positions of which the first is a common one.
+    pub fn common_run(&self, subframe: usize, count: usize, boost: Db) -> Result<Vec<Position>, Shortage> {
+        let state = &self.dl[subframe];
+        let is_free = |&first: &usize| {
+            state.positions.get(first..first + count).is_some_and(|run| !run.contains(&true))
+        };
+        let first =
+            self.layout.common_positions(self.frame, subframe).find(is_free).ok_or(Shortage::IePosition)?;
+        let last = Position { subframe, index: first + count - 1, boost };
+        let fits = !state.taken[state.control_end..self.control_end_with(last)].contains(&true);
+        (fits && count as f32 * self.power_of(last) <= state.power)
+            .then(|| (first..first + count).map(|index| Position { index, ..last }).collect())
+            .ok_or(Shortage::IePosition)
+    }
+
+    /// Room for a downlink group beside its IE: the offset of `count` LRUs within `lrus`, in steps of `unit`
+    /// from the top, and the first of `acks` neighbouring ACK channels.
+    pub fn dl_run(
+        &self,
+        ie: &[Position],
+        lrus: Range<usize>,
+        count: usize,
+        unit: usize,
+        acks: usize,
+    ) -> Result<(usize, u8), Shortage> {
+        let (last, top) = (*ie.last().ok_or(Shortage::IePosition)?, self.layout.lrus());
+        let state = &self.dl[last.subframe];
+        let usable = lrus.start.max(self.control_end_with(last))..lrus.end;
+        let from_top: Vec<_> = (0..top).rev().map(|lru| state.taken[lru] || !usable.contains(&lru)).collect();
+        let channels = &self.ul[self.timing.answer(last.subframe)].ack_channels;
+        let has_power = count as f32 + ie.len() as f32 * self.power_of(last) <= state.power;
+        let first = first_run(&from_top, count, unit).filter(|_| has_power).ok_or(Shortage::Lrus)?;
+        Ok((first / unit, first_run(channels, acks, 1).ok_or(Shortage::AckChannel)? as u8))
+    }
+
+    /// The same for an uplink group whose IE is in `subframe`, from LRU 0, and with DLACKCH indices.
+    pub fn ul_run(
+        &self,
+        subframe: usize,
+        count: usize,
+        unit: usize,
+        acks: usize,
+    ) -> Result<(usize, u8), Shortage> {
+        let indices: Vec<_> = self.dl[subframe].ack_indices.iter().map(Option::is_some).collect();
+        let first =
+            first_run(&self.ul[self.timing.answer(subframe)].taken, count, unit).ok_or(Shortage::Lrus)?;
+        Ok((first / unit, first_run(&indices, acks, 1).ok_or(Shortage::AckChannel)? as u8))
+    }
+
+    /// Charges a subframe for the ACK and power control IEs that answer one uplink burst.
+    pub fn take_feedback_power(&mut self, subframe: usize, boost: Db) {
+        let uscch = self.layout.info().uscch;
+        let tones = f32::from(uscch.ack_repetition + uscch.pc_repetition) * 2.0;
+        self.dl[subframe].power -= boost.ratio() * tones / self.layout.lru_tones(subframe) as f32;
+    }
+
+    /// The smallest free node of at least `wanted` LRUs within `lrus`, or else the largest, beside an IE at `position`.
+    pub fn fit_dl(
+        &self,
+        subframes: Range<usize>,
+        lrus: Range<usize>,
+        position: Position,
+        wanted: usize,
+    ) -> Result<Placement, Shortage> {
+        let (mut first, mut most) = (lrus.start, usize::MAX);
+        for subframe in subframes.clone() {
+            let ie = (position.subframe == subframe).then_some(position);
+            first = first.max(ie.map_or(self.dl[subframe].control_end, |ie| self.control_end_with(ie)));
+            most =
+                most.min((self.dl[subframe].power - ie.map_or(0.0, |ie| self.power_of(ie))).round() as usize);
+        }
+        let is_free = |lru: usize| self.dl[subframes.clone()].iter().all(|state| !state.taken[lru]);
+        let runs = free_runs(first..lrus.end, is_free).into_iter().rev();
+        let node = best_node(self.layout.dl_tree(), runs, wanted, most).ok_or(Shortage::Lrus)?;
+        Ok(Placement::new(subframes, node))
+    }
+
+    /// Whether a burst can lie at `placement` and be answered on `ack_channel`.
+    pub fn dl_is_free(&self, placement: &Placement, ack_channel: u8) -> bool {
+        let lrus = placement.node.range();
+        let is_free = |state: &DlSubframe| {
+            state.control_end <= lrus.start && !state.taken[lrus.clone()].contains(&true)
+        };
+        self.dl[placement.subframes.clone()].iter().all(is_free)
+            && !self.ul[self.timing.answer(placement.subframes.end - 1)].ack_channels
+                [usize::from(ack_channel)]
+    }
+
+    pub fn dl_lru_is_free(&self, subframes: &Range<usize>, lru: usize) -> bool {
+        self.dl[subframes.clone()].iter().all(|state| state.control_end <= lru && !state.taken[lru])
+    }
+
+    /// Whether `band` is free in the band AMC zone `first` and in each later one.
+    pub fn band_is_free(&self, first: usize, band: usize) -> bool {
+        let mut zones = (first..self.dl.len()).filter(|&zone| self.layout.is_band_zone(zone));
+        let lrus = self.layout.band(band).range();
+        zones.all(|zone| self.dl[zone].taken.get(lrus.clone()).is_some_and(|run| !run.contains(&true)))
+    }
+
+    /// Returns the tones that were free until now: none for the later users of a shared resource.
+    pub fn take_dl(&mut self, placement: &Placement) -> usize {
+        let mut tones = 0;
+        for subframe in placement.dl_subframes(self.layout) {
+            let state = &mut self.dl[subframe];
+            let lrus = placement.dl_nodes(self.layout).flat_map(Node::range);
+            let taken = lrus.filter(|&lru| !std::mem::replace(&mut state.taken[lru], true)).count();
+            state.power -= taken as f32;
+            tones += taken * self.layout.lru_tones(subframe);
+        }
+        tones
+    }
+
+    /// The smallest free uplink node of at least `wanted` LRUs from LRU `from` up, or else the largest.
+    pub fn fit_ul(&self, subframes: Range<usize>, from: usize, wanted: usize) -> Result<Placement, Shortage> {
+        let spanned = &self.ul[subframes.clone()];
+        let lrus = spanned.iter().map(|state| state.taken.len()).min().unwrap_or(0);
+        let runs = free_runs(from..lrus, |lru| spanned.iter().all(|state| !state.taken[lru]));
+        let node =
+            best_node(self.timing.ul_tree(), runs.into_iter(), wanted, usize::MAX).ok_or(Shortage::Lrus)?;
+        Ok(Placement::new(subframes, node))
+    }
+
+    pub fn ul_is_free(&self, placement: &Placement) -> bool {
+        self.ul[placement.subframes.clone()]
+            .iter()
+            .all(|state| !state.taken[placement.node.range()].contains(&true))
+    }
+
+    pub fn take_ul(&mut self, placement: &Placement) {
+        for state in &mut self.ul[placement.subframes.clone()] {
+            state.taken[placement.node.range()].fill(true);
+        }
+    }
+
+    /// A free uplink ACK channel for a downlink burst that ends in `subframe`.
+    pub fn ack_channel(&self, subframe: usize) -> Result<u8, Shortage> {
+        self.ul[self.timing.answer(subframe)]
+            .ack_channels
+            .iter()
+            .position(|taken| !taken)
+            .map(|free| free as u8)
+            .ok_or(Shortage::AckChannel)
+    }
+
+    /// How many are free beyond one for each of the `others` that the same uplink subframe answers.
+    pub fn spare_ack_channels(&self, subframe: usize, others: &[usize]) -> usize {
+        let answer = self.timing.answer(subframe);
+        let free = self.ul[answer].ack_channels.iter().filter(|taken| !**taken).count();
+        free.saturating_sub(others.iter().filter(|&&other| self.timing.answer(other) == answer).count())
+    }
+
+    pub fn take_ack_channel(&mut self, subframe: usize, channel: u8) {
+        self.ul[self.timing.answer(subframe)].ack_channels[usize::from(channel)] = true;
+    }
+
+    /// A free DLACKCH index: beside one of similar power if possible, or else with its tones to itself.
+    pub fn ack_index(&self, subframe: usize, boost: Db) -> Result<u8, Shortage> {
+        let indices = &self.dl[subframe].ack_indices;
+        let mismatch =
+            |index: usize| indices[index ^ 1].map_or(SIMILAR_POWER_DB, |other| (other - boost).0.abs());
+        let free = (0..indices.len()).filter(|&index| indices[index].is_none());
+        free.min_by(|&a, &b| mismatch(a).total_cmp(&mismatch(b)))
+            .map(|index| index as u8)
+            .ok_or(Shortage::AckChannel)
+    }
+
+    pub fn ack_index_is_free(&self, subframe: usize, index: u8) -> bool {
+        self.dl[subframe].ack_indices[usize::from(index)].is_none()
+    }
+
+    pub fn take_ack_index(&mut self, subframe: usize, index: u8, boost: Db) {
+        self.dl[subframe].ack_indices[usize::from(index)] = Some(boost);
+    }
+}
+
+/// The first multiple of `step` from which `count` in a row are not taken.
+fn first_run(taken: &[bool], count: usize, step: usize) -> Option<usize> {
+    (0..=taken.len().checked_sub(count)?)
+        .step_by(step)
+        .find(|&first| !taken[first..first + count].contains(&true))
+}
+
+fn free_runs(lrus: Range<usize>, is_free: impl Fn(usize) -> bool) -> Vec<Range<usize>> {
+    let mut runs: Vec<Range<usize>> = Vec::new();
+    for lru in lrus.filter(|&lru| is_free(lru)) {
+        match runs.last_mut() {
+            Some(run) if run.end == lru => run.end += 1,
+            _ => runs.push(lru..lru + 1),
+        }
+    }
+    runs
+}
+
+fn best_node(
+    tree: Tree,
+    runs: impl Iterator<Item = Range<usize>>,
+    wanted: usize,
+    most: usize,
+) -> Option<Node> {
+    let wanted = wanted.min(tree.sizes().take_while(|&size| size <= most).last()?);
+    let nodes = runs.filter_map(|run| tree.fit(run, wanted));
+    nodes.min_by_key(|node| wanted.saturating_sub(node.count.into()))
+}

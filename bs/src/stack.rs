@@ -1,0 +1,144 @@
+//! A cell on the air: its layers, and the order in which they work in each frame.
+
+use dot16_access::Air;
+use dot16_core::config::CellConfig;
+use dot16_core::{Burst, DropReason, FrameCount, NodeId, Packet, Trace, Window};
+use dot16_dsp::{IqBlock, Sample};
+
+use crate::frame::Frame;
+use crate::harq::uplink::{Owner, UlHarq};
+use crate::management::Management;
+use crate::mobiles::Mobiles;
+use crate::outbox::Outbox;
+use crate::phy::{DownlinkTransmitter, UplinkReceiver};
+use crate::scheduler::{Scheduler, telemetry};
+
+pub(crate) struct Stack {
+    config: CellConfig,
+    air: Air,
+    /// The latest frame that it has begun.
+    count: FrameCount,
+    mobiles: Mobiles,
+    management: Management,
+    scheduler: Scheduler,
+    ul_harq: UlHarq,
+    transmitter: DownlinkTransmitter,
+    receiver: UplinkReceiver,
+}
+
+impl Stack {
+    /// A cell that knows no mobile yet, or why the configuration cannot work.
+    pub fn new(config: CellConfig, change_count: u8) -> Result<Self, String> {
+        let air = Air::for_cell(&config, change_count).map_err(|error| error.to_string())?;
+        let policy = &config.air.scheduler;
+        Ok(Self {
+            count: FrameCount(0),
+            mobiles: Mobiles::default(),
+            management: Management::default(),
+            scheduler: Scheduler::new(policy).ok_or_else(|| format!("there is no scheduler `{policy}`"))?,
+            ul_harq: UlHarq::default(),
+            transmitter: DownlinkTransmitter::new(&config, &air),
+            receiver: UplinkReceiver::new(&air),
+            config,
+            air,
+        })
+    }
+
+    /// Takes over the contexts of `old`. Its mobiles see the change count, read everything again, and come back.
+    pub fn succeed(&mut self, old: Self, now: FrameCount) {
+        self.mobiles = old.mobiles;
+        self.mobiles.park_all(now);
+    }
+
+    pub fn change_count(&self) -> u8 {
+        self.air.dl.info().change_count
+    }
+
+    pub fn connected(&self) -> u32 {
+        self.mobiles.iter().filter(|mobile| mobile.context.is_attached).count() as u32
+    }
+
+    pub fn hold_uplink(&mut self, hold: bool) {
+        self.scheduler.hold_uplink(hold);
+    }
+
+    /// Takes in samples, and reads the uplink once all of it has passed.
+    pub fn receive(&mut self, heard: Vec<IqBlock>, now: Sample, out: &mut Outbox) {
+        let Self { config, air, count, mobiles, management, scheduler, ul_harq, receiver, .. } = self;
+        if !receiver.hear(air, heard, now) {
+            return;
+        }
+        let frame = Frame { config, air, count: *count };
+        for mobile in mobiles.iter_mut() {
+            scheduler.take_acks(mobile, frame, |channel| receiver.ack(air, channel), out);
+        }
+        let bursts = ul_harq.receive(&mut out.count().ul_harq, |placement, sub_packet, soft| {
+            receiver.burst(air, placement, sub_packet, soft)
+        });
+        for burst in bursts {
+            let payload = burst.payload();
+            if let Some(payload) = payload {
+                out.capture(|| Trace::Pdus { uplink: true, bytes: payload.to_vec().into() });
+            }
+            let sender = match &burst.owner {
+                Owner::Mobile(mobile) => Some(*mobile),
+                Owner::Code(contender) => {
+                    payload.and_then(|payload| management.identify(payload, contender, frame, mobiles, out))
+                }
+            };
+            let Some(mobile) = sender.and_then(|sender| mobiles.get_mut(sender)) else { continue };
+            let pdus = mobile.take_burst(&burst, frame.count, out);
+            scheduler.take_burst(mobile.id, &burst, pdus, out);
+            if payload.is_some() {
+                management.read_messages(mobile.id, frame, mobiles, out);
+            }
+        }
+        for mobile in mobiles.iter_mut().filter(|mobile| !mobile.presence.is_away(frame.number())) {
+            mobile.take_feedback(receiver.feedback(frame, mobile.slot), frame);
+        }
+        for code in receiver.codes(frame) {
+            management.take_code(&code, frame, mobiles, out);
+        }
+    }
+
+    /// Takes a downlink packet from the gateway or from the mobile's last cell.
+    pub fn take_packet(&mut self, packet: Packet, out: &mut Outbox) {
+        self.mobiles.take_packet(packet, self.count, out);
+    }
+
+    pub fn take_backhaul(&mut self, from: NodeId, bytes: &[u8], out: &mut Outbox) {
+        let frame = Frame { config: &self.config, air: &self.air, count: self.count };
+        self.management.take_backhaul(from, bytes, frame, &mut self.mobiles, out);
+    }
+
+    /// Runs the timers of the frame that begins at `start`, schedules it and sends it.
+    pub fn transmit(&mut self, count: FrameCount, start: Sample, out: &mut Outbox) {
+        self.count = count;
+        let Self { config, air, mobiles, management, scheduler, ul_harq, transmitter, receiver, .. } = self;
+        let frame = Frame { config, air, count };
+        for mobile in management.tick(frame, mobiles, out) {
+            scheduler.forget(mobile);
+            ul_harq.forget(mobile);
+        }
+        mobiles.iter_mut().for_each(|mobile| mobile.begin_frame(frame, out));
+        let plan = scheduler.plan(frame, mobiles, ul_harq, management.announcements(), out);
+        telemetry::record(&plan, frame, out);
+        mobiles.iter().for_each(|mobile| mobile.report_backlog(out));
+        out.transmit(Burst {
+            frequency_hz: config.frequency_hz,
+            samples: transmitter.transmit(&plan, start),
+        });
+        receiver.expect(air, start);
+    }
+
+    /// Listens to the uplink, if that begins before `end`.
+    pub fn listen(&self, end: Sample, out: &mut Outbox) {
+        if let Some(span) = self.receiver.window(end) {
+            out.listen(Window { frequency_hz: self.config.frequency_hz, span });
+        }
+    }
+
+    pub fn shut_down(mut self, out: &mut Outbox) {
+        self.mobiles.release_all(DropReason::PoweredOff, "the cell was powered off", out);
+    }
+}
