@@ -1,49 +1,66 @@
 //! Sending CDMA codes until one is answered, with binary exponential back-off and power ramping.
 
-use dot16_access::{CodeUse, MASK_FRAMES, Profile};
+use dot16_access::{Air, CodeUse, MASK_FRAMES, Profile};
+use dot16_core::{Db, FrameNumber};
 use dot16_dsp::{Rng, Sample};
-use dot16_mac::message::Backoff;
-use dot16_phy::uplink::Layout;
+use dot16_mac::message::{Backoff, CodeAttributes};
 use dot16_phy::uplink::ranging::{Group, Opportunity};
 use rand::Rng as _;
 use rand::seq::IteratorRandom;
 
 /// Frames in which the answer to a code comes, if it was heard.
-pub(crate) const ANSWER_FRAMES: u32 = 4;
+const ANSWER_FRAMES: u32 = 4;
+/// Frames for which the mask of an accepted code is watched: the cell may be fetching the mobile's context.
+const ACCEPTED_MASK_FRAMES: u32 = 4 * MASK_FRAMES;
 /// A dedicated code collides with none, so it is repeated without back-off: in the next frame, and then in every other.
 const DEDICATED_FRAMES: u32 = 2;
 /// The UCD's first ranging window spreads a whole crowd. The few that collide go on from one so many doublings smaller.
 const THINNING: u8 = 3;
+/// The largest back-off window that a UCD can ask for, as a power of two.
+const LARGEST_WINDOW: u8 = 15;
 const RAMP_STEP_DB: f32 = 2.0;
-const RAMP_DB: f32 = 10.0;
+const GREATEST_RAMP: Db = Db(10.0);
 
-/// A code that has been sent.
+/// A code to send in this frame.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Sent {
+pub(crate) struct DueCode {
+    pub group: Group,
+    pub opportunity: Opportunity,
+    pub used: CodeUse,
+    /// How far above its nominal power.
+    pub ramp: Db,
+}
+
+/// A code as it was sent. The cell's corrections are relative to this.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct SentCode {
     pub used: CodeUse,
     pub tone_mw: f32,
-    /// The timing advance that it was sent with.
     pub advance: Sample,
-    /// Frames since.
-    pub age: u32,
+}
+
+/// A code whose answer may still come.
+struct Outstanding {
+    code: SentCode,
+    /// Frames since it was sent.
+    age: u32,
     /// Whether RNG-RSP has told the mobile to go on.
-    pub accepted: bool,
+    accepted: bool,
 }
 
 pub(crate) struct Contention {
-    pub group: Group,
+    group: Group,
     dedicated: Option<u8>,
     /// Frames until the next code.
     wait: u32,
-    pub tries: u8,
-    /// The codes whose answers may still come.
-    pub sent: Vec<Sent>,
+    tries: u8,
+    outstanding: Vec<Outstanding>,
 }
 
 impl Contention {
     /// Sends its first code after `wait` frames.
     pub fn new(group: Group, wait: u32) -> Self {
-        Self { group, dedicated: None, wait, tries: 0, sent: Vec::new() }
+        Self { group, dedicated: None, wait, tries: 0, outstanding: Vec::new() }
     }
 
     /// Only a first entry backs off before its first code, as whole crowds power on together.
@@ -59,9 +76,15 @@ impl Contention {
         self.dedicated.is_some()
     }
 
+    /// Codes sent since it last started afresh.
+    pub fn tries(&self) -> u8 {
+        self.tries
+    }
+
     /// Starts afresh after `wait` frames. Answers to earlier codes are still taken.
     pub fn restart(&mut self, wait: u32) {
-        (self.wait, self.tries) = (wait, 0);
+        self.wait = wait;
+        self.tries = 0;
     }
 
     /// Sends no code for at least so many frames.
@@ -76,36 +99,59 @@ impl Contention {
 
     pub fn tick(&mut self) {
         self.wait = self.wait.saturating_sub(1);
-        self.sent.iter_mut().for_each(|sent| sent.age += 1);
-        self.sent.retain(|sent| sent.age < if sent.accepted { 4 * MASK_FRAMES } else { MASK_FRAMES });
+        self.outstanding.iter_mut().for_each(|sent| sent.age += 1);
+        self.outstanding
+            .retain(|sent| sent.age < if sent.accepted { ACCEPTED_MASK_FRAMES } else { MASK_FRAMES });
     }
 
+    /// The masks that answers would have.
     pub fn masks(&self) -> impl Iterator<Item = u16> {
-        self.sent.iter().map(|sent| sent.used.mask())
+        self.outstanding.iter().map(|sent| sent.code.used.mask())
     }
 
-    /// The opportunity and the code to send in `frame`, if one is due and the frame has room for it.
-    pub fn due(
-        &self,
-        layout: &Layout,
-        profile: &Profile,
-        frame: u32,
-        rng: &mut Rng,
-    ) -> Option<(Opportunity, u8)> {
+    pub fn awaits_answer(&self) -> bool {
+        self.outstanding.iter().any(|sent| sent.age < ANSWER_FRAMES)
+    }
+
+    /// The latest code that an answer with that mask, and perhaps those attributes, is for.
+    pub fn answered(&self, mask: u16, attributes: Option<CodeAttributes>) -> Option<SentCode> {
+        let is_named =
+            |used: CodeUse| used.mask() == mask && attributes.is_none_or(|named| named == used.attributes());
+        self.outstanding.iter().map(|sent| sent.code).rfind(|code| is_named(code.used))
+    }
+
+    pub fn set_accepted(&mut self, used: CodeUse, accepted: bool) {
+        if let Some(sent) = self.outstanding.iter_mut().rfind(|sent| sent.code.used == used) {
+            sent.accepted = accepted;
+        }
+    }
+
+    /// Whether a grant with that mask is for a recent code of its own. A ranging code must have been accepted.
+    pub fn owns_grant(&self, mask: u16) -> bool {
+        self.outstanding.iter().any(|sent| {
+            let is_ready = sent.accepted || self.group == Group::Request;
+            sent.age <= ANSWER_FRAMES && is_ready && sent.code.used.mask() == mask
+        })
+    }
+
+    /// The code to send in `frame`, if one is due and the frame has room for it.
+    pub fn due(&self, air: &Air, frame: FrameNumber, rng: &mut Rng) -> Option<DueCode> {
         if self.wait > 0 {
             return None;
         }
         let suits = |opportunity: &Opportunity| (*opportunity != Opportunity::Entry) == self.group.is_timed();
-        let opportunity = layout.opportunities(frame).iter().copied().filter(suits).choose(rng)?;
-        Some((opportunity, self.dedicated.or_else(|| profile.shared_codes(self.group).choose(rng))?))
+        let opportunity = air.ul.opportunities(frame.get()).iter().copied().filter(suits).choose(rng)?;
+        let code = self.dedicated.or_else(|| air.profile.shared_codes(self.group).choose(rng))?;
+        Some(DueCode {
+            group: self.group,
+            opportunity,
+            used: CodeUse { code, opportunity: opportunity.index(), frame: frame.get() },
+            ramp: Db(f32::from(self.tries) * RAMP_STEP_DB).min(GREATEST_RAMP),
+        })
     }
 
-    pub fn ramp_db(&self) -> f32 {
-        (f32::from(self.tries) * RAMP_STEP_DB).min(RAMP_DB)
-    }
-
-    pub fn record(&mut self, sent: Sent, profile: &Profile, rng: &mut Rng) {
-        self.sent.push(sent);
+    pub fn record(&mut self, code: SentCode, profile: &Profile, rng: &mut Rng) {
+        self.outstanding.push(Outstanding { code, age: 0, accepted: false });
         self.tries = self.tries.saturating_add(1);
         self.wait = if self.is_dedicated() {
             DEDICATED_FRAMES.min(self.tries.into())
@@ -118,6 +164,6 @@ impl Contention {
         let Backoff { start, end } =
             if self.group == Group::Request { profile.request_backoff } else { profile.ranging_backoff };
         let start = if self.tries > 0 { start.saturating_sub(THINNING).max(start.min(1)) } else { start };
-        rng.random_range(0..1 << start.saturating_add(self.tries).min(end).min(15))
+        rng.random_range(0..1 << start.saturating_add(self.tries).min(end).min(LARGEST_WINDOW))
     }
 }

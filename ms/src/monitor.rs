@@ -4,9 +4,9 @@ use dot16_dsp::{Iq, IqBlock, Kernel, Mixer, Sample};
 use dot16_mac::{Cid, Message};
 use dot16_phy::acquire::{Acquirer, Lock, Progress};
 use dot16_phy::numerology::{Bandwidth, SUPERFRAME};
-use dot16_phy::sync::{Meter, Sighting};
+use dot16_phy::sync::Sighting;
 
-use crate::tracker::{Bch, Tracker};
+use crate::phy::{Bch, CellReceiver};
 
 /// Something that a [`Monitor`] found.
 #[derive(Debug, Clone)]
@@ -45,7 +45,7 @@ pub struct Monitor {
 }
 
 struct Following {
-    tracker: Tracker,
+    receiver: CellReceiver,
     heard: Vec<IqBlock>,
     surveyed: bool,
 }
@@ -63,14 +63,13 @@ impl Monitor {
             let Progress::Acquired(lock) = self.acquirer.feed(std::slice::from_ref(block)) else {
                 return found;
             };
-            let mut tracker = Tracker::locked(&lock, 0.0);
-            tracker.skip_to(block.start);
-            self.following = Some(Following { tracker, heard: Vec::new(), surveyed: false });
+            let receiver = CellReceiver::locked(&lock, 0.0, block.start);
+            self.following = Some(Following { receiver, heard: Vec::new(), surveyed: false });
             found.push(Heard::Cell(lock));
         }
         let Some(following) = &mut self.following else { return found };
         following.heard.push(block.clone());
-        while following.tracker.end() <= block.end() {
+        while following.receiver.tracker().end() <= block.end() {
             if !following.read_frame(self.front_end, &mut found) {
                 found.push(Heard::Lost);
                 self.following = None;
@@ -84,26 +83,30 @@ impl Monitor {
 impl Following {
     /// Says whether the cell is still there.
     fn read_frame(&mut self, front_end: Bandwidth, found: &mut Vec<Heard>) -> bool {
-        let (frame, at) = (self.tracker.frame, self.tracker.start);
-        let reading = self.tracker.load(&[self.retuned(front_end)]);
-        let bch = self.tracker.check_bch();
+        let frame = self.receiver.tracker().frame().get();
+        let at = self.receiver.tracker().start();
+        self.receiver.hear([self.retuned(front_end)]);
+        let reading = self.receiver.load();
+        let bch = self.receiver.check_bch();
         found.extend(bch.map(|bch| Heard::Pbch { frame, decoded: bch != Bch::Failed }));
         if reading.present && !self.surveyed && frame % SUPERFRAME >= 2 {
-            found.push(Heard::Survey(Meter::new(front_end).survey(&self.tracker.receiver.sch())));
+            found.push(Heard::Survey(self.receiver.survey()));
             self.surveyed = true;
         }
-        let messages = self.tracker.read_broadcasts().into_iter();
+        let messages = self.receiver.read_broadcasts().into_iter();
         found.extend(messages.map(|(cid, message)| Heard::Message { frame, at, cid, message }));
-        self.tracker.advance(1);
-        self.heard.retain(|block| block.end() > self.tracker.start);
-        self.tracker.loss().is_none() && bch != Some(Bch::Changed)
+        self.receiver.advance(1);
+        self.heard.retain(|block| block.end() > self.receiver.tracker().start());
+        self.receiver.check_presence().is_ok() && bch != Some(Bch::Changed)
     }
 
     /// The awaited frame as a radio tuned to the cell would have heard it.
     fn retuned(&self, front_end: Bandwidth) -> IqBlock {
-        let (start, len) = (self.tracker.start, (self.tracker.end() - self.tracker.start) as usize);
+        let tracker = self.receiver.tracker();
+        let start = tracker.start();
+        let len = (tracker.end() - start) as usize;
         let mixer =
-            Mixer::new(Kernel::best(), 0.0, -self.tracker.offset_hz / f64::from(front_end.sample_rate()));
+            Mixer::new(Kernel::best(), 0.0, -tracker.offset_hz() / f64::from(front_end.sample_rate()));
         let mut samples = vec![Iq::ZERO; 2 * len];
         for (antenna, samples) in samples.chunks_exact_mut(len).enumerate() {
             self.heard.iter().for_each(|block| block.read(antenna, start, samples));

@@ -1,4 +1,7 @@
+use dot16_dsp::IqBlock;
+
 use super::*;
+use crate::support::bench::{power_mw, run_tampered};
 use crate::support::run;
 
 #[test]
@@ -97,13 +100,34 @@ fn each_shape_of_the_control_channels_works() {
 
 #[test]
 fn the_closed_loop_corrects_what_the_open_loop_cannot_see() {
-    // The open loop sees the mean of four paths; the uplink fades on two of them.
-    let outcome =
-        run(&format!("{CELL}{}", flow("up", Some("500kbps"))), &["duration=1s", "channel.fading=ped-a"]);
-    let commands: Vec<_> =
-        (0..4).map(|command| outcome.value("bs.tower.power_commands")[command].as_u64().unwrap()).collect();
-    assert!(commands[0] > 0 && commands[1] > 0 && commands[2] + commands[3] > 0, "{commands:?}");
-    outcome.assert_lossless();
+    // From 0.4 s the uplink alone has another gain, of which the downlink shows nothing.
+    let change_of_power_db = |gain_db: f32| {
+        let (mut before, mut after) = (Vec::new(), Vec::new());
+        let scenario = format!("{CELL}{}", flow("up", None));
+        let settings = ["duration=0.8s", "radio.bandwidth=5MHz", "ms.user.position=[100,0]"];
+        run_tampered(&scenario, &settings, |node, now, output| {
+            for burst in output.bursts.iter_mut().filter(|_| node == "user") {
+                match now {
+                    0.3..0.4 => before.push(power_mw(burst)),
+                    0.7.. => after.push(power_mw(burst)),
+                    _ => {}
+                }
+                if now >= 0.4 {
+                    let sent = &burst.samples;
+                    let scale = sent.scale() * 10f32.powf(gain_db / 20.0);
+                    burst.samples =
+                        IqBlock::from_parts(sent.start, sent.antenna_mask(), scale, sent.data().clone())
+                            .unwrap();
+                }
+            }
+        });
+        let mean = |powers: Vec<f64>| powers.iter().sum::<f64>() / powers.len() as f64;
+        10.0 * (mean(after) / mean(before)).log10()
+    };
+    for gain_db in [-6.0, 0.0, 6.0] {
+        let change_db = change_of_power_db(gain_db);
+        assert!((change_db + f64::from(gain_db)).abs() <= 1.0, "{change_db} dB for a gain of {gain_db} dB");
+    }
 }
 
 #[test]

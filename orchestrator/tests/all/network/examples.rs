@@ -16,10 +16,14 @@ fn closed_loop_gives_each_mobile_the_mode_that_suits_it() {
 
 #[test]
 fn subbands_beat_distributed_allocation_for_slow_mobiles() {
-    let by_band = run("subbands", &[]);
-    by_band.assert_passed();
-    let distributed = run("subbands", &["air.subbands=0", "air.long_tti=false"]);
-    assert!(by_band.number("total.dl_mbps") > 1.02 * distributed.number("total.dl_mbps"));
+    let gains = ["seed=1", "seed=2", "seed=3", "seed=4"].map(|seed| {
+        let by_band = run("subbands", &[seed]);
+        by_band.assert_passed();
+        let distributed = run("subbands", &[seed, "air.subbands=0", "air.long_tti=false"]);
+        by_band.number("total.dl_mbps") / distributed.number("total.dl_mbps")
+    });
+    let mean = gains.iter().sum::<f64>() / gains.len() as f64;
+    assert!(gains.iter().all(|&gain| gain > 1.02) && mean > 1.04, "{gains:?}");
 }
 
 #[test]

@@ -1,4 +1,5 @@
 use super::*;
+use crate::support::bench::run_tampered;
 use crate::support::run;
 
 fn sleeper(network: &str, direction: &str) -> String {
@@ -14,6 +15,20 @@ fn an_idle_mobile_is_silent() {
     let outcome = run(&sleeper(CELL, "down"), &["duration=0.59s"]);
     assert_eq!(outcome.value("ms.user.state"), "idle");
     assert_eq!(outcome.number("bs.tower.connected"), 0.0);
+
+    // Long enough for periodic ranging and for the cell's polls, if it were still connected.
+    let (mut sent_at, mut listened_at) = (Vec::new(), Vec::new());
+    let settings = ["duration=3s", "flow.down.start=2.99s", "radio.bandwidth=5MHz"];
+    run_tampered(&sleeper(CELL, "down"), &settings, |node, now, output| {
+        if node == "user" {
+            sent_at.extend(output.bursts.iter().map(|_| now));
+            listened_at.extend(output.windows.iter().map(|_| now));
+        }
+    });
+    let last_sent = *sent_at.last().unwrap();
+    assert!((0.3..0.4).contains(&last_sent), "it last sent at {last_sent} s");
+    // One frame in 32, which is every 160 ms.
+    assert_eq!(listened_at.iter().filter(|now| (1.0..2.6).contains(*now)).count(), 10);
 }
 
 #[test]

@@ -67,15 +67,17 @@ impl Outcome {
         assert!(range.contains(&self.number(path)), "{path} is {}, outside {range:?}", self.number(path));
     }
 
-    /// Every flow carried packets, lost and harmed none, and has few left on their way.
+    /// Every flow carried packets, and lost and harmed none. Only the last moments' are still on their way.
     #[track_caller]
     fn assert_lossless(&self) {
         for (name, flow) in self.value("flow").as_object().unwrap() {
-            let harmed =
-                ["lost", "duplicated", "reordered", "corrupt"].map(|field| flow[field].as_u64().unwrap());
-            let (delivered, in_flight) =
-                (flow["delivered"].as_u64().unwrap(), flow["in_flight"].as_u64().unwrap());
-            assert!(harmed == [0; 4] && delivered > 0 && in_flight <= delivered / 2, "{name}: {flow}");
+            let number = |field: &str| flow[field].as_f64().unwrap();
+            let harmed = ["lost", "duplicated", "reordered", "corrupt"].map(number);
+            // A greedy source keeps 6 packets and 50 ms more in its queue.
+            let (packets, seconds) = if flow["kind"] == "full-buffer" { (6.0, 0.1) } else { (1.0, 0.04) };
+            let on_their_way = packets + seconds * number("delivered") / number("ran_s");
+            let is_whole = harmed == [0.0; 4] && number("delivered") > 0.0;
+            assert!(is_whole && number("in_flight") <= on_their_way, "{name}: {flow}");
         }
     }
 

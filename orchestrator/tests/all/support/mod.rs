@@ -1,8 +1,9 @@
 //! Runs scenarios for tests: here in one process, and in [`process`] as a user does.
 
+pub mod bench;
 pub mod process;
 
-use dot16_scenario::{Overrides, Source};
+use dot16_scenario::{Overrides, Plan, Source};
 use serde_json::Value;
 
 /// The results of a run.
@@ -14,8 +15,8 @@ pub struct Outcome {
     pub events: Vec<Value>,
 }
 
-/// Runs a built-in scenario, or a scenario's text, on this thread. Each of `set` is as for `--set`.
-pub fn run(scenario: &str, set: &[&str]) -> Outcome {
+/// Loads a built-in scenario, or a scenario's text. Each of `set` is as for `--set`.
+fn plan(scenario: &str, set: &[&str]) -> Plan {
     let source = if scenario.contains('\n') {
         Source::text("test", scenario)
     } else {
@@ -23,7 +24,12 @@ pub fn run(scenario: &str, set: &[&str]) -> Outcome {
     };
     let overrides =
         Overrides { set: set.iter().map(|pair| pair.to_string()).collect(), ..Overrides::default() };
-    let plan = dot16_scenario::load(&source, &overrides).unwrap_or_else(|error| panic!("{error}"));
+    dot16_scenario::load(&source, &overrides).unwrap_or_else(|error| panic!("{error}"))
+}
+
+/// Runs a built-in scenario, or a scenario's text, on this thread. Each of `set` is as for `--set`.
+pub fn run(scenario: &str, set: &[&str]) -> Outcome {
+    let plan = plan(scenario, set);
     let dot16::Outcome { report, events } = dot16::run_in_process(&plan).unwrap();
     Outcome { report, events }
 }

@@ -1,4 +1,4 @@
-//! Measures cells on an S-SCH that the tracker has not demodulated: on another carrier, or at another time.
+//! Measures cells on an S-SCH that the cell's receiver has not demodulated: on another carrier, or at another time.
 
 use std::ops::Range;
 

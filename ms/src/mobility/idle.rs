@@ -1,0 +1,92 @@
+//! Idle mode: the mobile keeps its registration, and listens to one frame in each paging cycle.
+
+use dot16_core::{Db, FrameNumber};
+use dot16_mac::Message;
+use dot16_mac::message::{Address, DregAction, DregCode, DregReq, Page, Paging};
+
+use crate::flows::Action;
+use crate::link_end::LinkEnd;
+
+/// An idle mobile looks for a better cell after so many paging frames in a row under this SINR.
+const POOR_SINR: Db = Db(0.0);
+const POOR_FRAMES: u32 = 6;
+/// Or after so many without its cell.
+const ABSENT_FRAMES: u32 = 2;
+
+/// Whether the network holds the mobile for idle. This outlasts any one link.
+#[derive(Debug, Default)]
+pub(crate) struct IdleMode {
+    /// Whether a script has asked for it.
+    is_wanted: bool,
+    /// `None` unless it is idle.
+    paging: Option<Paging>,
+}
+
+impl IdleMode {
+    pub fn set_wanted(&mut self, is_wanted: bool) {
+        self.is_wanted = is_wanted;
+    }
+
+    /// When it must listen, if it is idle.
+    pub fn paging(&self) -> Option<Paging> {
+        self.paging
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.paging.is_some()
+    }
+
+    /// Nothing else is going on, so it asks for idle mode if that is wanted.
+    pub fn request(&mut self) -> Vec<Action> {
+        let request = Action::Send(Message::DregReq(DregReq { code: DregCode::Idle }));
+        std::mem::take(&mut self.is_wanted).then_some(request).into_iter().collect()
+    }
+
+    /// Takes in DREG-CMD.
+    pub fn handle(&mut self, message: &Message) {
+        if let Message::DregCmd(command) = message
+            && command.action == DregAction::Idle
+        {
+            self.paging = command.paging.or(self.paging);
+        }
+    }
+
+    /// It has a CID again. Says whether it was idle.
+    pub fn leave(&mut self) -> bool {
+        self.paging.take().is_some()
+    }
+}
+
+/// Listens to one cell's paging frames.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct PagingListener {
+    paging: Paging,
+    /// What a page calls the mobile.
+    hash: u32,
+    poor_frames: u32,
+}
+
+impl PagingListener {
+    pub fn new(address: Address, paging: Paging) -> Self {
+        Self { paging, hash: Page::hash_of(address), poor_frames: 0 }
+    }
+
+    /// Frames from `frame` to the first paging frame that is not before it.
+    pub fn frames_until_paging(&self, frame: FrameNumber) -> u32 {
+        let cycle = u32::from(self.paging.cycle).max(1);
+        (u32::from(self.paging.offset) + cycle - frame.get() % cycle) % cycle
+    }
+
+    /// Takes in how a paging frame was heard, and for how many in a row the cell has been absent.
+    pub fn check_cell(&mut self, sinr: Db, absent_frames: u32) -> Result<(), LinkEnd> {
+        self.poor_frames = if sinr < POOR_SINR { self.poor_frames + 1 } else { 0 };
+        if self.poor_frames >= POOR_FRAMES || absent_frames >= ABSENT_FRAMES {
+            return Err(LinkEnd::PoorPaging);
+        }
+        Ok(())
+    }
+
+    pub fn is_paged_by(&self, message: &Message) -> bool {
+        matches!(message, Message::PagAdv(call) if call.pages.iter().any(|page| page.hash == self.hash))
+    }
+}
