@@ -47,13 +47,13 @@ const STEP_DB: f32 = 0.2;
 const ERRORS_A_POINT: u32 = 100;
 const MOST_TRIALS: u32 = 12_000;
 
-struct Link {
+struct Transmission {
     modulation: Modulation,
     size: BurstSize,
     tones: usize,
 }
 
-impl Link {
+impl Transmission {
     fn new(modulation: Modulation, bytes: usize, tones: usize) -> Self {
         Self { modulation, size: BurstSize::fitting(bytes - 2).expect("a block size"), tones }
     }
@@ -93,8 +93,8 @@ fn main() {
         "| mode | bytes | 10%, dB | against published | 1%, dB | against published |\n|---|---|---|---|---|---|"
     );
     for (modulation, [k, n], bytes, published) in PUBLISHED {
-        let link = Link::new(modulation, bytes, 8 * bytes * n / k / modulation.bits());
-        let [ten, one] = link.crossings(published[0] - 0.8, [0.1, 0.01]);
+        let transmission = Transmission::new(modulation, bytes, 8 * bytes * n / k / modulation.bits());
+        let [ten, one] = transmission.crossings(published[0] - 0.8, [0.1, 0.01]);
         let gaps = [ten - published[0], one - published[1]];
         println!(
             "| {modulation} {k}/{n} | {bytes} | {ten:.2} | {:+.2} | {one:.2} | {:+.2} |",
@@ -105,9 +105,12 @@ fn main() {
     for mcs in Mcs::ALL {
         print!("| {} | {} | {}/256 |", mcs.index(), mcs.modulation(), mcs.rate() * 256.0);
         for bytes in [12, 60, 600] {
-            let link =
-                Link::new(mcs.modulation(), bytes, (8.0 * bytes as f32 / mcs.efficiency()).ceil() as usize);
-            print!(" {:.1} |", link.crossings(mcs.required_snr_db() - 1.6, [0.1])[0]);
+            let transmission = Transmission::new(
+                mcs.modulation(),
+                bytes,
+                (8.0 * bytes as f32 / mcs.efficiency()).ceil() as usize,
+            );
+            print!(" {:.1} |", transmission.crossings(mcs.required_snr_db() - 1.6, [0.1])[0]);
         }
         println!();
     }

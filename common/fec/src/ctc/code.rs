@@ -39,7 +39,7 @@ pub(crate) const STREAMS: usize = 6;
 
 /// Where a row of one constituent decoder lies in the other's order.
 #[derive(Clone, Copy)]
-pub(crate) struct Link {
+pub(crate) struct RowMapping {
     pub row: usize,
     /// Turns this row's lanes into that row's.
     pub lanes: Shuffle,
@@ -62,8 +62,8 @@ pub(crate) struct Code {
     /// The lane of each window.
     pub window_lanes: Vec<usize>,
     pub lanes: usize,
-    pub to_interleaved: Vec<Link>,
-    pub to_natural: Vec<Link>,
+    pub to_interleaved: Vec<RowMapping>,
+    pub to_natural: Vec<RowMapping>,
     /// Gives each lane the value of the window before it, round the circle.
     pub from_previous: Shuffle,
     /// Gives each lane the value of the window after it.
@@ -100,14 +100,14 @@ impl Code {
             |from: &dyn Fn(usize) -> usize| Shuffle::new(|lane| window_lanes[from(window_in(lane))]);
         let natural = |row: usize, window: usize| source(window * rows + row) / rows;
         let to_natural: Vec<_> = (0..rows)
-            .map(|row| Link {
+            .map(|row| RowMapping {
                 row: source(row) % rows,
                 lanes: shuffle(&|window| (0..windows).find(|&w| natural(row, w) == window).unwrap_or(0)),
             })
             .collect();
         let mut to_interleaved = to_natural.clone();
-        for (row, link) in to_natural.iter().enumerate() {
-            to_interleaved[link.row] = Link { row, lanes: shuffle(&|window| natural(row, window)) };
+        for (row, mapping) in to_natural.iter().enumerate() {
+            to_interleaved[mapping.row] = RowMapping { row, lanes: shuffle(&|window| natural(row, window)) };
         }
         Self {
             couples,

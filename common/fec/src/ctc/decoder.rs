@@ -3,7 +3,7 @@
 use bytemuck::{Pod, Zeroable, cast_slice_mut};
 
 use super::CODED_BITS_PER_BYTE;
-use super::code::{Code, Link, STREAMS};
+use super::code::{Code, RowMapping, STREAMS};
 use super::siso::{Edges, Pass, States};
 use crate::Kernel;
 use crate::lanes::{self, Job, LANES, Lanes, Narrow, WideRow, lanes_of};
@@ -79,12 +79,12 @@ fn extrinsic<V: Lanes>(best: &States<V>, prior: &[V::Row; 3], couple: usize) -> 
 
 /// Stores the costs of natural row `row` where the second decoder reads them.
 #[inline(always)]
-fn interleave<V: Lanes>(costs: [V; 3], row: usize, links: &[Link], priors: &mut [[V::Row; 3]]) {
-    let link = &links[row];
-    let (prior, swap) = (&mut priors[link.row], row % 2);
-    prior[swap] = costs[0].shuffle(&link.lanes).row();
-    prior[1 - swap] = costs[1].shuffle(&link.lanes).row();
-    prior[2] = costs[2].shuffle(&link.lanes).row();
+fn interleave<V: Lanes>(costs: [V; 3], row: usize, mappings: &[RowMapping], priors: &mut [[V::Row; 3]]) {
+    let mapping = &mappings[row];
+    let (prior, swap) = (&mut priors[mapping.row], row % 2);
+    prior[swap] = costs[0].shuffle(&mapping.lanes).row();
+    prior[1 - swap] = costs[1].shuffle(&mapping.lanes).row();
+    prior[2] = costs[2].shuffle(&mapping.lanes).row();
 }
 
 /// Takes `count` items off the front of `memory`.
@@ -132,14 +132,15 @@ impl<'a, V: Lanes> Block<'a, V> {
     /// Hands the second decoder's results to the first.
     #[inline(always)]
     fn pass_to_first(&mut self) {
-        for ((best, prior), link) in self.work.iter().zip(&*self.interleaved_prior).zip(&self.code.to_natural)
+        for ((best, prior), mapping) in
+            self.work.iter().zip(&*self.interleaved_prior).zip(&self.code.to_natural)
         {
-            let (received, swap) = (&self.received[link.row], link.row % 2);
+            let (received, swap) = (&self.received[mapping.row], mapping.row % 2);
             let (a, b) = (V::load(&received[swap]), V::load(&received[1 - swap]));
-            let out = &mut self.natural_prior[link.row];
-            out[swap] = extrinsic::<V>(best, prior, 0).shuffle(&link.lanes).add(b).row();
-            out[1 - swap] = extrinsic::<V>(best, prior, 1).shuffle(&link.lanes).add(a).row();
-            out[2] = extrinsic::<V>(best, prior, 2).shuffle(&link.lanes).add(a.add(b)).row();
+            let out = &mut self.natural_prior[mapping.row];
+            out[swap] = extrinsic::<V>(best, prior, 0).shuffle(&mapping.lanes).add(b).row();
+            out[1 - swap] = extrinsic::<V>(best, prior, 1).shuffle(&mapping.lanes).add(a).row();
+            out[2] = extrinsic::<V>(best, prior, 2).shuffle(&mapping.lanes).add(a.add(b)).row();
         }
     }
 

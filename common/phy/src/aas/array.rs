@@ -3,9 +3,8 @@
 use dot16_dsp::{Iq, to_db};
 
 use super::estimate::{Signature, Sounding};
-use super::layout::MAX_WIDTH;
+use super::layout::{MAX_WIDTH, PREAMBLES};
 use super::matrix::{inner, invert};
-use super::tile::PREAMBLES;
 use crate::numerology::MAX_ANTENNAS;
 
 /// Added to the diagonal of a covariance that was measured on one preamble.

@@ -10,7 +10,8 @@ use dot16_dsp::Iq;
 use super::estimate::Signature;
 use super::layout::{MAX_WIDTH, Pattern, Place};
 use super::matrix::inner;
-use super::tile::{Tile, common_cover};
+use super::preamble::common_cover;
+use super::tile::Tile;
 use crate::numerology::{MAX_ANTENNAS, SUBCARRIER_SPACING_HZ};
 use crate::ofdm::Grid;
 

@@ -8,9 +8,9 @@ use std::f32::consts::TAU;
 
 use dot16_dsp::Iq;
 
-use super::layout::{PREAMBLE_TONES, Pattern, Place};
+use super::layout::{PREAMBLE_TONES, PREAMBLES, Pattern, Place};
 use super::matrix::{inner, invert};
-use super::tile::{PREAMBLES, SHIFTS, common_cover, preamble_element};
+use super::preamble::{SHIFTS, common_cover, preamble_element};
 use crate::numerology::{MAX_ANTENNAS, SUBCARRIER_SPACING_HZ};
 use crate::ofdm::Grid;
 

@@ -7,6 +7,8 @@ use dot16_dsp::{IqBlock, Sample};
 use crate::numerology::{BIN_TONES, Numerology, UL_SYMBOLS};
 use crate::ofdm::{Grid, Ofdm};
 
+/// Orthogonal preambles in a partition.
+pub const PREAMBLES: usize = 8;
 /// Partitions in a group.
 pub const PARTITIONS: usize = 24;
 /// The partition of each group that carries ranging codewords, ULA and DLA messages.

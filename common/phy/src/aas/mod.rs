@@ -10,6 +10,7 @@ mod fields;
 mod layout;
 mod matrix;
 mod pmap;
+mod preamble;
 mod tile;
 
 pub use access::{Correction, DLA_PREAMBLE, Dla, TOKENS, Ula};
@@ -18,9 +19,9 @@ pub use codeword::{CODEWORDS, Detection, codeword, detect_codeword};
 pub use coding::{ControlDecoder, Format, Iuc, encode_control};
 pub use estimate::{Estimator, Signature, Sounding};
 pub use fields::Payload;
-pub use layout::{ACCESS_PARTITION, PARTITIONS, Pattern, Place, SLOT_TONES, Zone};
+pub use layout::{ACCESS_PARTITION, PARTITIONS, PREAMBLES, Pattern, Place, SLOT_TONES, Zone};
 pub use pmap::{Adjust, BURSTS, Control, Cvsd, FAST_POWER_STEP_DB, Pmap};
-pub use tile::{Drift, PREAMBLES, Symbols, Tile};
+pub use tile::{Drift, Symbols, Tile};
 
 #[cfg(test)]
 mod tests;

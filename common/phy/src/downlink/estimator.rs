@@ -6,8 +6,8 @@ use dot16_dsp::Iq;
 use multiversion::multiversion;
 
 use super::layout::Layout;
-use super::links::{Correlation, Links, SILENT, blend, energy, gather, total_energy, turn};
 use super::mapping::{PRU_PAIRS, pilot_pair};
+use super::matrix::{Correlation, Matrix2x2, SILENT, blend, energy, gather, total_energy, turn};
 use super::scramble::pilot_signs;
 use super::smoother::{Class, LocalSmoother, PILOTS, Smoother};
 use super::track::{CYCLE, Track};
@@ -54,15 +54,15 @@ pub(super) struct Estimator {
     /// Of a single pilot.
     class: Class,
     /// Descrambled and brought to unit power: by symbol after the SCH, then by PRU.
-    pilots: Vec<Links>,
-    knots: Vec<Links>,
-    residuals: Vec<Links>,
+    pilots: Vec<Matrix2x2>,
+    knots: Vec<Matrix2x2>,
+    residuals: Vec<Matrix2x2>,
     /// One knot's pilots in the order of frequency.
-    ordered: Vec<Links>,
+    ordered: Vec<Matrix2x2>,
     /// What the mean delay does to each pair's centre.
     turns: Vec<Iq>,
     /// What each port's unit data symbol is heard as, at the pair's centre: by knot, then by pair.
-    channel: Vec<Links>,
+    channel: Vec<Matrix2x2>,
     /// By subframe and [`Part`].
     noise: [[f32; 4]; SUBFRAMES],
     /// Brings a pair's two tones to its centre.
@@ -190,7 +190,7 @@ impl Estimator {
     }
 
     /// One knot's pilots at the `index`-th pilot pair of each PRU.
-    fn comb(knots: &[Links], prus: usize, cell_id: u8, knot: usize, index: usize) -> &[Links] {
+    fn comb(knots: &[Matrix2x2], prus: usize, cell_id: u8, knot: usize, index: usize) -> &[Matrix2x2] {
         let phase = (0..CYCLE).find(|row| pilot_pair(cell_id, row + 1) == PILOTS[index]).unwrap_or(0);
         &knots[(knot * CYCLE + phase) * prus..][..prus]
     }
@@ -271,22 +271,22 @@ impl Estimator {
 /// The channel in one symbol.
 #[derive(Clone, Copy)]
 pub(super) struct Slice<'a> {
-    from: &'a [Links],
-    to: &'a [Links],
+    from: &'a [Matrix2x2],
+    to: &'a [Matrix2x2],
     share: f32,
 }
 
 impl Slice<'_> {
     /// What each port's unit data symbol is heard as.
     #[inline(always)]
-    pub fn pair(&self, pair: usize) -> Links {
+    pub fn pair(&self, pair: usize) -> Matrix2x2 {
         blend(&self.from[pair], &self.to[pair], self.share)
     }
 }
 
 /// Descrambles the pilots and brings them to unit power. Returns the power that they had.
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn collect(grids: &[Grid; 2], cell_id: u8, prus: usize, pilots: &mut [Links]) -> f32 {
+fn collect(grids: &[Grid; 2], cell_id: u8, prus: usize, pilots: &mut [Matrix2x2]) -> f32 {
     for (symbol, row) in (1..).zip(pilots.chunks_exact_mut(prus)) {
         let (tones, pair) = ([grids[0].symbol(symbol), grids[1].symbol(symbol)], pilot_pair(cell_id, symbol));
         for (pru, (pilot, signs)) in row.iter_mut().zip(pilot_signs(cell_id, symbol)).enumerate() {
@@ -301,12 +301,12 @@ fn collect(grids: &[Grid; 2], cell_id: u8, prus: usize, pilots: &mut [Links]) ->
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn correlate(correlation: &mut Correlation, earlier: &[Links], later: &[Links]) {
+fn correlate(correlation: &mut Correlation, earlier: &[Matrix2x2], later: &[Matrix2x2]) {
     earlier.iter().zip(later).for_each(|(earlier, later)| correlation.add(earlier, later));
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn restore(channel: &mut [Links], turns: &[Iq], scale: f32) {
+fn restore(channel: &mut [Matrix2x2], turns: &[Iq], scale: f32) {
     for (links, by) in channel.iter_mut().zip(turns) {
         let by = by * scale;
         *links =

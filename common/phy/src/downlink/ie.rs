@@ -1,7 +1,7 @@
 //! Assignment IEs: IEEE C802.16m-09/0208, Tables 4 and 5.
 
+use super::bands::{BANDS, Bands};
 use super::bits::{Reader, Writer};
-use super::layout::{BANDS, Bands};
 
 /// Bytes in an IE, without its CRC.
 pub const IE_BYTES: usize = 4;

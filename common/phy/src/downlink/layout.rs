@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::bands::{BANDS, Bands};
 use super::ie::MimoMode;
 use super::info::{AmcZone, RelayZone, SystemInfo};
 use super::mapping::{
@@ -14,31 +15,12 @@ use crate::numerology::{SUBFRAMES, SUPERFRAME};
 
 /// LRUs in the BCH.
 pub const BCH_LRUS: usize = 24;
-/// Equal parts of the band that mobiles report on.
-pub const BANDS: usize = 12;
 /// The most DLACH positions that a mobile tries in a subframe.
 pub const SEARCH_POSITIONS: usize = 12;
 /// The first positions, which every mobile tries.
 pub(super) const COMMON_POSITIONS: usize = 6;
 /// Tone pairs in an assignment IE at rate 1/2.
 pub(super) const IE_PAIRS: usize = 24;
-
-/// Some of the [`BANDS`]. Bit 0 is the lowest in frequency.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Bands(pub u16);
-
-impl Bands {
-    /// Their numbers, rising.
-    pub fn iter(self) -> impl Iterator<Item = usize> {
-        (0..BANDS).filter(move |band| self.0 >> band & 1 == 1)
-    }
-}
-
-impl FromIterator<usize> for Bands {
-    fn from_iter<I: IntoIterator<Item = usize>>(bands: I) -> Self {
-        Self(bands.into_iter().fold(0, |bits, band| bits | 1 << band))
-    }
-}
 
 /// A cell's LRUs by kind. The ranges follow one another from LRU 0.
 #[derive(Debug, Clone, PartialEq, Eq)]

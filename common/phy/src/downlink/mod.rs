@@ -2,6 +2,7 @@
 //!
 //! `docs/downlink.md` defines the signal and explains the receiver.
 
+mod bands;
 mod bch;
 mod beam;
 mod bits;
@@ -11,8 +12,8 @@ mod group;
 mod ie;
 mod info;
 mod layout;
-mod links;
 mod mapping;
+mod matrix;
 mod receiver;
 mod scramble;
 mod sfbc;
@@ -21,6 +22,7 @@ mod track;
 mod transmitter;
 mod tree;
 
+pub use bands::{BANDS, Bands};
 pub use bch::SoftBch;
 pub use beam::{Beam, MOST_USERS, PMIS};
 pub use group::{Codebook, GroupIe};
@@ -29,7 +31,7 @@ pub use info::{
     AmcZone, FRAME_NUMBERS, Mimo, PBCH_BYTES, Partitioning, Pbch, RelayZone, SBCH_BYTES, SBCH_PERIOD,
     SystemInfo, UscchConfig,
 };
-pub use layout::{BANDS, BCH_LRUS, Bands, DataLrus, Layout, SEARCH_POSITIONS};
+pub use layout::{BCH_LRUS, DataLrus, Layout, SEARCH_POSITIONS};
 pub use mapping::SUBBAND_PRUS;
 pub use receiver::{Reading, Receiver, Sounding};
 pub use transmitter::Transmitter;

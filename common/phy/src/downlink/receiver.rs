@@ -6,12 +6,13 @@ use std::ops::Range;
 use dot16_dsp::{Iq, IqBlock, Sample};
 use dot16_fec::cc;
 
+use super::bands::Bands;
 use super::bch::SoftBch;
 use super::estimator::{Estimator, Part};
 use super::info::Pbch;
-use super::layout::{BCH_LRUS, Bands, Layout};
-use super::links::energy;
+use super::layout::{BCH_LRUS, Layout};
 use super::mapping::{DATA_PAIRS, PRU_PAIRS, Place};
+use super::matrix::energy;
 use super::sfbc::{self, Heard};
 use super::tree::Node;
 use crate::numerology::SUPERFRAME;

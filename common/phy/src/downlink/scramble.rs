@@ -1,7 +1,5 @@
 //! The one source of the downlink's pseudo-random signs and permutations.
 
-use super::mapping::Place;
-
 /// What a sequence is for.
 #[derive(Debug, Clone, Copy)]
 pub(super) enum Purpose {
@@ -65,7 +63,7 @@ pub(super) fn chips(cell_id: u8, pair: usize, index: usize) -> [f32; 2] {
 
 /// The signs of a pair of dedicated pilots.
 #[inline]
-pub(super) fn dedicated_signs(cell_id: u8, place: Place) -> [f32; 2] {
-    let bits = word(Purpose::Dedicated, cell_id.into(), place.symbol() << 11 | place.pair());
+pub(super) fn dedicated_signs(cell_id: u8, symbol: usize, pair: usize) -> [f32; 2] {
+    let bits = word(Purpose::Dedicated, cell_id.into(), symbol << 11 | pair);
     [1, 2].map(|bit| if bits & bit == 0 { 1.0 } else { -1.0 })
 }

@@ -4,8 +4,8 @@ use dot16_dsp::Iq;
 use multiversion::multiversion;
 
 use super::estimator::Slice;
-use super::links::{Links, SILENT, complex, gather};
 use super::mapping::Place;
+use super::matrix::{Matrix2x2, SILENT, complex, gather};
 
 /// Pairs that are combined side by side.
 const LANES: usize = 8;
@@ -14,7 +14,7 @@ const PRIOR_PAIRS: f32 = 4.0;
 /// A pair whose own noise reads more than this many times its peers' has been hit.
 const OUTLIER: f32 = 2.5;
 
-type Square = [Links; LANES];
+type Square = [Matrix2x2; LANES];
 
 /// What each port sends on the pair's two tones.
 #[inline(always)]
@@ -81,7 +81,7 @@ fn transpose(rows: Square) -> Square {
 }
 
 #[inline(always)]
-fn column(rows: &Square, lane: usize) -> Links {
+fn column(rows: &Square, lane: usize) -> Matrix2x2 {
     let mut column = SILENT;
     column.iter_mut().zip(rows).for_each(|(part, row)| *part = row[lane]);
     column
@@ -128,7 +128,7 @@ mod x86 {
 }
 
 #[inline(always)]
-fn decode(pair: Links, channel: Links, centring: [Iq; 2]) -> [f32; 6] {
+fn decode(pair: Matrix2x2, channel: Matrix2x2, centring: [Iq; 2]) -> [f32; 6] {
     let (y, h) = (complex(pair), complex(channel));
     let y = [y[0] * centring[0], y[1] * centring[1], y[2] * centring[0], y[3] * centring[1]];
     let energy = |x: [Iq; 4]| x[0].norm_sqr() + x[1].norm_sqr() + x[2].norm_sqr() + x[3].norm_sqr();

@@ -9,8 +9,8 @@ use std::sync::OnceLock;
 use dot16_dsp::to_db;
 use multiversion::multiversion;
 
-use super::links::{Links, SILENT, solve};
 use super::mapping::PRU_PAIRS;
+use super::matrix::{Matrix2x2, SILENT, solve};
 use crate::numerology::{PRU_TONES, SUBCARRIER_SPACING_HZ};
 
 /// The pairs of a PRU that have pilots, rising.
@@ -45,7 +45,7 @@ impl Smoother {
     /// Stein's unbiased risk estimate chooses the delay spread, so weak late paths count when the SNR shows them.
     /// A `known` class gives the delay spread instead.
     pub fn choose(
-        pilots: &[Links],
+        pilots: &[Matrix2x2],
         signal: f32,
         noise: f32,
         known: Option<Class>,
@@ -62,7 +62,7 @@ impl Smoother {
     }
 
     /// Estimates every pair from `pilots`, which holds three for each PRU.
-    pub fn run(&self, pilots: &[Links], pairs: &mut [Links]) {
+    pub fn run(&self, pilots: &[Matrix2x2], pairs: &mut [Matrix2x2]) {
         interpolate(self, pilots, pairs);
     }
 
@@ -81,7 +81,7 @@ impl Smoother {
 
     /// The weights of `pru`, and the pilots that they apply to.
     #[inline(always)]
-    fn window<'a>(&'a self, pilots: &'a [Links], pru: usize) -> (&'a Weights, &'a [Links]) {
+    fn window<'a>(&'a self, pilots: &'a [Matrix2x2], pru: usize) -> (&'a Weights, &'a [Matrix2x2]) {
         let prus = pilots.len() / PILOTS.len();
         let first = pru.saturating_sub(REACH).min(prus - WINDOW);
         let dc = (prus / 2).saturating_sub(first);
@@ -165,7 +165,7 @@ impl LocalSmoother {
     }
 
     /// Estimates the pairs of the middle one of three PRUs.
-    pub fn run(&self, window: [Option<&[Links; 3]>; 3]) -> [Links; PRU_PAIRS] {
+    pub fn run(&self, window: [Option<&[Matrix2x2; 3]>; 3]) -> [Matrix2x2; PRU_PAIRS] {
         let shape = usize::from(window[0].is_some()) | usize::from(window[2].is_some()) << 1;
         let taps = window.map(|pilots| pilots.copied().unwrap_or([SILENT; 3]));
         estimate(&self.shapes[shape], taps.as_flattened(), std::array::from_fn(|pair| pair))
@@ -175,9 +175,9 @@ impl LocalSmoother {
 #[inline(always)]
 fn estimate<const N: usize>(
     weights: &[[[f32; 4]; PRU_PAIRS]],
-    taps: &[Links],
+    taps: &[Matrix2x2],
     pairs: [usize; N],
-) -> [Links; N] {
+) -> [Matrix2x2; N] {
     let mut sums = [SILENT; N];
     for (weights, tap) in weights.iter().zip(taps) {
         for (sum, pair) in sums.iter_mut().zip(pairs) {
@@ -188,7 +188,7 @@ fn estimate<const N: usize>(
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn interpolate(smoother: &Smoother, pilots: &[Links], pairs: &mut [Links]) {
+fn interpolate(smoother: &Smoother, pilots: &[Matrix2x2], pairs: &mut [Matrix2x2]) {
     for (pru, pairs) in pairs.as_chunks_mut::<PRU_PAIRS>().0.iter_mut().enumerate() {
         let (weights, taps) = smoother.window(pilots, pru);
         *pairs = estimate(weights, taps, std::array::from_fn(|pair| pair));
@@ -197,7 +197,7 @@ fn interpolate(smoother: &Smoother, pilots: &[Links], pairs: &mut [Links]) {
 
 /// The mean squared distance of each link's pilots from their estimates, away from the band's edges.
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn misfit(smoother: &Smoother, pilots: &[Links]) -> f32 {
+fn misfit(smoother: &Smoother, pilots: &[Matrix2x2]) -> f32 {
     let inner = 1..pilots.len() / PILOTS.len() - 1;
     let mut squares = SILENT;
     for pru in inner.clone() {

@@ -2,7 +2,7 @@
 
 use multiversion::multiversion;
 
-use super::links::{Links, SILENT, solve};
+use super::matrix::{Matrix2x2, SILENT, solve};
 
 /// A tone has a pilot in one symbol of this many.
 pub(super) const CYCLE: usize = 3;
@@ -81,14 +81,20 @@ impl Track {
     }
 
     /// Fits the first `prus` of each row of `pilots`. The result is by knot, then by row modulo 3, then by PRU.
-    pub fn fit(&self, pilots: &[Links], prus: usize, knots: &mut Vec<Links>) {
+    pub fn fit(&self, pilots: &[Matrix2x2], prus: usize, knots: &mut Vec<Matrix2x2>) {
         knots.clear();
         knots.resize(self.knots * CYCLE * prus, SILENT);
         accumulate(&self.rows, pilots, prus, knots);
     }
 
     /// Writes what the fit leaves of each pilot in a row, and returns the energy of that.
-    pub fn residuals(&self, row: usize, pilots: &[Links], knots: &[Links], out: &mut [Links]) -> f32 {
+    pub fn residuals(
+        &self,
+        row: usize,
+        pilots: &[Matrix2x2],
+        knots: &[Matrix2x2],
+        out: &mut [Matrix2x2],
+    ) -> f32 {
         let Row { between, share, .. } = self.rows[row];
         let [from, to] = between.map(|knot| &knots[(knot * CYCLE + row % CYCLE) * out.len()..]);
         subtract(&pilots[row * (pilots.len() / self.rows.len())..], from, to, share, out)
@@ -96,7 +102,7 @@ impl Track {
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn accumulate(rows: &[Row], pilots: &[Links], prus: usize, knots: &mut [Links]) {
+fn accumulate(rows: &[Row], pilots: &[Matrix2x2], prus: usize, knots: &mut [Matrix2x2]) {
     for (index, (row, pilots)) in rows.iter().zip(pilots.chunks_exact(pilots.len() / rows.len())).enumerate()
     {
         for (knot, weight) in row.weights.iter().enumerate() {
@@ -107,11 +113,17 @@ fn accumulate(rows: &[Row], pilots: &[Links], prus: usize, knots: &mut [Links]) 
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn subtract(pilots: &[Links], from: &[Links], to: &[Links], share: f32, out: &mut [Links]) -> f32 {
+fn subtract(
+    pilots: &[Matrix2x2],
+    from: &[Matrix2x2],
+    to: &[Matrix2x2],
+    share: f32,
+    out: &mut [Matrix2x2],
+) -> f32 {
     let lines = from.as_flattened().iter().zip(to.as_flattened());
     for ((left, pilot), (from, to)) in out.as_flattened_mut().iter_mut().zip(pilots.as_flattened()).zip(lines)
     {
         *left = pilot - (from + share * (to - from));
     }
-    super::links::total_energy(out)
+    super::matrix::total_energy(out)
 }

@@ -5,13 +5,14 @@ use std::ops::Range;
 
 use dot16_dsp::{Iq, IqBlock, Sample, from_db};
 
+use super::bands::Bands;
 use super::bch::{PRIMARY, SECONDARY};
 use super::beam::{Beam, midamble_antenna};
 use super::block;
 use super::group::FRAGMENT_BYTES;
 use super::ie::{Ie, MimoMode};
 use super::info::{PBCH_BYTES, SBCH_BYTES};
-use super::layout::{BCH_LRUS, Bands, Layout};
+use super::layout::{BCH_LRUS, Layout};
 use super::mapping::{PRU_PAIRS, Place, pilot_pair, transposed};
 use super::scramble::{Purpose, chips, dedicated_signs, pilot_signs, signs};
 use super::sfbc;
@@ -184,7 +185,8 @@ impl Transmitter {
                     continue;
                 };
                 // A pilot has its tone to itself, so it has twice the power of its stream's data.
-                let signs = dedicated_signs(self.layout.info().cell_id, *place).map(|sign| sign * SQRT_2);
+                let signs = dedicated_signs(self.layout.info().cell_id, place.symbol(), place.pair())
+                    .map(|sign| sign * SQRT_2);
                 for (index, (tone, sign)) in tones.iter_mut().zip(signs).enumerate() {
                     *tone += match mode {
                         MimoMode::MultiUser(stream) if usize::from(stream) == 2 * set + index => {

@@ -7,9 +7,25 @@ use dot16_dsp::{Fft, Iq, Sample};
 use super::meter::{Meter, Sighting, inner_product, sum_powers};
 use super::primary::Candidate;
 use super::profile::{noise_floor, noise_quantile};
-use super::search::Found;
 use super::sequence::{PRIMARY_FRAME, SEGMENTS, write};
 use crate::numerology::{Bandwidth, CyclicPrefix, Numerology, SUBCARRIER_SPACING_HZ, SUPERFRAME};
+
+/// What a search found.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Found {
+    /// The cells' bandwidth, from the P-SCH. It is never wider than the front end.
+    pub bandwidth: Bandwidth,
+    /// The strongest cell's cyclic prefix.
+    pub cyclic_prefix: CyclicPrefix,
+    /// When the strongest cell's first path began a recent frame: the start of its SCH's prefix.
+    pub frame_start: Sample,
+    /// That frame's number within its superframe.
+    pub frame_in_superframe: u32,
+    /// The carrier heard, less the carrier tuned.
+    pub frequency_offset_hz: f64,
+    /// At least one cell, strongest first. Delays are in the front end's samples after `frame_start`.
+    pub cells: Vec<Sighting>,
+}
 
 /// S-SCH symbols between one P-SCH and the next.
 const SYMBOLS: usize = SUPERFRAME as usize - 1;

@@ -12,7 +12,8 @@ mod sequence;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use confirm::Found;
 pub use meter::{Meter, Sighting};
-pub(crate) use search::{Found, Search, Searcher};
+pub(crate) use search::{Search, Searcher};
 pub use sequence::{CELL_IDS, SEGMENTS};
 pub(crate) use sequence::{is_primary, write};

@@ -2,11 +2,10 @@
 
 use dot16_dsp::{Iq, IqBlock, Sample};
 
-use super::confirm::Capture;
-use super::meter::Sighting;
+use super::confirm::{Capture, Found};
 use super::narrow::Narrower;
 use super::primary::{HOP, Scanner};
-use crate::numerology::{Bandwidth, CyclicPrefix, SUPERFRAME};
+use crate::numerology::{Bandwidth, SUPERFRAME};
 
 /// Antennas used, if the blocks hold them.
 const MOST_ANTENNAS: usize = 2;
@@ -14,23 +13,6 @@ const MOST_ANTENNAS: usize = 2;
 const SCAN_HOPS: usize = SUPERFRAME as usize * Bandwidth::Mhz5.frame_len() / HOP + 8;
 /// Hops for which the scan goes on after a certain P-SCH, in case a stronger cell is up to 100 km further away.
 const LINGER_HOPS: usize = 8;
-
-/// What a search found.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Found {
-    /// The cells' bandwidth, from the P-SCH. It is never wider than the front end.
-    pub bandwidth: Bandwidth,
-    /// The strongest cell's cyclic prefix.
-    pub cyclic_prefix: CyclicPrefix,
-    /// When the strongest cell's first path began a recent frame: the start of its SCH's prefix.
-    pub frame_start: Sample,
-    /// That frame's number within its superframe.
-    pub frame_in_superframe: u32,
-    /// The carrier heard, less the carrier tuned.
-    pub frequency_offset_hz: f64,
-    /// At least one cell, strongest first. Delays are in the front end's samples after `frame_start`.
-    pub cells: Vec<Sighting>,
-}
 
 /// The state of a search.
 #[derive(Debug, Clone, PartialEq)]

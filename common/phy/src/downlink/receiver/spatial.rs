@@ -8,8 +8,8 @@ use super::{Air, Receiver};
 use crate::downlink::beam::MOST_USERS;
 use crate::downlink::estimator::Part;
 use crate::downlink::ie::MimoMode;
-use crate::downlink::links::{Links, SILENT, blend, complex, gather, turn};
 use crate::downlink::mapping::{PRU_PAIRS, Place, transposed};
+use crate::downlink::matrix::{Matrix2x2, SILENT, blend, complex, gather, turn};
 use crate::downlink::scramble::dedicated_signs;
 use crate::downlink::smoother::PILOTS;
 use crate::downlink::tree::Node;
@@ -19,7 +19,7 @@ pub(super) type Column = [Iq; 2];
 
 /// The two columns of a 2x2 channel.
 #[inline(always)]
-pub(super) fn columns(links: Links) -> [Column; 2] {
+pub(super) fn columns(links: Matrix2x2) -> [Column; 2] {
     let links = complex(links);
     [[links[0], links[2]], [links[1], links[3]]]
 }
@@ -114,7 +114,7 @@ impl Air {
     #[inline(always)]
     fn detect(
         &self,
-        pair: Links,
+        pair: Matrix2x2,
         scale: f32,
         combiners: &[(Column, f32)],
         symbols: &mut Vec<Iq>,
@@ -191,13 +191,15 @@ impl Air {
         subframe: usize,
         node: Node,
         are_alike: bool,
-    ) -> Vec<(usize, [[Links; 3]; 2])> {
+    ) -> Vec<(usize, [[Matrix2x2; 3]; 2])> {
         let (heard, cell_id) = (self.subframe(subframe), self.layout.info().cell_id);
         let of_cru = |places: &[Place]| {
             let mut sets = [[SILENT; PILOTS.len()]; 2];
             for (place, set) in places.iter().filter_map(|place| Some((place, place.dedicated_set()?))) {
-                let (signs, back) =
-                    (dedicated_signs(cell_id, *place), self.estimator.turn(place.pair()).conj());
+                let (signs, back) = (
+                    dedicated_signs(cell_id, place.symbol(), place.pair()),
+                    self.estimator.turn(place.pair()).conj(),
+                );
                 let by = [0, 1].map(|tone| self.estimator.centring[tone] * back * signs[tone]);
                 let pilot = turn(gather(heard[place.symbol()].tones, place.pair()), by);
                 sets[set][place.pair() % PRU_PAIRS / PILOTS[1]] = pilot;

@@ -4,11 +4,11 @@ use dot16_dsp::Iq;
 
 use super::Receiver;
 use super::spatial::{Column, Covariance, columns};
+use crate::downlink::bands::BANDS;
 use crate::downlink::beam::{Beam, MOST_ANTENNAS, PMIS, midamble_antenna};
 use crate::downlink::estimator::Part;
-use crate::downlink::layout::BANDS;
-use crate::downlink::links::energy;
 use crate::downlink::mapping::PRU_PAIRS;
+use crate::downlink::matrix::energy;
 use crate::downlink::scramble::{Purpose, signs};
 use crate::downlink::smoother::PILOTS;
 use crate::numerology::PRU_TONES;
