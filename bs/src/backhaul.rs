@@ -1,6 +1,6 @@
 //! What cells tell each other about mobiles.
 
-use dot16_core::{Body, NodeId, codec};
+use dot16_core::{Body, NodeId, Signalling, codec};
 use serde::{Deserialize, Serialize};
 
 use crate::mobiles::Context;
@@ -28,7 +28,7 @@ pub(crate) enum Backhaul {
 
 impl Backhaul {
     pub fn about(self, mobile: NodeId) -> Body {
-        Body::Backhaul(codec::encode(&(mobile, self)).into())
+        Body::Signalling(Signalling::Mobility(codec::encode(&(mobile, self)).into()))
     }
 
     pub fn read(bytes: &[u8]) -> Option<(NodeId, Self)> {

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use dot16_core::config::{CellConfig, Change};
 use dot16_core::{
-    Body, CellStatus, Command, Core, DropReason, Event, FrameCount, Input, Mail, Output, Status,
+    Body, CellStatus, Command, Core, DropReason, Event, FrameCount, Input, Mail, Output, Signalling, Status,
 };
 use dot16_dsp::Sample;
 use dot16_phy::downlink::SBCH_PERIOD;
@@ -83,8 +83,10 @@ impl Cell {
             (Body::Command(Command::Configure(change)), _) => self.configure(change),
             (Body::Packet(packet), Some(stack)) => stack.take_packet(packet, out),
             (Body::Packet(packet), None) => out.dropped(packet.flow, packet.bytes, DropReason::PoweredOff),
-            (Body::Backhaul(bytes), Some(stack)) => stack.take_backhaul(peer, &bytes, out),
-            (Body::Backhaul(bytes), None) => {
+            (Body::Signalling(Signalling::Mobility(bytes)), Some(stack)) => {
+                stack.take_backhaul(peer, &bytes, out)
+            }
+            (Body::Signalling(Signalling::Mobility(bytes)), None) => {
                 if let Some((_, Backhaul::Context(context))) = Backhaul::read(&bytes) {
                     context.close(DropReason::PoweredOff, out);
                 }

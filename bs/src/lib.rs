@@ -5,6 +5,7 @@
 
 mod announcements;
 mod backhaul;
+mod base_station;
 mod cell;
 mod entry;
 mod frame;
@@ -20,4 +21,5 @@ pub mod relay_zone;
 mod scheduler;
 mod stack;
 
+pub use base_station::BaseStation;
 pub use cell::Cell;

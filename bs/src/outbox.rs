@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use dot16_core::config::Direction;
 use dot16_core::{
-    Body, Burst, CellStatus, DropReason, Event, FlowId, NodeId, Output, Trace, Tracing, Window,
+    Body, Burst, CellStatus, DropReason, Event, FlowId, NodeId, Output, Telemetry, Trace, Tracing, Window,
 };
 use dot16_dsp::Sample;
 use dot16_mac::{Cid, Message};
@@ -66,7 +66,7 @@ impl Outbox {
 
     /// Tells the gateway that a packet is lost.
     pub fn dropped(&mut self, flow: FlowId, bytes: Bytes, reason: DropReason) {
-        self.gateway(Body::Dropped { flow, bytes, reason });
+        self.gateway(Body::Telemetry(Telemetry::Dropped { flow, bytes, reason }));
     }
 
     pub fn event(&mut self, event: Event) {
@@ -86,7 +86,7 @@ impl Outbox {
     }
 
     pub fn trace(&mut self, trace: Trace) {
-        self.gateway(Body::Trace(trace));
+        self.gateway(Body::Telemetry(Telemetry::Trace(trace)));
     }
 
     /// Sends a trace for the packet capture, if there is one.

@@ -289,10 +289,7 @@ impl Hub {
 
     /// Tells the gateway of a packet that reached an absent node, so that no loss goes uncounted.
     fn bounce(&mut self, absent: NodeId, mail: Mail) {
-        let body = if let Body::Relayed { body, .. } = mail.body { *body } else { mail.body };
-        if let Body::Packet(packet) = body {
-            let body =
-                Body::Dropped { flow: packet.flow, bytes: packet.bytes, reason: DropReason::PoweredOff };
+        if let Some(body) = mail.body.discarded(DropReason::PoweredOff) {
             self.post.send(absent, 0, Mail { peer: NodeId::ORCHESTRATOR, at: mail.at, body });
         }
     }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use dot16_core::world::{Role, World};
-use dot16_core::{Body, Mail, NodeId};
+use dot16_core::{Body, Mail, NodeId, Telemetry};
 use dot16_dsp::Sample;
 
 /// Mail times are clamped to this, so that no offset or latency can overflow them.
@@ -12,8 +12,7 @@ const LATEST: Sample = Sample::MAX / 4;
 /// Mail on its way, with times on the run's clock.
 pub(crate) struct Post {
     latency: Sample,
-    /// Each radio's role and parent.
-    radios: BTreeMap<NodeId, (Role, Option<NodeId>)>,
+    roles: BTreeMap<NodeId, Role>,
     /// By arrival, sender and order of posting: the addressee and the content.
     queue: BTreeMap<(Sample, NodeId, u64), (NodeId, Body)>,
     posted: u64,
@@ -21,36 +20,28 @@ pub(crate) struct Post {
 
 impl Post {
     pub fn new(world: &World) -> Self {
-        let radios = world.radios.iter().map(|radio| (radio.id, (radio.role, radio.parent))).collect();
-        Self { latency: world.backhaul_latency.clamp(0, LATEST), radios, queue: BTreeMap::new(), posted: 0 }
+        let roles = world.radios.iter().map(|radio| (radio.id, radio.role)).collect();
+        Self { latency: world.backhaul_latency.clamp(0, LATEST), roles, queue: BTreeMap::new(), posted: 0 }
     }
 
     /// Takes `mail` from `sender`, whose clock is `clock_offset` ahead. Returns false if it has no route.
     pub fn send(&mut self, sender: NodeId, clock_offset: Sample, mail: Mail) -> bool {
-        let (from, body) = match mail.body {
-            Body::Relayed { relay, body } if self.parent(relay) == Some(sender) => (relay, *body),
-            Body::Relayed { .. } => return false,
-            body => (sender, body),
-        };
+        let Mail { peer: to, body, .. } = mail;
         let known = match body {
-            Body::World(_) => sender == NodeId::ORCHESTRATOR && mail.peer == NodeId::CHANNEL,
-            _ => mail.peer == NodeId::ORCHESTRATOR || self.radios.contains_key(&mail.peer),
+            Body::World(_) => sender == NodeId::ORCHESTRATOR && to == NodeId::CHANNEL,
+            _ => to == NodeId::ORCHESTRATOR || self.roles.contains_key(&to),
         };
-        let (to, body) = match (self.parent(mail.peer), body) {
-            (Some(parent), body @ (Body::Packet(_) | Body::Backhaul(_))) => {
-                (parent, Body::Relayed { relay: mail.peer, body: Box::new(body) })
-            }
-            (_, body) => (mail.peer, body),
+        let out_of_band = match body {
+            Body::Packet(_) | Body::Signalling(_) | Body::Relayed(_) => false,
+            // A notice does not overtake the packets that went before it.
+            Body::Telemetry(Telemetry::Dropped { .. }) => false,
+            Body::Command(_) | Body::World(_) | Body::Telemetry(_) => true,
         };
-        let out_of_band = matches!(
-            body,
-            Body::Trace(_) | Body::Command(_) | Body::World(_) | Body::Event(_) | Body::Status(_)
-        );
         let crosses_backhaul = !out_of_band && sender != to && self.wired(sender) && self.wired(to);
         let sent = mail.at.saturating_sub(clock_offset).clamp(-LATEST, LATEST);
         if known {
             let arrives = sent + if crosses_backhaul { self.latency } else { 0 };
-            self.queue.insert((arrives, from, self.posted), (to, body));
+            self.queue.insert((arrives, sender, self.posted), (to, body));
             self.posted += 1;
         }
         known
@@ -63,12 +54,8 @@ impl Post {
         Some((to, Mail { peer, at, body }))
     }
 
-    fn parent(&self, node: NodeId) -> Option<NodeId> {
-        self.radios.get(&node)?.1
-    }
-
     /// Whether `node` is a cell or the gateway.
     fn wired(&self, node: NodeId) -> bool {
-        self.radios.get(&node).is_none_or(|(role, _)| *role != Role::Mobile)
+        self.roles.get(&node).is_none_or(|role| *role != Role::Mobile)
     }
 }

@@ -2,7 +2,7 @@
 
 use dot16_access::{Air, Periodic, Placement};
 use dot16_core::config::Direction;
-use dot16_core::{Body, Trace};
+use dot16_core::{Body, Telemetry, Trace};
 use dot16_phy::downlink::{BandIe, DlIe, Ie, MimoIe};
 
 use crate::allocation::Persistent;
@@ -160,7 +160,10 @@ impl Downlink {
                 self.since_snapshot = Some(0);
                 let symbols = receiver.symbols().iter().take(SNAPSHOT_POINTS);
                 let points = symbols.map(|point| [point.re, point.im]).collect();
-                out.gateway(Body::Trace(Trace::Constellation { bits_per_symbol, points }));
+                out.gateway(Body::Telemetry(Telemetry::Trace(Trace::Constellation {
+                    bits_per_symbol,
+                    points,
+                })));
             }
         }
         Ok(decoded)

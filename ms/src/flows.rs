@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use dot16_access::{Connections, Periodic, Receipts};
 use dot16_core::config::{Allocation, Direction};
-use dot16_core::{Body, DropReason, Event, FlowId, NodeId, Packet};
+use dot16_core::{Body, DropReason, Event, FlowId, NodeId, Packet, Signalling, Telemetry};
 use dot16_mac::message::{FlowDirection, ServiceFlow};
 use dot16_mac::{Cid, Message};
 
@@ -72,7 +72,7 @@ impl Flows {
     pub fn close(mut self, reason: DropReason, out: &mut Outbox) {
         self.close_connections(reason, out);
         for Packet { flow, bytes, .. } in self.waiting {
-            out.gateway(Body::Dropped { flow, bytes, reason });
+            out.gateway(Body::Telemetry(Telemetry::Dropped { flow, bytes, reason }));
         }
     }
 
@@ -82,12 +82,16 @@ impl Flows {
         self.next_sequences.insert(flow, packet.sequence.wrapping_add(1));
         if let Some(connections) = self.connections.as_mut().filter(|_| self.in_service) {
             if let Err(bytes) = connections.push(flow, packet.bytes) {
-                out.gateway(Body::Dropped { flow, bytes, reason: DropReason::NoRoute });
+                out.gateway(Body::Telemetry(Telemetry::Dropped { flow, bytes, reason: DropReason::NoRoute }));
             }
         } else if self.waiting.len() < WAITING_PACKETS {
             self.waiting.push_back(packet);
         } else {
-            out.gateway(Body::Dropped { flow, bytes: packet.bytes, reason: DropReason::QueueFull });
+            out.gateway(Body::Telemetry(Telemetry::Dropped {
+                flow,
+                bytes: packet.bytes,
+                reason: DropReason::QueueFull,
+            }));
         }
     }
 
@@ -168,7 +172,7 @@ impl Flows {
         connections.take_dropped().into_iter().for_each(|notice| out.gateway(notice));
         for (flow, queued_bytes) in connections.greedy_queues() {
             let next_sequence = self.next_sequences.get(&flow).copied().unwrap_or(0);
-            out.gateway(Body::Backlog { flow, queued_bytes, next_sequence });
+            out.gateway(Body::Signalling(Signalling::Backlog { flow, queued_bytes, next_sequence }));
         }
     }
 }

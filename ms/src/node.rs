@@ -1,7 +1,9 @@
 //! A mobile as its shell sees it: power, mail and the rounds of virtual time.
 
 use dot16_core::config::MobileConfig;
-use dot16_core::{Body, Command, Core, DropReason, Event, Input, MobileState, MobileStatus, Output, Status};
+use dot16_core::{
+    Body, Command, Core, DropReason, Event, Input, MobileState, MobileStatus, Output, Status, Telemetry,
+};
 use dot16_dsp::{Rng, Sample, stream};
 use rand::SeedableRng;
 
@@ -53,7 +55,11 @@ impl Mobile {
             (Body::Packet(packet), Some(terminal)) => terminal.take_packet(packet, &mut self.out),
             (Body::Packet(packet), None) => {
                 let reason = DropReason::PoweredOff;
-                self.out.gateway(Body::Dropped { flow: packet.flow, bytes: packet.bytes, reason });
+                self.out.gateway(Body::Telemetry(Telemetry::Dropped {
+                    flow: packet.flow,
+                    bytes: packet.bytes,
+                    reason,
+                }));
             }
             _ => {}
         }

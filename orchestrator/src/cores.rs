@@ -7,10 +7,7 @@ use dot16_scenario::NodeConfig;
 /// Makes the core that an encoded [`NodeConfig`] describes.
 pub fn build(config: &[u8]) -> Result<Box<dyn Core>, DecodeError> {
     Ok(match codec::decode(config)? {
-        NodeConfig::Cell(cell) if cell.relay_zone.is_some() => {
-            Box::new(dot16_bs::relay_zone::Parent::new(cell))
-        }
-        NodeConfig::Cell(cell) => Box::new(dot16_bs::Cell::new(cell)),
+        NodeConfig::Cell(cell) => Box::new(dot16_bs::BaseStation::new(cell)),
         NodeConfig::Relay(relay) => Box::new(dot16_rs::Relay::new(relay)),
         NodeConfig::Mobile(mobile) => Box::new(dot16_ms::Mobile::new(mobile)),
     })

@@ -5,7 +5,10 @@ use std::ops::Range;
 use dot16_bs::Cell;
 use dot16_core::config::{CellConfig, Change};
 use dot16_core::relay::ZoneConfig;
-use dot16_core::{Body, CellStatus, Command, Core, Event, Input, Mail, NodeId, Output, Status};
+use dot16_core::{
+    Body, CellStatus, Command, Core, DropReason, Event, Input, Mail, NodeId, Output, Payload, Status,
+    Telemetry,
+};
 use dot16_dsp::Sample;
 
 use crate::client::ParentClock;
@@ -65,20 +68,25 @@ impl AccessCell {
 
     /// Takes it off the air.
     pub fn stop(&mut self, span: Range<Sample>, output: &mut Output) {
-        let mut unsent = std::mem::take(&mut self.early);
+        let now = span.start;
+        let mut unsent: Vec<Body> = self.early.drain(..).map(|mail| mail.body).collect();
         if std::mem::take(&mut self.on_air) {
-            let mail = vec![command(Command::PowerOff, span.start)];
-            unsent.extend(self.run(Input { span, heard: Vec::new(), mail }, 0.0, output));
+            let mail = vec![command(Command::PowerOff, now)];
+            let tunnelled = self.run(Input { span, heard: Vec::new(), mail }, 0.0, output);
+            unsent.extend(tunnelled.into_iter().map(|(_, payload)| payload.into()));
         }
-        for Mail { at, body, .. } in unsent {
-            if let Some(notice) = dot16_relay_link::discarded(body, dot16_core::DropReason::LinkLost) {
-                output.send(NodeId::ORCHESTRATOR, at, notice);
-            }
+        for notice in unsent.into_iter().filter_map(|body| body.discarded(DropReason::LinkLost)) {
+            output.send(NodeId::ORCHESTRATOR, now, notice);
         }
     }
 
     /// Runs a round, and returns the mail for the tunnel. A cell that is off the air starts with the next frame.
-    pub fn step(&mut self, mut input: Input, parent: ParentState, output: &mut Output) -> Vec<Mail> {
+    pub fn step(
+        &mut self,
+        mut input: Input,
+        parent: ParentState,
+        output: &mut Output,
+    ) -> Vec<(NodeId, Payload)> {
         let bandwidth = self.config.numerology.bandwidth;
         let next_frame = input.span.start
             + (parent.clock.epoch - input.span.start).rem_euclid(bandwidth.frame_len() as Sample);
@@ -113,7 +121,7 @@ impl AccessCell {
     }
 
     /// Steps the cell, whose `heard` is already on its own clock.
-    fn run(&mut self, mut input: Input, clock_error: f64, output: &mut Output) -> Vec<Mail> {
+    fn run(&mut self, mut input: Input, clock_error: f64, output: &mut Output) -> Vec<(NodeId, Payload)> {
         let (Some(cell), epoch) = (&mut self.cell, self.epoch) else { return Vec::new() };
         input.span = input.span.start - epoch..input.span.end - epoch;
         input.mail.iter_mut().for_each(|mail| mail.at -= epoch);
@@ -130,12 +138,15 @@ impl AccessCell {
             output.windows.push(window);
         }
         let mut tunnelled = Vec::new();
-        for mail in mail.into_iter().map(|mail| Mail { at: mail.at + epoch, ..mail }) {
-            match mail.body {
-                Body::Packet(_) | Body::Backhaul(_) => tunnelled.push(mail),
+        for Mail { peer, at, body } in mail {
+            match Payload::try_from(body) {
+                Ok(Payload::Signalling(signalling)) if peer == NodeId::ORCHESTRATOR => {
+                    output.send(peer, at + epoch, Body::Signalling(signalling));
+                }
+                Ok(payload) => tunnelled.push((peer, payload)),
                 // The relay's own power is another matter.
-                Body::Event(Event::PowerOn | Event::PowerOff) => {}
-                _ => output.mail.push(mail),
+                Err(Body::Telemetry(Telemetry::Event(Event::PowerOn | Event::PowerOff))) => {}
+                Err(telemetry) => output.send(peer, at + epoch, telemetry),
             }
         }
         tunnelled

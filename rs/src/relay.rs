@@ -130,15 +130,16 @@ impl Relay {
             Phase::Acquired(client) if client.connected() => client,
             _ => return self.cell.stop(input.span, output),
         };
-        let mail =
-            std::iter::from_fn(|| client.pop()).map(|(peer, body)| Mail { peer, at: now, body }).collect();
+        let mail = std::iter::from_fn(|| client.pop())
+            .map(|(peer, payload)| Mail { peer, at: now, body: payload.into() })
+            .collect();
         let parent = ParentState {
             clock: client.parent_clock(),
             narrow_slots: self.narrow_slots,
             queued_bytes: client.queued_bytes(),
         };
-        for mail in self.cell.step(Input { mail, ..input }, parent, output) {
-            if let Some(notice) = client.push(mail.peer, mail.body, &mut self.status) {
+        for (peer, payload) in self.cell.step(Input { mail, ..input }, parent, output) {
+            if let Some(notice) = client.push(peer, payload, &mut self.status) {
                 output.send(NodeId::ORCHESTRATOR, now, notice);
             }
         }

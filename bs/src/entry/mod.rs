@@ -3,7 +3,7 @@
 mod ranging;
 mod registration;
 
-use dot16_core::Body;
+use dot16_core::{Body, Signalling};
 
 pub(crate) use ranging::Ranging;
 pub(crate) use registration::Registration;
@@ -15,7 +15,7 @@ use crate::outbox::Outbox;
 
 /// Tells the gateway to send the mobile's packets here, and the mobile which cells are near.
 fn attach(mobile: &mut Mobile, frame: Frame, out: &mut Outbox) {
-    out.gateway(Body::Attached(mobile.id));
+    out.gateway(Body::Signalling(Signalling::Attached(mobile.id)));
     if let Some(advertisement) = advertisement(frame.config) {
         mobile.send(&advertisement, out);
     }

@@ -2,7 +2,7 @@
 
 use dot16_access::{Detail, Periodic, Report};
 use dot16_core::config::{Allocation, Direction};
-use dot16_core::{Body, Db, Dbm, FrameCount, NodeId, Packet};
+use dot16_core::{Body, Db, Dbm, FrameCount, NodeId, Packet, Signalling};
 use dot16_mac::message::FlowDirection;
 use dot16_mac::{Cid, Message, RequestKind};
 use dot16_phy::uplink::Ack;
@@ -219,7 +219,11 @@ impl Mobile {
     pub fn report_backlog(&self, out: &mut Outbox) {
         let Context { connections, ingress, .. } = &self.context;
         for (flow, queued_bytes) in connections.greedy_queues() {
-            out.gateway(Body::Backlog { flow, queued_bytes, next_sequence: ingress.next_sequence(flow) });
+            out.gateway(Body::Signalling(Signalling::Backlog {
+                flow,
+                queued_bytes,
+                next_sequence: ingress.next_sequence(flow),
+            }));
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use dot16_core::{Body, DropReason, Event, FrameCount, NodeId, Packet};
+use dot16_core::{Body, DropReason, Event, FrameCount, NodeId, Packet, Signalling};
 use dot16_mac::Cid;
 
 use super::context::Context;
@@ -149,7 +149,7 @@ impl Mobiles {
     pub fn release(&mut self, mobile: NodeId, loss: DropReason, reason: &str, out: &mut Outbox) {
         if let Some(context) = self.take(mobile) {
             context.close(loss, out);
-            out.gateway(Body::Detached(mobile));
+            out.gateway(Body::Signalling(Signalling::Detached(mobile)));
             out.event(Event::Released { mobile, reason: reason.into() });
         }
     }

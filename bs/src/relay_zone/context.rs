@@ -1,7 +1,9 @@
 //! One relay's link layer at its parent: who it is, its tunnel, and the bursts that carry that.
 
 use dot16_core::relay::{LinkStatus, RelayEvent, ZoneConfig, ZoneStatus};
-use dot16_core::{Body, Db, Dbm, DropReason, Event, FrameCount, HarqCounters, NodeId, Signal};
+use dot16_core::{
+    Body, Db, Dbm, DropReason, Event, FrameCount, HarqCounters, NodeId, Payload, Relayed, Signal,
+};
 use dot16_dsp::Iq;
 use dot16_fec::BurstDecoder;
 use dot16_mac::Message;
@@ -102,8 +104,8 @@ impl RelayContext {
     }
 
     /// Queues mail from `peer` for the relay.
-    pub fn push(&mut self, peer: NodeId, body: &Body) {
-        self.dl_load.offer(self.tunnel.push(peer, body));
+    pub fn push(&mut self, peer: NodeId, payload: &Payload) {
+        self.dl_load.offer(self.tunnel.push(peer, payload));
     }
 
     /// Takes in a ULA message with its preamble. False if that is from another relay that sent the same codeword.
@@ -216,8 +218,8 @@ impl RelayContext {
             match (arrival, self.id) {
                 (Arrival::Message(Message::RngReq(request)), _) => self.handle_rng_req(&request, outbox),
                 (Arrival::Backlog(bytes), _) => self.ul_load.set_backlog(bytes as usize),
-                (Arrival::Mail(peer, body), Some(relay)) => {
-                    outbox.mail(peer, Body::Relayed { relay, body: Box::new(body) });
+                (Arrival::Mail(destination, payload), Some(source)) => {
+                    outbox.mail(destination, Body::Relayed(Relayed { source, destination, payload }));
                 }
                 _ => {}
             }

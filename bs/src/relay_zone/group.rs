@@ -1,7 +1,7 @@
 //! The order of a frame in one group of partitions: it hands what each part gives to the next.
 
 use dot16_core::relay::{LinkStatus, RelayEvent, ZoneConfig, ZoneStatus};
-use dot16_core::{Body, Db, Dbm, DropReason, FrameCount, NodeId};
+use dot16_core::{Db, Dbm, DropReason, FrameCount, NodeId, Payload};
 use dot16_fec::BurstDecoder;
 use dot16_phy::aas::cqich::Headroom;
 use dot16_phy::aas::{Ula, Zone};
@@ -58,9 +58,9 @@ impl Group {
     }
 
     /// Queues mail from `peer` for a relay. False if the relay is not in this group.
-    pub fn push(&mut self, relay: NodeId, peer: NodeId, body: &Body) -> bool {
+    pub fn push(&mut self, relay: NodeId, peer: NodeId, payload: &Payload) -> bool {
         let context = self.relays.iter_mut().find(|(_, context)| context.id() == Some(relay));
-        context.map(|(_, context)| context.push(peer, body)).is_some()
+        context.map(|(_, context)| context.push(peer, payload)).is_some()
     }
 
     /// Forgets the relays for which `why` gives a reason.

@@ -11,12 +11,10 @@ mod burst;
 mod context;
 mod group;
 mod load;
-mod parent;
 mod phy;
 mod ranging;
 mod sharing;
 mod table;
 mod zone;
 
-pub use parent::Parent;
 pub use zone::RelayZone;

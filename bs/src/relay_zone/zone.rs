@@ -3,11 +3,12 @@
 use dot16_core::config::CellConfig;
 use dot16_core::relay::ZoneStatus;
 use dot16_core::{
-    Body, Burst, CellStatus, Command, Core, Dbm, DropReason, FrameCount, Input, Mail, Output, Status, Window,
+    Body, Burst, CellStatus, Command, Core, Dbm, DropReason, FrameCount, Input, Output, Relayed, Status,
+    Window,
 };
 use dot16_dsp::{IqBlock, Sample};
 use dot16_phy::aas::Zone;
-use dot16_relay_link::{Outbox, discarded};
+use dot16_relay_link::Outbox;
 
 use super::context::RelayContext;
 use super::group::{Group, Round};
@@ -65,13 +66,13 @@ impl RelayZone {
     }
 
     /// Whether `block` was heard in the zone's window.
-    pub(super) fn owns(&self, block: &IqBlock) -> bool {
+    pub(crate) fn owns(&self, block: &IqBlock) -> bool {
         self.listening
             .is_some_and(|frame| block.start == self.zone.uplink.span(self.frame_start(frame)).start)
     }
 
     /// The zone's state and counters.
-    pub(super) fn zone_status(&self) -> ZoneStatus {
+    pub(crate) fn zone_status(&self) -> ZoneStatus {
         let partition_mw = self.transmitter.partition_mw();
         let mut links: Vec<_> = self.groups.iter().flat_map(|group| group.statuses(partition_mw)).collect();
         links.sort_by_key(|link| link.relay);
@@ -101,12 +102,12 @@ impl RelayZone {
         }
     }
 
-    fn take_mail(&mut self, Mail { peer, body, .. }: Mail, outbox: &mut Outbox) {
+    fn take_mail(&mut self, body: Body, outbox: &mut Outbox) {
         match body {
-            Body::Relayed { relay, body } => {
-                let queued = self.groups.iter_mut().any(|group| group.push(relay, peer, &body));
+            Body::Relayed(Relayed { source, destination, payload }) => {
+                let queued = self.groups.iter_mut().any(|group| group.push(destination, source, &payload));
                 if !queued {
-                    outbox.report(discarded(*body, DropReason::NoRoute));
+                    outbox.report(payload.discarded(DropReason::NoRoute));
                 }
             }
             Body::Command(Command::PowerOn) => self.powered = true,
@@ -134,7 +135,7 @@ impl Core for RelayZone {
             self.receive(&input.heard, frame, Outbox::new(&mut output, now, self.capture));
         }
         for mail in input.mail {
-            self.take_mail(mail, &mut Outbox::new(&mut output, now, self.capture));
+            self.take_mail(mail.body, &mut Outbox::new(&mut output, now, self.capture));
         }
         // A round begins in a gap, so its middle is safely within its frame.
         let frame = FrameCount((now.midpoint(input.span.end) / self.frame_len()).max(0) as u32);

@@ -82,8 +82,12 @@ impl Bench {
             direction: FlowDirection::Down,
             ..ServiceFlow::default()
         });
-        let mut mobile = Mobile::new(id, context, slot, UlAdaptation::new(Db(60.0), PRU_TONES, 2, 0.1), frame);
-        mobile.take_feedback(Feedback { report: Some(Report { sinr_db, request: false }), details: Vec::new() }, frame);
+        let mut mobile =
+            Mobile::new(id, context, slot, UlAdaptation::new(Db(60.0), PRU_TONES, 2, 0.1), frame);
+        mobile.take_feedback(
+            Feedback { report: Some(Report { sinr_db, request: false }), details: Vec::new() },
+            frame,
+        );
         self.mobiles.insert(mobile);
     }
 
@@ -95,7 +99,9 @@ impl Bench {
                 Direction::Up => mobile.ul.requests.report(bytes, 1, None),
                 Direction::Down => {
                     while connections.backlog() < bytes {
-                        connections.push(FlowId(mobile.id.0.into()), vec![0; bytes.min(1000)].into()).unwrap();
+                        connections
+                            .push(FlowId(mobile.id.0.into()), vec![0; bytes.min(1000)].into())
+                            .unwrap();
                     }
                 }
             }
@@ -122,12 +128,15 @@ impl Bench {
 
     /// What each mobile gets in a second of full buffers.
     fn shares(&mut self, direction: Direction) -> BTreeMap<NodeId, Share> {
-        let mut shares: BTreeMap<_, _> = self.mobiles.iter().map(|mobile| (mobile.id, Share::default())).collect();
+        let mut shares: BTreeMap<_, _> =
+            self.mobiles.iter().map(|mobile| (mobile.id, Share::default())).collect();
         for _ in 0..200 {
             self.offer(direction, 20_000);
             for entry in self.step().entries {
                 let (mobile, placement, mcs) = match entry {
-                    Entry::DlBurst { mobile: Some(mobile), placement, transmission } => (mobile, placement, transmission.mcs),
+                    Entry::DlBurst { mobile: Some(mobile), placement, transmission } => {
+                        (mobile, placement, transmission.mcs)
+                    }
                     Entry::UlBurst { mobile: Some(mobile), placement, mcs, .. } => (mobile, placement, mcs),
                     _ => continue,
                 };
@@ -171,7 +180,10 @@ fn round_robin_gives_equal_resources() {
 fn proportional_fairness_serves_both() {
     for direction in [Direction::Down, Direction::Up] {
         let (near, far) = near_and_far("proportional-fair", direction);
-        assert!(near.bits > 2.0 * far.bits && 3 * far.lrus > 2 * near.lrus, "{direction:?}: {near:?} {far:?}");
+        assert!(
+            near.bits > 2.0 * far.bits && 3 * far.lrus > 2 * near.lrus,
+            "{direction:?}: {near:?} {far:?}"
+        );
     }
 }
 
@@ -217,11 +229,15 @@ fn a_mobile_that_gets_nothing_is_told_why() {
     bench.add(NEAR, 24.0);
     bench.add(FAR, 5.0);
     bench.offer(Direction::Down, 20_000);
-    let reasons: Vec<_> = (0..4).flat_map(|_| {
-        bench.offer(Direction::Down, 20_000);
-        bench.step().unserved
-    }).collect();
-    assert!(reasons.iter().all(|unserved| unserved.mobile == FAR && unserved.shortage != Shortage::HarqChannel));
+    let reasons: Vec<_> = (0..4)
+        .flat_map(|_| {
+            bench.offer(Direction::Down, 20_000);
+            bench.step().unserved
+        })
+        .collect();
+    assert!(
+        reasons.iter().all(|unserved| unserved.mobile == FAR && unserved.shortage != Shortage::HarqChannel)
+    );
 }
 
 #[test]

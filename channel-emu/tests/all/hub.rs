@@ -2,7 +2,9 @@
 
 use dot16_channel::{Hub, Local, Tap};
 use dot16_core::world::WorldChange;
-use dot16_core::{Body, Command, Core, DropReason, FlowId, Input, Mail, Output, Packet, Status};
+use dot16_core::{
+    Body, Command, Core, DropReason, FlowId, Input, Mail, Output, Packet, Relayed, Status, Telemetry,
+};
 
 use super::*;
 
@@ -18,6 +20,10 @@ fn world() -> World {
 
 fn packet() -> Body {
     Body::Packet(Packet { mobile: MOBILE, flow: FlowId(4), sequence: 0, bytes: vec![1, 2, 3].into() })
+}
+
+fn relayed() -> Body {
+    Body::Relayed(Relayed { source: GATEWAY, destination: RELAY, payload: packet().try_into().unwrap() })
 }
 
 fn mails(peer: NodeId, at: Sample, body: Body) -> Output {
@@ -38,14 +44,13 @@ fn deliveries(hub: &mut Hub, sender: NodeId, output: Output) -> Vec<(u64, NodeId
 
 #[test]
 fn mail_takes_its_route_and_latency_and_arrives_on_the_addressees_clock() {
-    let relayed = || Body::Relayed { relay: RELAY, body: Box::new(packet()) };
     let command = || Body::Command(Command::PowerOff);
     for (sender, peer, body, (round, to, from, at, arrived)) in [
         (GATEWAY, BASE, packet(), (2, BASE, GATEWAY, 41_000, packet())),
         (GATEWAY, MOBILE, packet(), (1, MOBILE, GATEWAY, 1700, packet())),
         (MOBILE, GATEWAY, packet(), (1, GATEWAY, MOBILE, 300, packet())),
-        (GATEWAY, RELAY, packet(), (2, BASE, GATEWAY, 41_000, relayed())),
-        (BASE, GATEWAY, relayed(), (2, GATEWAY, RELAY, 41_000, packet())),
+        (GATEWAY, BASE, relayed(), (2, BASE, GATEWAY, 41_000, relayed())),
+        (BASE, BASE, relayed(), (1, BASE, BASE, 1000, relayed())),
         (GATEWAY, RELAY, command(), (1, RELAY, GATEWAY, 1000, command())),
     ] {
         let delivered = deliveries(&mut Hub::new(world()), sender, mails(peer, 1000, body));
@@ -56,16 +61,18 @@ fn mail_takes_its_route_and_latency_and_arrives_on_the_addressees_clock() {
 #[test]
 fn mail_without_a_route_is_refused_and_a_packet_for_an_absent_node_is_reported() {
     let moved = Body::World(WorldChange::Move { node: MOBILE, position: [0.0; 2] });
-    let relayed = Body::Relayed { relay: RELAY, body: Box::new(packet()) };
-    for (peer, body) in [(NodeId(9), packet()), (NodeId::CHANNEL, moved), (GATEWAY, relayed)] {
+    for (peer, body) in [(NodeId(9), packet()), (NodeId::CHANNEL, moved)] {
         let mut hub = Hub::new(world());
         assert!(deliveries(&mut hub, MOBILE, mails(peer, 0, body)).is_empty() && hub.refused() == 1);
     }
     let mut hub = Hub::new(world());
     hub.set_present(MOBILE, false);
     let delivered = deliveries(&mut hub, GATEWAY, mails(MOBILE, 0, packet()));
-    let dropped =
-        Body::Dropped { flow: FlowId(4), bytes: vec![1, 2, 3].into(), reason: DropReason::PoweredOff };
+    let dropped = Body::Telemetry(Telemetry::Dropped {
+        flow: FlowId(4),
+        bytes: vec![1, 2, 3].into(),
+        reason: DropReason::PoweredOff,
+    });
     assert_eq!(delivered, [(1, GATEWAY, Mail { peer: MOBILE, at: 0, body: dropped })]);
 }
 

@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use dot16_core::config::{Allocation, Direction};
-use dot16_core::{Body, DropReason, FlowId};
+use dot16_core::{Body, DropReason, FlowId, Telemetry};
 use dot16_mac::message::{FlowDirection, ServiceFlow};
 use dot16_mac::{
     BandwidthRequest, Cid, ConnectionConfig, Dropped, Item, Message, Receipt, Receiver, Sender, parse_burst,
@@ -322,16 +322,18 @@ impl Connections {
         let sent = self.flows.iter().filter(|service| service.direction == self.sends);
         let mut notices = Vec::new();
         for (service, sender) in sent.zip(&mut self.senders[MANAGEMENT..]) {
-            notices.extend(take(sender).into_iter().map(|Dropped { sdu, reason }| Body::Dropped {
-                flow: FlowId(service.sfid),
-                bytes: sdu,
-                reason: match reason {
-                    dot16_mac::DropReason::QueueFull => DropReason::QueueFull,
-                    dot16_mac::DropReason::Deadline => DropReason::Deadline,
-                    dot16_mac::DropReason::Harq => DropReason::Harq,
-                    dot16_mac::DropReason::ArqLifetime => DropReason::ArqLifetime,
-                    dot16_mac::DropReason::LinkLost => lost,
-                },
+            notices.extend(take(sender).into_iter().map(|Dropped { sdu, reason }| {
+                Body::Telemetry(Telemetry::Dropped {
+                    flow: FlowId(service.sfid),
+                    bytes: sdu,
+                    reason: match reason {
+                        dot16_mac::DropReason::QueueFull => DropReason::QueueFull,
+                        dot16_mac::DropReason::Deadline => DropReason::Deadline,
+                        dot16_mac::DropReason::Harq => DropReason::Harq,
+                        dot16_mac::DropReason::ArqLifetime => DropReason::ArqLifetime,
+                        dot16_mac::DropReason::LinkLost => lost,
+                    },
+                })
             }));
         }
         notices

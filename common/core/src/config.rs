@@ -1,11 +1,13 @@
 //! Each node's own configuration: all that its core is told. Nothing here describes the propagation.
 
+pub(crate) mod relay;
+
 use dot16_dsp::Sample;
 pub use dot16_phy::downlink::{AmcZone, Mimo};
 use dot16_phy::numerology::{Bandwidth, Numerology};
 use serde::{Deserialize, Serialize};
 
-use crate::relay::ZoneConfig;
+use self::relay::ZoneConfig;
 use crate::{FlowId, NodeId, Tracing};
 
 /// One cell: a base station with one sector, one sector of a site, or a relay's cell.
@@ -171,6 +173,8 @@ pub struct Neighbour {
     pub cell_id: u8,
     /// Its carrier.
     pub frequency_hz: f64,
+    /// If it is a relay's cell, the parent through which the backhaul reaches it.
+    pub parent: Option<NodeId>,
 }
 
 /// A mobile. It has two receive antennas and sends on the first.

@@ -1,9 +1,11 @@
 //! Protocol events: the lines of `events.jsonl`.
 
+pub(crate) mod relay;
+
 use serde::{Deserialize, Serialize};
 
+use self::relay::RelayEvent;
 use crate::NodeId;
-use crate::relay::RelayEvent;
 
 /// Something that happened at a node. Fields named `cell`, `mobile`, `from`, `to` and `peer` are nodes.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -6,10 +6,12 @@
 pub mod codec;
 pub mod config;
 mod event;
+mod id;
 mod mail;
 mod models;
 pub mod relay;
 mod round;
+mod routes;
 mod status;
 mod time;
 mod trace;
@@ -17,8 +19,10 @@ mod units;
 pub mod world;
 
 pub use event::{Event, HandoverCause, RangingPurpose};
-pub use mail::{Body, Command, DropReason, FlowId, Mail, NodeId, Packet};
+pub use id::{FlowId, NodeId};
+pub use mail::{Body, Command, DropReason, Mail, Packet, Payload, Relayed, Signalling, Telemetry};
 pub use round::{Burst, Core, Input, Output, Window};
+pub use routes::Routes;
 pub use status::{CellStatus, HarqCounters, MobileState, MobileStatus, Status};
 pub use time::{FrameCount, FrameNumber};
 pub use trace::{Region, RegionKind, Signal, Trace, Tracing};

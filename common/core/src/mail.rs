@@ -7,33 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::config::Change;
 use crate::world::WorldChange;
-use crate::{Event, Status, Trace};
-
-/// A node's identity within a run. Sums and mail are ordered by it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct NodeId(pub u16);
-
-impl NodeId {
-    /// The orchestrator, which is also the gateway. It has no radio.
-    pub const ORCHESTRATOR: Self = Self(0);
-    /// The channel emulator.
-    pub const CHANNEL: Self = Self(u16::MAX);
-
-    /// The node's locally administered 48-bit address: a mobile's MAC address, or a cell's BS ID.
-    pub fn address(self) -> [u8; 6] {
-        let [high, low] = self.0.to_be_bytes();
-        [0x02, 0x16, 0, 0, high, low]
-    }
-
-    /// The node with that address.
-    pub fn from_address(address: [u8; 6]) -> Self {
-        Self(u16::from_be_bytes([address[4], address[5]]))
-    }
-}
-
-/// A flow's identity within a run, and its service flow ID on the air.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct FlowId(pub u32);
+use crate::{Event, FlowId, NodeId, Status, Trace};
 
 /// A message in virtual time.
 ///
@@ -49,21 +23,90 @@ pub struct Mail {
     pub body: Body,
 }
 
-/// The content of a [`Mail`].
+/// The content of a [`Mail`], by kind.
+///
+/// User data and signalling are the network's own traffic, and so a [`Payload`]: they take the backhaul, and a relay's
+/// cross the air. Commands and telemetry are the emulator's, and reach every node directly.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub enum Body {
     /// User data. From the gateway it enters the network at a cell (downlink) or a mobile (uplink);
     /// to the gateway it has crossed it; between cells it is forwarded after a handover.
     Packet(Packet),
-    /// To the gateway: a packet was discarded. It may have been delivered all the same.
-    Dropped {
-        /// The packet's flow.
-        flow: FlowId,
-        /// The packet.
-        bytes: Bytes,
-        /// Why.
-        reason: DropReason,
-    },
+    /// What the network's nodes tell each other.
+    Signalling(Signalling),
+    /// Either of those, to or from a relay, on its way over the wire to or from the relay's parent.
+    Relayed(Relayed),
+    /// From the orchestrator to a node: a scripted or live action.
+    Command(Command),
+    /// From the orchestrator to the channel: a scripted or live action.
+    World(WorldChange),
+    /// To the orchestrator: what a node did or saw.
+    Telemetry(Telemetry),
+}
+
+impl Body {
+    /// The gateway's notice that it was discarded, if it holds a packet.
+    pub fn discarded(self, reason: DropReason) -> Option<Self> {
+        match self {
+            Self::Relayed(relayed) => relayed.payload.discarded(reason),
+            body => Payload::try_from(body).ok()?.discarded(reason),
+        }
+    }
+}
+
+/// What the network itself carries.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub enum Payload {
+    /// User data.
+    Packet(Packet),
+    /// Backhaul signalling.
+    Signalling(Signalling),
+}
+
+impl Payload {
+    /// The gateway's notice that it was discarded, if it is a packet.
+    pub fn discarded(self, reason: DropReason) -> Option<Body> {
+        let Self::Packet(Packet { flow, bytes, .. }) = self else { return None };
+        Some(Body::Telemetry(Telemetry::Dropped { flow, bytes, reason }))
+    }
+}
+
+impl From<Payload> for Body {
+    fn from(payload: Payload) -> Self {
+        match payload {
+            Payload::Packet(packet) => Self::Packet(packet),
+            Payload::Signalling(signalling) => Self::Signalling(signalling),
+        }
+    }
+}
+
+impl TryFrom<Body> for Payload {
+    /// Mail of any other kind, unchanged.
+    type Error = Body;
+
+    fn try_from(body: Body) -> Result<Self, Body> {
+        match body {
+            Body::Packet(packet) => Ok(Self::Packet(packet)),
+            Body::Signalling(signalling) => Ok(Self::Signalling(signalling)),
+            Body::Relayed(_) | Body::Command(_) | Body::World(_) | Body::Telemetry(_) => Err(body),
+        }
+    }
+}
+
+/// A payload with both its ends, of which one at least is a relay. See [`crate::Routes`].
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Relayed {
+    /// Who sent it.
+    pub source: NodeId,
+    /// Whom it is for.
+    pub destination: NodeId,
+    /// What it says.
+    pub payload: Payload,
+}
+
+/// What cells and the gateway tell each other.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub enum Signalling {
     /// To the gateway, once a frame for each greedy flow, from the node where it enters the network.
     Backlog {
         /// The flow.
@@ -73,31 +116,32 @@ pub enum Body {
         /// The [`Packet::sequence`] after the last that the node has taken in.
         next_sequence: u32,
     },
-    /// To the gateway: the sending cell now serves the mobile, and its flows are set up.
+    /// To the gateway, the path switch: the sending cell now serves the mobile, and its flows are set up.
     Attached(NodeId),
     /// To the gateway: the sending cell has forgotten the mobile.
     Detached(NodeId),
     /// Between cells: handover and paging, in the base station's own encoding.
-    Backhaul(Bytes),
-    /// A relay's backhaul mail, at its parent. The channel wraps packets and backhaul messages addressed to a
-    /// relay in this and gives them to the parent; what a parent sends in it arrives unwrapped, from the relay.
-    Relayed {
-        /// The relay.
-        relay: NodeId,
-        /// The mail.
-        #[serde(deserialize_with = "crate::codec::unnested")]
-        body: Box<Body>,
-    },
-    /// To the orchestrator, only when asked for: something that the node saw, for captures and the page.
-    Trace(Trace),
-    /// From the orchestrator: a scripted or live action.
-    Command(Command),
-    /// From the orchestrator to the channel: a scripted or live action.
-    World(WorldChange),
-    /// To the orchestrator: a protocol event.
+    Mobility(Bytes),
+}
+
+/// What a node tells the orchestrator. Nothing in the network acts on it.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub enum Telemetry {
+    /// A protocol event.
     Event(Event),
-    /// To the orchestrator, from a node's shell: the core's latest status.
+    /// From a node's shell: the core's latest status.
     Status(Box<Status>),
+    /// Only when asked for: something that the node saw, for captures and the page.
+    Trace(Trace),
+    /// A packet was discarded. It may have been delivered all the same.
+    Dropped {
+        /// The packet's flow.
+        flow: FlowId,
+        /// The packet.
+        bytes: Bytes,
+        /// Why.
+        reason: DropReason,
+    },
 }
 
 /// One packet of a flow.

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use dot16_dsp::{IqBlock, Sample};
 
-use crate::{Body, Event, Mail, NodeId, Status};
+use crate::{Body, Event, Mail, NodeId, Status, Telemetry};
 
 /// A node without its sockets. Every time that it sees or gives is on its own clock.
 pub trait Core: Send {
@@ -48,7 +48,7 @@ impl Output {
 
     /// Records a protocol event that happened at `at`.
     pub fn log(&mut self, at: Sample, event: Event) {
-        self.send(NodeId::ORCHESTRATOR, at, Body::Event(event));
+        self.send(NodeId::ORCHESTRATOR, at, Body::Telemetry(Telemetry::Event(event)));
     }
 }
 

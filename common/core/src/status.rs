@@ -1,9 +1,11 @@
 //! What a core says about itself. The report and the metrics are both made from it.
 
+pub(crate) mod relay;
+
 use serde::{Deserialize, Serialize};
 
+use self::relay::{RelayStatus, ZoneStatus};
 use crate::NodeId;
-use crate::relay::{RelayStatus, ZoneStatus};
 
 /// A core's state and counters. Counters only grow, even across a power cycle.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use actix::{Actor, Addr, Context, Handler, MailboxError, Message, MessageResult};
 use dot16_core::codec::DecodeError;
-use dot16_core::{Body, Core, Event, Input, NodeId, Output, Status};
+use dot16_core::{Body, Core, Event, Input, NodeId, Output, Status, Telemetry};
 use tokio::net::TcpListener;
 
 use crate::host::Usage;
@@ -215,7 +215,10 @@ impl Shell {
         use Event::{CodeDetected, CodeSent, MessageReceived, MessageSent};
         let nodes = self.nodes.borrow();
         for mail in &output.mail {
-            let (Body::Event(event), Some(seat)) = (&mail.body, nodes.seats.get(&id)) else { continue };
+            let (Body::Telemetry(Telemetry::Event(event)), Some(seat)) = (&mail.body, nodes.seats.get(&id))
+            else {
+                continue;
+            };
             match event {
                 CodeSent { .. } | CodeDetected { .. } | MessageSent { .. } | MessageReceived { .. } => {
                     log::debug!("{}: {event:?}", seat.name);

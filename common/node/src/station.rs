@@ -1,6 +1,6 @@
 //! A core, with the telemetry that every way of running it must add alike.
 
-use dot16_core::{Body, Core, Input, NodeId, Output, Status};
+use dot16_core::{Body, Core, Input, NodeId, Output, Status, Telemetry};
 use dot16_dsp::Sample;
 
 /// Statuses in an emulated second.
@@ -27,7 +27,11 @@ impl Station {
         let sleeps_long = output.sleep_until.is_some_and(|until| until > now + self.period);
         if now >= self.status_due || sleeps_long {
             self.status_due = now + self.period;
-            output.send(NodeId::ORCHESTRATOR, now, Body::Status(Box::new(self.core.status())));
+            output.send(
+                NodeId::ORCHESTRATOR,
+                now,
+                Body::Telemetry(Telemetry::Status(Box::new(self.core.status()))),
+            );
         }
         output
     }

@@ -12,4 +12,4 @@ pub use mask::{mask_of, partitions};
 pub use outbox::Outbox;
 pub use power::{ACCESS_POWER, POWER_ADJUST_STEPS_PER_DB, SinrTarget};
 pub use profile::RangingProfile;
-pub use tunnel::{Arrival, End, Tunnel, discarded, least_payload};
+pub use tunnel::{Arrival, End, Tunnel, least_payload};

@@ -1,7 +1,7 @@
 //! What either end of the zone gives out in a round.
 
 use dot16_core::relay::RelayEvent;
-use dot16_core::{Body, Event, NodeId, Output, Signal, Trace};
+use dot16_core::{Body, Event, NodeId, Output, Signal, Telemetry, Trace};
 use dot16_dsp::Sample;
 
 /// Takes the mail, events and traces of the zone's parts, and stamps them with the round's time.
@@ -40,14 +40,21 @@ impl<'a> Outbox<'a> {
     /// Traces a burst's PDUs.
     pub fn trace_pdus(&mut self, uplink: bool, pdus: &[u8]) {
         if self.capture && !pdus.is_empty() {
-            self.report([Body::Trace(Trace::Pdus { uplink, bytes: pdus.to_vec().into() })]);
+            self.report([Body::Telemetry(Telemetry::Trace(Trace::Pdus {
+                uplink,
+                bytes: pdus.to_vec().into(),
+            }))]);
         }
     }
 
     /// Traces a control message.
     pub fn trace_signal(&mut self, kind: Signal, address: u16, bytes: &[u8]) {
         if self.capture {
-            self.report([Body::Trace(Trace::Signal { kind, address, bytes: bytes.to_vec().into() })]);
+            self.report([Body::Telemetry(Telemetry::Trace(Trace::Signal {
+                kind,
+                address,
+                bytes: bytes.to_vec().into(),
+            }))]);
         }
     }
 }

@@ -2,12 +2,13 @@
 
 use std::collections::VecDeque;
 
-use dot16_core::{Body, DropReason, FrameCount, NodeId, codec};
+use dot16_core::{Body, DropReason, FrameCount, NodeId, Payload, Signalling, codec};
 use dot16_mac::{
     BandwidthRequest, Cid, ConnectionConfig, HEADER_BYTES, Item, Message, Receipt, Receiver, RequestKind,
     SEQUENCED_PDU_OVERHEAD, Sender, parse_burst,
 };
 use dot16_phy::aas::{PREAMBLES, Pattern, Zone};
+use serde::de::DeserializeOwned;
 
 /// Frames from a message between cells to the end of the handover that it may be part of.
 const HANDOVER_FRAMES: u32 = 24;
@@ -40,7 +41,7 @@ pub enum Arrival {
     /// A management message other than ARQ's.
     Message(Message),
     /// Mail, with its sender on the way down and its addressee on the way up.
-    Mail(NodeId, Body),
+    Mail(NodeId, Payload),
     /// The bytes that wait at the other end.
     Backlog(u32),
 }
@@ -123,17 +124,17 @@ impl Tunnel {
     }
 
     /// Queues mail. Returns its size in the tunnel.
-    pub fn push(&mut self, peer: NodeId, body: &Body) -> usize {
-        let sdu = codec::encode(&(peer, body));
+    pub fn push(&mut self, peer: NodeId, payload: &Payload) -> usize {
+        let sdu = encode(peer, payload);
         let bytes = sdu.len();
-        self.note(body);
-        self.senders[if matches!(body, Body::Packet(_)) { DATA } else { SIGNALLING }]
+        self.note(payload);
+        self.senders[if matches!(payload, Payload::Packet(_)) { DATA } else { SIGNALLING }]
             .push(sdu.into(), self.frame);
         bytes
     }
 
-    fn note(&mut self, body: &Body) {
-        if matches!(body, Body::Backhaul(_)) {
+    fn note(&mut self, payload: &Payload) {
+        if matches!(payload, Payload::Signalling(Signalling::Mobility(_))) {
             self.signalled = Some(self.frame);
         }
     }
@@ -227,9 +228,9 @@ impl Tunnel {
             }
         }
         while let Some(sdu) = self.receivers[SIGNALLING..].iter_mut().find_map(Receiver::pop) {
-            if let Ok((peer, body @ (Body::Packet(_) | Body::Backhaul(_)))) = codec::decode(&sdu) {
-                self.note(&body);
-                return Some(Arrival::Mail(peer, body));
+            if let Some((peer, payload)) = decode(&sdu) {
+                self.note(&payload);
+                return Some(Arrival::Mail(peer, payload));
             }
         }
         self.requests.pop_front().map(Arrival::Backlog)
@@ -254,11 +255,32 @@ impl Tunnel {
 }
 
 fn notice(sdu: &[u8], reason: DropReason) -> Option<Body> {
-    codec::decode::<(NodeId, Body)>(sdu).ok().and_then(|(_, body)| discarded(body, reason))
+    decode(sdu)?.1.discarded(reason)
 }
 
-/// The gateway's notice that `body` was discarded, if it is a packet.
-pub fn discarded(body: Body, reason: DropReason) -> Option<Body> {
-    let Body::Packet(packet) = body else { return None };
-    Some(Body::Dropped { flow: packet.flow, bytes: packet.bytes, reason })
+/// An SDU is the peer, one of these kinds, and the content.
+const PACKET: u8 = 0;
+const TO_GATEWAY: u8 = 1;
+const MOBILITY: u8 = 5;
+
+fn encode(peer: NodeId, payload: &Payload) -> Vec<u8> {
+    match payload {
+        Payload::Packet(packet) => codec::encode(&(peer, PACKET, packet)),
+        Payload::Signalling(Signalling::Mobility(bytes)) => codec::encode(&(peer, MOBILITY, bytes)),
+        Payload::Signalling(signalling) => codec::encode(&(peer, TO_GATEWAY, signalling)),
+    }
+}
+
+fn decode(sdu: &[u8]) -> Option<(NodeId, Payload)> {
+    fn content<T: DeserializeOwned>(sdu: &[u8]) -> Option<T> {
+        codec::decode::<(NodeId, u8, T)>(sdu).ok().map(|(.., content)| content)
+    }
+    let (peer, kind) = codec::decode::<(NodeId, u8)>(sdu).ok()?;
+    let payload = match kind {
+        PACKET => Payload::Packet(content(sdu)?),
+        MOBILITY => Payload::Signalling(Signalling::Mobility(content(sdu)?)),
+        TO_GATEWAY => Payload::Signalling(content(sdu)?),
+        _ => return None,
+    };
+    Some((peer, payload))
 }

@@ -6,7 +6,7 @@ use std::os::linux::net::SocketAddrExt;
 use std::os::unix::net::{SocketAddr, UnixStream};
 
 use bytes::Bytes;
-use dot16_core::{Body, Command, Event, NodeId, Output, codec};
+use dot16_core::{Body, Event, NodeId, Output, Payload, Relayed, Signalling, codec};
 use dot16_node::transport::{Endpoint, Incoming, Router};
 use dot16_node::wire::{self, Claim, Down, Hello, Samples, Up};
 use dot16_scenario::NodeConfig;
@@ -18,7 +18,8 @@ use super::{TOWN, joined, pieces, texts, town};
 pub fn wire_seeds() -> Vec<Vec<u8>> {
     let (mut output, mut samples) = (Output::default(), Samples::default());
     output.log(8, Event::LinkLost { reason: "silence".into() });
-    output.send(NodeId(2), 9, Body::Relayed { relay: NodeId(3), body: Body::Command(Command::Idle).into() });
+    let payload = Payload::Signalling(Signalling::Attached(NodeId(4)));
+    output.send(NodeId(2), 9, Body::Relayed(Relayed { source: NodeId(3), destination: NodeId(2), payload }));
     let outputs = Up::Outputs(vec![(NodeId(1), samples.pack_output(output))]);
     let hello = Hello { token: "secret".into(), claim: Claim::Mixer, pid: 1, metrics: None };
     let values = [codec::encode(&outputs), codec::encode(&hello), codec::encode(&Down::Report)];

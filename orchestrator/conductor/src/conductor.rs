@@ -7,7 +7,8 @@ use bytes::Bytes;
 use dot16_core::relay::RelayStatus;
 use dot16_core::world::Position;
 use dot16_core::{
-    Body, CellStatus, Command, Core, Event, FlowId, Input, Mail, MobileStatus, NodeId, Output, Status, Trace,
+    Body, CellStatus, Command, Core, Event, FlowId, Input, Mail, MobileStatus, NodeId, Output, Routes,
+    Signalling, Status, Telemetry, Trace,
 };
 use dot16_dsp::Sample;
 use dot16_scenario::{Action, Flow, Node, NodeConfig, Plan};
@@ -41,6 +42,7 @@ pub struct Conductor {
     /// One for each of the plan's nodes.
     pub(crate) records: Vec<Record>,
     pub(crate) handovers: VecDeque<Value>,
+    routes: Routes,
     script: Script,
     history: History,
     live: Vec<Action>,
@@ -94,12 +96,14 @@ impl Conductor {
             present: true,
             woken: false,
         });
+        let parents = plan.world.radios.iter().filter_map(|radio| Some((radio.id, radio.parent?)));
         Self {
             plan: plan.clone(),
             now: 0,
             gateway: Gateway::new(plan),
             records: records.collect(),
             handovers: VecDeque::new(),
+            routes: Routes::new(NodeId::ORCHESTRATOR, parents),
             script: Script::new(&plan.events),
             history: History::new(plan),
             live: Vec::new(),
@@ -198,7 +202,8 @@ impl Conductor {
     }
 
     /// Takes in the mail that was still under way when the run ended, and the nodes' last statuses.
-    pub fn finish(&mut self, drained: Input, statuses: Vec<(NodeId, Status)>) {
+    pub fn finish(&mut self, mut drained: Input, statuses: Vec<(NodeId, Status)>) {
+        self.routes.receive(&mut drained.mail);
         drained.mail.into_iter().for_each(|mail| self.receive(mail, &mut Output::default()));
         self.set_statuses(statuses);
         self.sample();
@@ -223,18 +228,24 @@ impl Conductor {
         let is_present = self.record(peer).is_some_and(|record| record.present);
         match body {
             Body::Packet(packet) => self.gateway.arrive(peer, at, packet, self.now, out),
-            Body::Dropped { flow, bytes, reason } => self.gateway.dropped(flow, &bytes, reason),
-            Body::Backlog { flow, queued_bytes, next_sequence } => {
+            Body::Telemetry(Telemetry::Dropped { flow, bytes, reason }) => {
+                self.gateway.dropped(flow, &bytes, reason)
+            }
+            Body::Signalling(Signalling::Backlog { flow, queued_bytes, next_sequence }) => {
                 self.gateway.backlog(peer, at, flow, queued_bytes, next_sequence);
             }
-            Body::Attached(mobile) if is_present => self.gateway.attach(peer, mobile, at),
-            Body::Detached(mobile) => self.gateway.detach(peer, mobile, at),
-            Body::Event(event) => self.note(peer, at, &event),
-            Body::Status(status) => self.set_status(peer, *status),
-            Body::Trace(trace @ (Trace::FrameMap { .. } | Trace::Constellation { .. })) => {
+            Body::Signalling(Signalling::Attached(mobile)) if is_present => {
+                self.gateway.attach(peer, mobile, at)
+            }
+            Body::Signalling(Signalling::Detached(mobile)) => self.gateway.detach(peer, mobile, at),
+            Body::Telemetry(Telemetry::Event(event)) => self.note(peer, at, &event),
+            Body::Telemetry(Telemetry::Status(status)) => self.set_status(peer, *status),
+            Body::Telemetry(Telemetry::Trace(
+                trace @ (Trace::FrameMap { .. } | Trace::Constellation { .. }),
+            )) => {
                 self.history.add_snapshot(peer, at, trace);
             }
-            Body::Trace(trace) => self.traces.push((peer, at, trace)),
+            Body::Telemetry(Telemetry::Trace(trace)) => self.traces.push((peer, at, trace)),
             _ => {}
         }
     }
@@ -361,9 +372,10 @@ impl Conductor {
 }
 
 impl Core for Conductor {
-    fn step(&mut self, Input { span, mail, .. }: Input) -> Output {
+    fn step(&mut self, Input { span, mut mail, .. }: Input) -> Output {
         let mut out = Output::default();
         self.now = span.start;
+        self.routes.receive(&mut mail);
         mail.into_iter().for_each(|mail| self.receive(mail, &mut out));
         self.sample();
         for node in take(&mut self.waking) {
@@ -383,6 +395,7 @@ impl Core for Conductor {
         for (flow, bytes) in take(&mut self.injected) {
             self.gateway.inject(flow, span.start, bytes, &mut out);
         }
+        self.routes.send(&mut out.mail);
         self.now = span.end;
         out
     }

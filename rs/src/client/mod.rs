@@ -12,12 +12,12 @@ mod radio;
 use std::collections::VecDeque;
 
 use dot16_core::relay::{RelayConfig, RelayEvent, RelayState, RelayStatus, ZoneConfig};
-use dot16_core::{Body, Burst, Dbm, DropReason, FrameCount, Input, NodeId, Output, Window};
+use dot16_core::{Body, Burst, Dbm, DropReason, FrameCount, Input, NodeId, Output, Payload, Window};
 use dot16_dsp::{IqBlock, Rng};
 use dot16_mac::Message;
 use dot16_mac::message::{RngReq, RngRsp};
 use dot16_phy::aas::{Pmap, Zone, cqich};
-use dot16_relay_link::{Arrival, End, Outbox, RangingProfile, Tunnel, discarded, partitions};
+use dot16_relay_link::{Arrival, End, Outbox, RangingProfile, Tunnel, partitions};
 
 use access::{Access, Action, Answer, Situation};
 use bursts::Bursts;
@@ -48,7 +48,7 @@ pub struct ZoneClient {
     bursts: Bursts,
     /// Its connections, from DLA message 1 on.
     tunnel: Option<Tunnel>,
-    arrived: VecDeque<(NodeId, Body)>,
+    arrived: VecDeque<(NodeId, Payload)>,
     receiver: Receiver,
     transmitter: Transmitter,
 }
@@ -91,16 +91,16 @@ impl ZoneClient {
     }
 
     /// Queues mail for `peer`. Returns the gateway's notice if it is a packet and there is no tunnel.
-    pub fn push(&mut self, peer: NodeId, body: Body, status: &mut RelayStatus) -> Option<Body> {
+    pub fn push(&mut self, peer: NodeId, payload: Payload, status: &mut RelayStatus) -> Option<Body> {
         let Some(tunnel) = self.tunnel.as_mut().filter(|_| self.access.connected()) else {
-            return discarded(body, DropReason::NoRoute);
+            return payload.discarded(DropReason::NoRoute);
         };
-        status.tunnel_ul_bytes += tunnel.push(peer, &body) as u64;
+        status.tunnel_ul_bytes += tunnel.push(peer, &payload) as u64;
         None
     }
 
     /// The next mail that has come down the tunnel, with its sender.
-    pub fn pop(&mut self) -> Option<(NodeId, Body)> {
+    pub fn pop(&mut self) -> Option<(NodeId, Payload)> {
         self.arrived.pop_front()
     }
 
@@ -112,7 +112,7 @@ impl ZoneClient {
     /// Ends the link. Returns the gateway's notices of the packets that it held.
     pub fn close(self, reason: DropReason) -> Vec<Body> {
         let mut notices = self.tunnel.map(|tunnel| tunnel.close(reason)).unwrap_or_default();
-        notices.extend(self.arrived.into_iter().filter_map(|(_, body)| discarded(body, reason)));
+        notices.extend(self.arrived.into_iter().filter_map(|(_, payload)| payload.discarded(reason)));
         notices
     }
 
@@ -221,7 +221,7 @@ impl ZoneClient {
     fn deliver(&mut self, status: &mut RelayStatus, outbox: &mut Outbox) {
         while let Some(arrival) = self.tunnel.as_mut().and_then(Tunnel::pop) {
             match arrival {
-                Arrival::Mail(peer, body) => self.arrived.push_back((peer, body)),
+                Arrival::Mail(peer, payload) => self.arrived.push_back((peer, payload)),
                 Arrival::Message(Message::RngRsp(response)) if self.access.is_ranging() => {
                     self.follow_rng_rsp(&response, status, outbox);
                 }

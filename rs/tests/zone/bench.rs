@@ -11,7 +11,10 @@ use dot16_core::relay::{
     LinkStatus, RelayConfig, RelayEvent, RelayState, RelayStatus, ZoneConfig, ZoneStatus,
 };
 use dot16_core::world::{Fading, LinkOverride, Radio, Role, Rounds, Strength, World, WorldChange};
-use dot16_core::{Body, Core, Event, FlowId, FrameCount, Input, NodeId, Output, Packet, Status};
+use dot16_core::{
+    Body, Core, Event, FlowId, FrameCount, Input, Mail, NodeId, Output, Packet, Routes, Signalling, Status,
+    Telemetry,
+};
 use dot16_dsp::{Sample, stream};
 use dot16_phy::aas::Zone;
 use dot16_phy::numerology::{Bandwidth, Numerology};
@@ -138,8 +141,7 @@ fn link(relay: NodeId, loss_db: f64) -> LinkOverride {
     LinkOverride { between: [PARENT, relay], strength: Some(Strength::LossDb(loss_db)), fading: None }
 }
 
-/// A relay whose tunnel ends at the orchestrator. Mail cannot reach a relay's core as a packet, so what it is
-/// to send comes as [`Body::Dropped`].
+/// A relay whose tunnel ends at the orchestrator. It sends up the tunnel the packets that are mailed to it.
 struct Endpoint {
     client: ZoneClient,
     status: RelayStatus,
@@ -151,13 +153,12 @@ impl Core for Endpoint {
         self.status.link_losses +=
             u64::from(self.client.step(&input, &mut output, &mut self.status).is_err());
         for mail in input.mail {
-            if let Body::Dropped { flow, bytes, .. } = mail.body {
-                let packet = Packet { mobile: NodeId(0), flow, sequence: 0, bytes };
-                assert_eq!(self.client.push(mail.peer, Body::Packet(packet), &mut self.status), None);
+            if let Ok(payload) = mail.body.try_into() {
+                assert_eq!(self.client.push(mail.peer, payload, &mut self.status), None);
             }
         }
-        while let Some((peer, body)) = self.client.pop() {
-            output.send(peer, input.span.start, body);
+        while let Some((peer, payload)) = self.client.pop() {
+            output.send(peer, input.span.start, payload.into());
         }
         output
     }
@@ -256,34 +257,43 @@ impl Bench {
     pub fn round(&mut self, first: bool, extra: Option<Body>) {
         let Self { net, flows, events, signals } = self;
         let mut extra = extra;
-        net.step_with(|input| {
+        let routes = Routes::new(NodeId::ORCHESTRATOR, flows.keys().map(|&(relay, _)| (relay, PARENT)));
+        net.step_with(|mut input| {
+            routes.receive(&mut input.mail);
             for mail in input.mail {
                 match mail.body {
-                    Body::Event(Event::Relay(event)) => events.push((mail.peer, event)),
+                    Body::Telemetry(Telemetry::Event(Event::Relay(event))) => events.push((mail.peer, event)),
                     Body::Packet(packet) => {
                         let flow = flows.get_mut(&(mail.peer, packet.flow.0 == 1)).unwrap();
                         assert_eq!(packet.bytes, payload(flow.received), "packet {}", flow.received);
                         flow.received += 1;
                     }
-                    Body::Dropped { reason, .. } => panic!("a packet was dropped: {reason:?}"),
-                    body @ Body::Backhaul(_) => signals.push(body),
+                    Body::Telemetry(Telemetry::Dropped { reason, .. }) => {
+                        panic!("a packet was dropped: {reason:?}")
+                    }
+                    body @ Body::Signalling(Signalling::Mobility(_)) => signals.push(body),
                     _ => {}
                 }
             }
             let (mut output, now) = (Output::default(), input.span.start);
             extra.take().into_iter().for_each(|body| output.send(relay_id(0), now, body));
+            let mut upward = Vec::new();
             for (&(relay, down), flow) in flows.iter_mut().filter(|_| first) {
                 let window = if down { WINDOW } else { WINDOW / 4 };
                 for _ in 0..flow.pace.min(flow.received + window - flow.sent) {
                     let (id, bytes) = (FlowId(down.into()), payload(flow.sent).into());
-                    let body = match down {
-                        true => Body::Packet(Packet { mobile: NodeId(0), flow: id, sequence: 0, bytes }),
-                        false => Body::Dropped { flow: id, bytes, reason: dot16_core::DropReason::NoRoute },
-                    };
-                    output.send(relay, now, body);
+                    let body = Body::Packet(Packet { mobile: NodeId(0), flow: id, sequence: 0, bytes });
+                    let mail = Mail { peer: relay, at: now, body };
+                    if down {
+                        output.mail.push(mail)
+                    } else {
+                        upward.push(mail)
+                    }
                     flow.sent += 1;
                 }
             }
+            routes.send(&mut output.mail);
+            output.mail.append(&mut upward);
             output
         });
     }

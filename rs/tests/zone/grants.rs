@@ -1,7 +1,7 @@
 //! Partitions, bursts and the tunnel.
 
-use dot16_core::Body;
 use dot16_core::relay::ZoneConfig;
+use dot16_core::{Body, Signalling};
 use dot16_dsp::stream;
 use rand::Rng;
 
@@ -71,7 +71,7 @@ fn messages_between_cells_overtake_bulk_data() {
     let mut bench = Setup::new(&[0.0]).start().connect();
     bench.offer(200, 0);
     bench.run(20);
-    let message = Body::Backhaul(vec![7; 100].into());
+    let message = Body::Signalling(Signalling::Mobility(vec![7; 100].into()));
     bench.round(true, Some(message.clone()));
     bench.round(false, None);
     bench.run(4);

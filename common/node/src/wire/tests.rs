@@ -1,4 +1,4 @@
-use dot16_core::{Body, Command, Event};
+use dot16_core::{Body, Event, Payload, Relayed, Signalling};
 use dot16_dsp::Iq;
 use proptest::prelude::*;
 use proptest::sample::Index;
@@ -13,7 +13,8 @@ fn output(len: usize) -> Output {
         Output { bursts: vec![burst(-7), burst(900)], sleep_until: Some(5), ..Output::default() };
     output.windows.push(Window { frequency_hz: 2.5e9, span: 3..40 });
     output.log(8, Event::LinkLost { reason: "silence".into() });
-    output.send(NodeId(2), 9, Body::Relayed { relay: NodeId(3), body: Body::Command(Command::Idle).into() });
+    let payload = Payload::Signalling(Signalling::Attached(NodeId(4)));
+    output.send(NodeId(2), 9, Body::Relayed(Relayed { source: NodeId(3), destination: NodeId(2), payload }));
     output
 }
 
@@ -46,16 +47,6 @@ fn another_version_and_a_refusal_are_told_apart() {
     frames[0] = "dot16 0.0".into();
     assert!(matches!(read(frames), Err(WireError::Version(theirs)) if theirs == "dot16 0.0"));
     assert!(matches!(read(refusal("full".into())), Err(WireError::Refused(reason)) if reason == "full"));
-}
-
-#[test]
-fn endless_wrapping_is_refused() {
-    let inner = Body::Command(Command::Idle);
-    let once = codec::encode(&Body::Relayed { relay: NodeId(3), body: inner.clone().into() });
-    let wrapper = &once[..once.len() - codec::encode(&inner).len()];
-    let error = codec::decode::<Body>(&wrapper.repeat(500_000)).unwrap_err();
-    assert!(error.to_string().contains("wrapped more than once"), "{error}");
-    assert!(codec::decode::<Body>(&once).is_ok());
 }
 
 proptest! {

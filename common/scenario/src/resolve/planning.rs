@@ -44,7 +44,12 @@ pub(super) fn plan_cells(plan: &mut Plan, requests: &[CellRequest]) -> Result<()
         others.sort_by_key(|(other, _)| distance(centre(other), centre(radio)).round() as u64);
         cell.neighbours = others
             .iter()
-            .map(|&(other, &cell_id)| Neighbour { id: other.id, cell_id, frequency_hz: other.frequency_hz })
+            .map(|&(other, &cell_id)| Neighbour {
+                id: other.id,
+                cell_id,
+                frequency_hz: other.frequency_hz,
+                parent: other.parent,
+            })
             .collect();
         cell.cell_id = ids[index];
         cell.air.long_range |= requests[index].plan_range && distant.contains(&radio.id);

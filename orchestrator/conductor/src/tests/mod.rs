@@ -4,7 +4,7 @@ mod report;
 mod script;
 mod traffic;
 
-use dot16_core::{Body, Core, Event, Input, Mail, NodeId, Packet};
+use dot16_core::{Body, Core, Event, Input, Mail, NodeId, Packet, Signalling, Telemetry};
 use dot16_dsp::Sample;
 use dot16_scenario::{Overrides, Source, load};
 use serde_json::Value;
@@ -52,9 +52,9 @@ impl Bench {
     }
 
     fn connect(&mut self, mobile: NodeId) {
-        self.post(WEST, Body::Attached(mobile));
-        self.post(mobile, Body::Event(Event::Registered { cell: WEST }));
-        self.post(mobile, Body::Event(Event::Connected { cell: WEST }));
+        self.post(WEST, Body::Signalling(Signalling::Attached(mobile)));
+        self.post(mobile, Body::Telemetry(Telemetry::Event(Event::Registered { cell: WEST })));
+        self.post(mobile, Body::Telemetry(Telemetry::Event(Event::Connected { cell: WEST })));
     }
 
     /// Runs whole frames, and returns what the conductor sent.

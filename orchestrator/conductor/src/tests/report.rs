@@ -1,3 +1,4 @@
+use dot16_core::Telemetry;
 use dot16_core::{HandoverCause, MobileState, MobileStatus, Status};
 use dot16_scenario::validate_path;
 use serde_json::json;
@@ -14,12 +15,12 @@ fn three_users(checks: &str) -> Bench {
         bench.connect(mobile);
         let status =
             MobileStatus { state: MobileState::Connected, serving: Some(WEST), ..MobileStatus::default() };
-        bench.post(mobile, Body::Status(Box::new(Status::Mobile(status))));
+        bench.post(mobile, Body::Telemetry(Telemetry::Status(Box::new(Status::Mobile(status)))));
     }
     for interruption_ms in [17.5, 12.5] {
         let handover =
             Event::Handover { from: EAST, to: WEST, cause: HandoverCause::Script, interruption_ms };
-        bench.post(NodeId(4), Body::Event(handover));
+        bench.post(NodeId(4), Body::Telemetry(Telemetry::Event(handover)));
     }
     bench.carry(700, 4.0);
     bench

@@ -1,3 +1,4 @@
+use dot16_core::Telemetry;
 use dot16_core::relay::RelayEvent;
 use dot16_core::{Command, MobileState, MobileStatus, Status};
 use dot16_scenario::Action;
@@ -42,7 +43,7 @@ fn a_killed_node_is_off_whatever_mail_is_still_under_way() {
         ("off", &[(CAR, ProcessAction::Restart)]),
         ("connected", &[]),
     ] {
-        bench.post(CAR, Body::Status(Box::new(Status::Mobile(status.clone()))));
+        bench.post(CAR, Body::Telemetry(Telemetry::Status(Box::new(Status::Mobile(status.clone())))));
         bench.run(10);
         assert_eq!(bench.conductor.take_process_actions(), process_actions);
         assert_eq!(bench.report()["ms"]["car"]["state"], state);
@@ -52,11 +53,17 @@ fn a_killed_node_is_off_whatever_mail_is_still_under_way() {
 #[test]
 fn event_lines_name_their_nodes() {
     let mut bench = Bench::new("");
-    bench.post(CAR, Body::Event(Event::PowerOn));
-    bench.post(CAR, Body::Event(Event::Ranged { cell: EAST, basic_cid: 2, timing_advance_us: 0.1 }));
+    bench.post(CAR, Body::Telemetry(Telemetry::Event(Event::PowerOn)));
+    bench.post(
+        CAR,
+        Body::Telemetry(Telemetry::Event(Event::Ranged { cell: EAST, basic_cid: 2, timing_advance_us: 0.1 })),
+    );
     bench.post(
         WEST,
-        Body::Event(Event::Relay(RelayEvent::RelayReleased { relay: EAST, reason: "silent".into() })),
+        Body::Telemetry(Telemetry::Event(Event::Relay(RelayEvent::RelayReleased {
+            relay: EAST,
+            reason: "silent".into(),
+        }))),
     );
     bench.run(5);
     assert_eq!(

@@ -1,3 +1,5 @@
+use dot16_core::Signalling;
+use dot16_core::Telemetry;
 use dot16_core::{DropReason, FlowId};
 
 use super::*;
@@ -6,7 +8,7 @@ use super::*;
 const CBR: &str = "kind = 'cbr', rate = '0.8Mbps', packet = '1000B'";
 
 fn dropped(packet: &Packet, reason: DropReason) -> Body {
-    Body::Dropped { flow: packet.flow, bytes: packet.bytes.clone(), reason }
+    Body::Telemetry(Telemetry::Dropped { flow: packet.flow, bytes: packet.bytes.clone(), reason })
 }
 
 #[test]
@@ -56,12 +58,12 @@ fn each_fault_raises_its_own_count() {
 fn downlink_packets_follow_the_cell_that_last_attached() {
     let mut bench = Bench::with_flow(CBR);
     let mut sent = bench.run(20);
-    bench.post(EAST, Body::Attached(CAR));
-    bench.post(WEST, Body::Detached(CAR));
+    bench.post(EAST, Body::Signalling(Signalling::Attached(CAR)));
+    bench.post(WEST, Body::Signalling(Signalling::Detached(CAR)));
     sent.extend(bench.run(20));
-    bench.post(EAST, Body::Detached(CAR));
+    bench.post(EAST, Body::Signalling(Signalling::Detached(CAR)));
     sent.extend(bench.run(30));
-    bench.post(WEST, Body::Attached(CAR));
+    bench.post(WEST, Body::Signalling(Signalling::Attached(CAR)));
     sent.extend(bench.run(10));
     assert_eq!(sent.iter().map(|mail| mail.peer).collect::<Vec<_>>(), [WEST, WEST, EAST, EAST, WEST]);
     assert!(packets(sent).iter().map(|packet| packet.sequence).eq(0..5));
@@ -72,7 +74,7 @@ fn downlink_packets_follow_the_cell_that_last_attached() {
 fn flows_pause_while_their_mobile_is_off() {
     let mut bench = Bench::with_flow(&format!("{CBR}, direction = 'up'"));
     assert!(bench.carry(100, 6.0).iter().all(|mail| mail.peer == CAR));
-    bench.post(CAR, Body::Event(Event::PowerOff));
+    bench.post(CAR, Body::Telemetry(Telemetry::Event(Event::PowerOff)));
     assert_eq!(bench.run(500), []);
     bench.connect(CAR);
     bench.carry(100, 4.0);
@@ -118,7 +120,14 @@ fn a_full_buffer_keeps_any_link_busy_with_a_short_queue() {
                 "{queue} in frame {frame}"
             );
             queue = queue.saturating_sub(per_frame);
-            bench.post(WEST, Body::Backlog { flow: FlowId(1), queued_bytes: 1000 * queue, next_sequence });
+            bench.post(
+                WEST,
+                Body::Signalling(Signalling::Backlog {
+                    flow: FlowId(1),
+                    queued_bytes: 1000 * queue,
+                    next_sequence,
+                }),
+            );
             queue += arrivals.len() as u32;
             next_sequence = arrivals.last().map_or(next_sequence, |packet| packet.sequence + 1);
         }

@@ -1,0 +1,58 @@
+//! A base station as the backhaul sees it: a cell, its routes and, if it is a parent, its relay zone.
+
+use dot16_core::config::CellConfig;
+use dot16_core::{Body, Core, Input, Output, Routes, Status};
+
+use crate::cell::Cell;
+use crate::relay_zone::RelayZone;
+
+/// One cell of a base station, with the relay zone for which the cell may leave room.
+pub struct BaseStation {
+    routes: Routes,
+    cell: Cell,
+    zone: Option<RelayZone>,
+}
+
+impl BaseStation {
+    /// One that is on the air from its first frame.
+    pub fn new(config: CellConfig) -> Self {
+        let parents = config.neighbours.iter().filter_map(|cell| Some((cell.id, cell.parent?)));
+        Self {
+            routes: Routes::new(config.id, parents),
+            zone: RelayZone::new(&config),
+            cell: Cell::new(config),
+        }
+    }
+}
+
+/// Takes the zone's share out of a round's input. Commands are for both.
+fn split(zone: &RelayZone, input: &mut Input) -> Input {
+    let heard = input.heard.extract_if(.., |block| zone.owns(block)).collect();
+    let mut mail: Vec<_> = input.mail.extract_if(.., |mail| matches!(mail.body, Body::Relayed(_))).collect();
+    mail.extend(input.mail.iter().filter(|mail| matches!(mail.body, Body::Command(_))).cloned());
+    Input { span: input.span.clone(), heard, mail }
+}
+
+impl Core for BaseStation {
+    fn step(&mut self, mut input: Input) -> Output {
+        self.routes.receive(&mut input.mail);
+        let relayed = self.zone.as_mut().map(|zone| zone.step(split(zone, &mut input)));
+        let mut output = self.cell.step(input);
+        if let Some(relayed) = relayed {
+            output.bursts.extend(relayed.bursts);
+            output.windows.extend(relayed.windows);
+            output.mail.extend(relayed.mail);
+            output.sleep_until = None;
+        }
+        self.routes.send(&mut output.mail);
+        output
+    }
+
+    fn status(&self) -> Status {
+        let mut status = self.cell.status();
+        if let Status::Cell(cell) = &mut status {
+            cell.relay_zone = self.zone.as_ref().map(RelayZone::zone_status);
+        }
+        status
+    }
+}
