@@ -46,28 +46,28 @@ pub fn conduct(
 /// The channel and every node, without sockets.
 pub struct Network {
     hub: Hub,
-    seats: BTreeMap<NodeId, NodeSpec>,
+    nodes: BTreeMap<NodeId, NodeSpec>,
     stations: BTreeMap<NodeId, Station>,
     outputs: Vec<(NodeId, Output)>,
 }
 
 impl Network {
     pub fn new(setup: &Setup) -> Self {
-        let seats = setup.seats.iter().map(|seat| (seat.id, seat.clone())).collect();
-        Self { hub: new_hub(setup), seats, stations: BTreeMap::new(), outputs: Vec::new() }
+        let nodes = setup.nodes.iter().map(|spec| (spec.id, spec.clone())).collect();
+        Self { hub: new_hub(setup), nodes, stations: BTreeMap::new(), outputs: Vec::new() }
     }
 
     /// Begins a round, in which every radio node takes its step.
     pub fn begin(&mut self) -> Result<Turn> {
         let mut own = Input::default();
         for (node, input) in self.hub.begin() {
-            let Some(seat) = self.seats.get(&node) else {
+            let Some(spec) = self.nodes.get(&node) else {
                 own = input;
                 continue;
             };
             let mut station = match self.stations.remove(&node) {
                 Some(station) => station,
-                None => Station::new(cores::build(&seat.config)?, self.hub.world().sample_rate),
+                None => Station::new(cores::build(&spec.config)?, self.hub.world().sample_rate),
             };
             self.outputs.push((node, station.step(input)));
             self.stations.insert(node, station);

@@ -11,7 +11,7 @@ pub const DETAILED_MOBILES: usize = 32;
 /// The set-up of a run of `plan` with no taps, mixers or deadlines, in which the nodes trace what `tracing` says.
 pub fn of(plan: &Plan, tracing: Tracing) -> Setup {
     let mut mobiles = 0;
-    let seats = plan.nodes.iter().cloned().map(|mut node| {
+    let nodes = plan.nodes.iter().cloned().map(|mut node| {
         mobiles += usize::from(node.role() == Role::Mobile);
         let detailed = mobiles <= DETAILED_MOBILES;
         *node.tracing_mut() = Tracing { snapshots: tracing.snapshots && detailed, ..tracing };
@@ -22,7 +22,7 @@ pub fn of(plan: &Plan, tracing: Tracing) -> Setup {
     Setup {
         world: plan.world.clone(),
         bandwidth_mhz: plan.numerology.bandwidth.mhz() as f64,
-        seats: seats.collect(),
+        nodes: nodes.collect(),
         patience_s: u32::MAX,
         supervised: false,
         taps: Vec::new(),

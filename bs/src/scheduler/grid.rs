@@ -1,6 +1,6 @@
 //! What is still free in the frame being built.
 //!
-//! In a downlink subframe the USCCH gframes up from LRU 0 and bursts grow down from the top, so control takes
+//! In a downlink subframe the USCCH grows up from LRU 0 and bursts grow down from the top, so control takes
 //! only the room that it needs. Both draw on the subframe's power, which boosted IEs can use up first.
 
 use std::ops::Range;

@@ -1,4 +1,4 @@
-//! Who is in a run: admission, seats, deadlines and departures.
+//! Who is in a run: admission, nodes, deadlines and departures.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::SocketAddr;
@@ -38,7 +38,7 @@ pub struct Roster {
     pub mixers: Vec<PeerId>,
     pub setup: Option<Setup>,
     pub owners: BTreeMap<NodeId, PeerId>,
-    /// The seats that have been taken or left since the last round began.
+    /// The nodes that have been taken or left since the last round began.
     pub changed: BTreeSet<NodeId>,
     pub digest: u64,
     departed_cpu_s: f64,
@@ -61,7 +61,7 @@ impl Roster {
         }
     }
 
-    /// Admits or refuses a new connection. Before the set-up has come, a process waits without a seat.
+    /// Admits or refuses a new connection. Before the set-up has come, a process waits without a spec.
     pub fn knock(&mut self, peer: Peer, frames: Vec<Bytes>) {
         let hello = match wire::decode(frames) {
             Ok((hello, _)) => hello,
@@ -94,7 +94,7 @@ impl Roster {
         self.place(id);
     }
 
-    /// Takes the run's description, and seats those who wait.
+    /// Takes the run's description, and nodes those who wait.
     pub fn set_up(&mut self, setup: Setup) {
         self.setup = Some(setup);
         for id in self.members.keys().copied().collect::<Vec<_>>() {
@@ -119,13 +119,13 @@ impl Roster {
             Claim::Nodes { bandwidth_mhz: Some(mhz), .. } if *mhz != setup.bandwidth_mhz => {
                 Err(format!("its bandwidth is {mhz} MHz, and the run's is {} MHz", setup.bandwidth_mhz))
             }
-            Claim::Nodes { role, names, .. } => free_seats(setup, &self.owners, *role, names).map(|seats| {
-                member.process.nodes = seats.iter().map(|seat| seat.id).collect();
-                self.owners.extend(seats.iter().map(|seat| (seat.id, id)));
+            Claim::Nodes { role, names, .. } => free_nodes(setup, &self.owners, *role, names).map(|nodes| {
+                member.process.nodes = nodes.iter().map(|spec| spec.id).collect();
+                self.owners.extend(nodes.iter().map(|spec| (spec.id, id)));
                 self.changed.extend(&member.process.nodes);
-                let cells = setup.seats.iter().filter(|seat| seat.role != Role::Mobile);
-                let cells = cells.map(|seat| (seat.id, seat.name.clone())).collect();
-                Down::Welcome { seats, sample_rate: setup.world.sample_rate, cells }
+                let cells = setup.nodes.iter().filter(|spec| spec.role != Role::Mobile);
+                let cells = cells.map(|spec| (spec.id, spec.name.clone())).collect();
+                Down::Welcome { nodes, sample_rate: setup.world.sample_rate, cells }
             }),
         };
         match placed {
@@ -144,7 +144,7 @@ impl Roster {
         }
     }
 
-    /// Closes a process's connection and frees its seats. Returns why the run cannot go on, if it cannot.
+    /// Closes a process's connection and frees its nodes. Returns why the run cannot go on, if it cannot.
     pub fn remove(&mut self, id: PeerId, cause: &str) -> Result<(), String> {
         let Some(Member { process, .. }) = self.members.remove(&id) else { return Ok(()) };
         let news = format!("lost {}: {cause}", process.name);
@@ -159,9 +159,9 @@ impl Roster {
     /// Who must still arrive before the first round.
     pub fn missing(&self) -> Vec<String> {
         let Some(setup) = &self.setup else { return vec!["the orchestrator".into()] };
-        let empty = setup.seats.iter().filter(|seat| !self.owners.contains_key(&seat.id));
+        let empty = setup.nodes.iter().filter(|spec| !self.owners.contains_key(&spec.id));
         let mixers = (self.mixers.len()..setup.mixers).map(|index| format!("mixer-{}", index + 1));
-        empty.map(|seat| seat.name.clone()).chain(mixers).collect()
+        empty.map(|spec| spec.name.clone()).chain(mixers).collect()
     }
 
     pub fn tell_orchestrator(&self, message: &Down, samples: Samples) {
@@ -198,34 +198,34 @@ pub fn process_name(names: &[String]) -> String {
     }
 }
 
-/// The seats that `names` stand for, if all are free.
-fn free_seats(
+/// The nodes that `names` stand for, if all are free.
+fn free_nodes(
     setup: &Setup,
     owners: &BTreeMap<NodeId, PeerId>,
     role: Role,
     names: &[String],
 ) -> Result<Vec<NodeSpec>, String> {
-    let mut seats = BTreeMap::new();
+    let mut nodes = BTreeMap::new();
     for name in names {
         let mut named =
-            setup.seats.iter().filter(|seat| seat.name == *name || seat.group == *name).peekable();
+            setup.nodes.iter().filter(|spec| spec.name == *name || spec.group == *name).peekable();
         if named.peek().is_none() {
-            let known = setup.seats.iter().filter(|seat| seat.role == role).map(|seat| &seat.name);
+            let known = setup.nodes.iter().filter(|spec| spec.role == role).map(|spec| &spec.name);
             let (kind, known) = (role.key(), log::list(&known.collect::<Vec<_>>()));
             let known = if known.is_empty() { "none" } else { &known };
             return Err(format!("the scenario has no {kind} named \"{name}\"; it has {known}"));
         }
-        for seat in named {
-            if seat.role != role {
-                return Err(format!("start \"{name}\" with `dot16 {}`", seat.role.key()));
+        for spec in named {
+            if spec.role != role {
+                return Err(format!("start \"{name}\" with `dot16 {}`", spec.role.key()));
             }
-            if owners.contains_key(&seat.id) {
-                return Err(format!("the name \"{}\" is in use by another process", seat.name));
+            if owners.contains_key(&spec.id) {
+                return Err(format!("the name \"{}\" is in use by another process", spec.name));
             }
-            seats.insert(seat.id, seat.clone());
+            nodes.insert(spec.id, spec.clone());
         }
     }
-    Ok(seats.into_values().collect())
+    Ok(nodes.into_values().collect())
 }
 
 fn refuse(peer: Peer, name: &str, reason: String) {

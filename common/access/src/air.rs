@@ -4,9 +4,7 @@ use dot16_core::config::{CellConfig, Reuse};
 use dot16_dsp::to_db;
 use dot16_mac::message::Backoff;
 use dot16_mac::{Cid, Item, Message, parse_burst};
-use dot16_phy::downlink::{
-    self, FRAME_NUMBERS, Mimo, Partitioning, RelayZone, SUBBAND_PRUS, SystemInfo, UscchConfig,
-};
+use dot16_phy::downlink::{self, Mimo, Partitioning, RelayZone, SUBBAND_PRUS, SystemInfo, UscchConfig};
 use dot16_phy::numerology::{Bandwidth, SUBCARRIER_SPACING_HZ};
 use dot16_phy::uplink::{self, LayoutError, UplinkConfig};
 
@@ -18,11 +16,6 @@ const CONTROL_SIZES: [(u8, u8, u16); 3] = [(4, 2, 4), (8, 4, 16), (16, 4, u16::M
 
 /// The mobiles whose groups one frame has the ACK channels for.
 const GROUPED_IN_A_FRAME: u16 = 24;
-
-/// The number on the air of the frame that a node counts as `count`.
-pub fn frame_number(count: u32) -> u32 {
-    count % FRAME_NUMBERS
-}
 
 /// Where everything lies in one cell's frames.
 #[derive(Debug, Clone)]

@@ -88,7 +88,7 @@ impl Handler<GetStatus> for NodeActor {
 /// The nodes of this process.
 #[derive(Default)]
 struct Nodes {
-    seats: BTreeMap<NodeId, NodeSpec>,
+    nodes: BTreeMap<NodeId, NodeSpec>,
     actors: BTreeMap<NodeId, Addr<NodeActor>>,
     cells: BTreeMap<NodeId, String>,
     sample_rate: u32,
@@ -102,7 +102,7 @@ pub struct Shell {
 }
 
 impl Shell {
-    /// A shell that has no nodes until the channel seats it.
+    /// A shell that has no nodes until the channel nodes it.
     pub fn new(factory: Factory) -> Self {
         Self { nodes: Rc::default(), factory }
     }
@@ -114,8 +114,8 @@ impl Shell {
             let mut sheet = Sheet::default();
             for (id, status) in shell.statuses().await.unwrap_or_default() {
                 let nodes = shell.nodes.borrow();
-                if let Some(seat) = nodes.seats.get(&id) {
-                    sheet.node(seat, &status, &nodes.cells);
+                if let Some(spec) = nodes.nodes.get(&id) {
+                    sheet.node(spec, &status, &nodes.cells);
                 }
             }
             sheet
@@ -146,11 +146,11 @@ impl Shell {
                     let (outputs, samples) = self.step(inputs, samples).await?;
                     link.send(&outputs, samples).await;
                 }
-                (Down::Welcome { seats, sample_rate, cells }, _) => {
-                    let names: Vec<_> = seats.iter().map(|seat| &seat.name).collect();
+                (Down::Welcome { nodes, sample_rate, cells }, _) => {
+                    let names: Vec<_> = nodes.iter().map(|spec| &spec.name).collect();
                     log::info!("joined the run as {}", log::list(&names));
-                    let seats = seats.into_iter().map(|seat| (seat.id, seat)).collect();
-                    self.nodes.replace(Nodes { seats, actors: BTreeMap::new(), cells, sample_rate });
+                    let nodes = nodes.into_iter().map(|spec| (spec.id, spec)).collect();
+                    self.nodes.replace(Nodes { nodes, actors: BTreeMap::new(), cells, sample_rate });
                 }
                 (Down::Waiting(awaited, seconds), _) => {
                     if reminder_due(seconds) && !awaited.is_empty() {
@@ -195,7 +195,7 @@ impl Shell {
         if let Some(actor) = nodes.actors.get(&id) {
             return Ok(actor.clone());
         }
-        let core = (self.factory)(&nodes.seats.get(&id).ok_or(ShellError::Unexpected)?.config)?;
+        let core = (self.factory)(&nodes.nodes.get(&id).ok_or(ShellError::Unexpected)?.config)?;
         let actor = NodeActor(Station::new(core, nodes.sample_rate)).start();
         nodes.actors.insert(id, actor.clone());
         Ok(actor)
@@ -215,15 +215,15 @@ impl Shell {
         use Event::{CodeDetected, CodeSent, MessageReceived, MessageSent};
         let nodes = self.nodes.borrow();
         for mail in &output.mail {
-            let (Body::Telemetry(Telemetry::Event(event)), Some(seat)) = (&mail.body, nodes.seats.get(&id))
+            let (Body::Telemetry(Telemetry::Event(event)), Some(spec)) = (&mail.body, nodes.nodes.get(&id))
             else {
                 continue;
             };
             match event {
                 CodeSent { .. } | CodeDetected { .. } | MessageSent { .. } | MessageReceived { .. } => {
-                    log::debug!("{}: {event:?}", seat.name);
+                    log::debug!("{}: {event:?}", spec.name);
                 }
-                _ => log::info!("{}: {event:?}", seat.name),
+                _ => log::info!("{}: {event:?}", spec.name),
             }
         }
     }

@@ -29,7 +29,7 @@ use crate::local::{Turn, conduct};
 
 /// All that the orchestrator knows about its run.
 pub struct Run {
-    seats: Vec<NodeSpec>,
+    nodes: Vec<NodeSpec>,
     conductor: Conductor,
     /// Others hold its receivers, to wait for a pause or for the end.
     control: watch::Sender<Control>,
@@ -57,7 +57,7 @@ impl Run {
     pub fn new(
         plan: &Plan,
         args: &RunArgs,
-        seats: Vec<NodeSpec>,
+        nodes: Vec<NodeSpec>,
         recorder: Recorder,
         bridge: Bridge,
     ) -> Self {
@@ -67,9 +67,9 @@ impl Run {
             pace: Pace::default(),
             realtime: args.realtime || !plan.tuns.is_empty(),
             recorder,
-            event_metrics: EventMetrics::new(&seats),
+            event_metrics: EventMetrics::new(&nodes),
             progress: Progress::new(plan.duration.map(|duration| plan.seconds(duration)), args.quiet),
-            seats,
+            nodes,
             bridge,
             health: Health::default(),
             positions: BTreeMap::new(),
@@ -91,7 +91,7 @@ impl Run {
     fn view(&self) -> View<'_> {
         View {
             plan: self.conductor.plan(),
-            seats: &self.seats,
+            nodes: &self.nodes,
             conductor: &self.conductor,
             event_metrics: &self.event_metrics,
             pace: &self.pace,
@@ -225,7 +225,7 @@ pub enum News {
     Digest(u64),
     /// These processes keep it waiting.
     Awaited(Vec<String>),
-    /// A process that was started elsewhere has taken these nodes' seats.
+    /// A process that was started elsewhere has taken these nodes' nodes.
     Arrival(Vec<NodeId>),
     /// Such a process has gone.
     Loss {

@@ -39,7 +39,7 @@ pub struct Job {
 impl Job {
     /// The channel, its mixers and the processes of nodes. `processes` limits those of each role.
     pub fn all(
-        seats: &[NodeSpec],
+        nodes: &[NodeSpec],
         endpoint: &Endpoint,
         mixers: usize,
         processes: Option<usize>,
@@ -51,14 +51,14 @@ impl Job {
         );
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         for role in [Role::Base, Role::Relay, Role::Mobile] {
-            let seats: Vec<_> = seats.iter().filter(|seat| seat.role == role).collect();
+            let nodes: Vec<_> = nodes.iter().filter(|spec| spec.role == role).collect();
             // Two for each core even out the load when some of their nodes sleep.
-            let usual = if seats.len() <= OWN_PROCESS_LIMIT { seats.len() } else { 2 * cores };
-            for share in seats.chunks(seats.len().div_ceil(processes.unwrap_or(usual).max(1)).max(1)) {
-                let names: Vec<_> = share.iter().map(|seat| seat.name.clone()).collect();
+            let usual = if nodes.len() <= OWN_PROCESS_LIMIT { nodes.len() } else { 2 * cores };
+            for share in nodes.chunks(nodes.len().div_ceil(processes.unwrap_or(usual).max(1)).max(1)) {
+                let names: Vec<_> = share.iter().map(|spec| spec.name.clone()).collect();
                 let name = process_name(&names);
                 let arguments = [role.key().into(), format!("--channel={endpoint}"), "--".into()];
-                let nodes = share.iter().map(|seat| seat.id).collect();
+                let nodes = share.iter().map(|spec| spec.id).collect();
                 jobs.push(Self { name, nodes, arguments: arguments.into_iter().chain(names).collect() });
             }
         }

@@ -24,7 +24,7 @@ pub struct EventMetrics {
 }
 
 impl EventMetrics {
-    pub fn new(seats: &[NodeSpec]) -> Self {
+    pub fn new(nodes: &[NodeSpec]) -> Self {
         let histogram = |name: &str, help: &str, buckets: &[f64], label| {
             HistogramVec::new(HistogramOpts::new(name, help).buckets(buckets.into()), &[label])
                 .expect("constants")
@@ -46,8 +46,8 @@ impl EventMetrics {
                 handovers.with_label_values(&[cause, outcome]);
             }
         }
-        let mobiles = seats.iter().filter(|seat| seat.role == Role::Mobile);
-        let searches = mobiles.map(|seat| (seat.name.clone(), Default::default())).collect();
+        let mobiles = nodes.iter().filter(|spec| spec.role == Role::Mobile);
+        let searches = mobiles.map(|spec| (spec.name.clone(), Default::default())).collect();
         Self { entry, interruption, handovers, searches }
     }
 

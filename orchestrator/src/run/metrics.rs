@@ -14,12 +14,12 @@ const DETAILED_FLOWS: usize = 64;
 
 /// The orchestrator's metrics, and every node's from its latest status.
 pub fn whole_run(state: &View) -> Sheet {
-    let cells = state.seats.iter().filter(|seat| seat.role != Role::Mobile);
-    let cells = cells.map(|seat| (seat.id, seat.name.clone())).collect();
+    let cells = state.nodes.iter().filter(|spec| spec.role != Role::Mobile);
+    let cells = cells.map(|spec| (spec.id, spec.name.clone())).collect();
     let mut sheet = orchestrator(state);
-    for seat in state.seats {
-        if let Some(status) = state.conductor.status_of(seat.id) {
-            sheet.node(seat, status, &cells);
+    for spec in state.nodes {
+        if let Some(status) = state.conductor.status_of(spec.id) {
+            sheet.node(spec, status, &cells);
         }
     }
     sheet
@@ -77,12 +77,12 @@ fn clocks(sheet: &mut Sheet, state: &View) {
 
 fn nodes(sheet: &mut Sheet, state: &View) {
     let present: BTreeSet<_> = state.health.processes.iter().flat_map(|process| &process.nodes).collect();
-    for seat in state.seats {
-        let labels = [("node", if seat.detailed { &seat.name } else { THE_REST }), ("kind", seat.role.key())];
+    for spec in state.nodes {
+        let labels = [("node", if spec.detailed { &spec.name } else { THE_REST }), ("kind", spec.role.key())];
         // A run in one process has no others to miss.
-        let missing = !state.health.processes.is_empty() && !present.contains(&seat.id);
+        let missing = !state.health.processes.is_empty() && !present.contains(&spec.id);
         sheet.gauge("node_missing", "Nodes that no process runs.", &labels, Some(u8::from(missing)));
-        if let Some([x, y]) = state.positions.get(&seat.id).filter(|_| seat.detailed) {
+        if let Some([x, y]) = state.positions.get(&spec.id).filter(|_| spec.detailed) {
             sheet.gauge("position_east_meters", "Where a node is.", &labels, Some(*x));
             sheet.gauge("position_north_meters", "Where a node is.", &labels, Some(*y));
         }

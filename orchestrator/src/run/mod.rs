@@ -88,7 +88,7 @@ pub fn run(args: RunArgs) -> Result<(), Failure> {
         };
         let processes = args.processes.map(usize::from);
         let jobs =
-            if supervised { Job::all(&setup.seats, &endpoint, setup.mixers, processes) } else { Vec::new() };
+            if supervised { Job::all(&setup.nodes, &endpoint, setup.mixers, processes) } else { Vec::new() };
 
         let bridge = Bridge::open(&plan).bad_input()?;
         let folder = claim_folder(&args, &plan, &jobs, &iq).bad_input()?;
@@ -98,7 +98,7 @@ pub fn run(args: RunArgs) -> Result<(), Failure> {
         let mut children = children.transpose().broken()?;
 
         let recorder = Recorder::new(folder, &plan, &args, iq).broken()?;
-        let run = Handle::start(Run::new(&plan, &args, setup.seats.clone(), recorder, bridge));
+        let run = Handle::start(Run::new(&plan, &args, setup.nodes.clone(), recorder, bridge));
         let server = api.map(|(listener, token)| serve_api(listener, token, &run, &endpoint));
         let server = server.transpose().broken()?;
 

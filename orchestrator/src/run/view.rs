@@ -19,7 +19,7 @@ use super::pace::Pace;
 /// One moment of a run, through which nothing can be changed.
 pub struct View<'a> {
     pub plan: &'a Plan,
-    pub seats: &'a [NodeSpec],
+    pub nodes: &'a [NodeSpec],
     pub conductor: &'a Conductor,
     pub event_metrics: &'a EventMetrics,
     pub pace: &'a Pace,
@@ -63,9 +63,9 @@ impl View<'_> {
 
     /// How many mobiles are in service, and how many there are.
     pub fn mobiles_connected(&self) -> (usize, usize) {
-        let mobiles = self.seats.iter().filter(|seat| seat.role == Role::Mobile);
-        let connected = mobiles.clone().filter(|seat| {
-            matches!(self.conductor.status_of(seat.id), Some(Status::Mobile(mobile)) if mobile.state == MobileState::Connected)
+        let mobiles = self.nodes.iter().filter(|spec| spec.role == Role::Mobile);
+        let connected = mobiles.clone().filter(|spec| {
+            matches!(self.conductor.status_of(spec.id), Some(Status::Mobile(mobile)) if mobile.state == MobileState::Connected)
         });
         (connected.count(), mobiles.count())
     }

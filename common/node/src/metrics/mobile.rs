@@ -20,11 +20,11 @@ const STATES: [(MobileState, &str); 7] = [
 impl Sheet {
     pub(super) fn mobile(
         &mut self,
-        seat: &NodeSpec,
+        spec: &NodeSpec,
         mobile: &MobileStatus,
         cells: &BTreeMap<NodeId, String>,
     ) {
-        let node = ("node", if seat.detailed { &seat.name } else { THE_REST });
+        let node = ("node", if spec.detailed { &spec.name } else { THE_REST });
         for (state, name) in STATES {
             let count = Some(u8::from(mobile.state == state));
             self.gauge("mobile_state", "Mobiles in each state.", &[node, ("state", name)], count);
@@ -37,7 +37,7 @@ impl Sheet {
         }
         self.count("mobile_assignments", "Assignment IEs decoded on the USCCH.", &[node], mobile.assignments);
         self.count("mobile_link_losses", "Times that the cell was lost.", &[node], mobile.link_losses);
-        if !seat.detailed {
+        if !spec.detailed {
             return;
         }
 

@@ -71,14 +71,14 @@ impl Sheet {
     }
 
     /// Adds a node's metrics. `cells` names the nodes that its status may refer to.
-    pub fn node(&mut self, seat: &NodeSpec, status: &Status, cells: &BTreeMap<NodeId, String>) {
+    pub fn node(&mut self, spec: &NodeSpec, status: &Status, cells: &BTreeMap<NodeId, String>) {
         match status {
             Status::None => {}
-            Status::Cell(status) => self.cell(&seat.name, status, cells),
-            Status::Mobile(status) => self.mobile(seat, status, cells),
+            Status::Cell(status) => self.cell(&spec.name, status, cells),
+            Status::Mobile(status) => self.mobile(spec, status, cells),
             Status::Relay(status) => {
-                self.cell(&seat.name, &status.cell, cells);
-                self.relay(&seat.name, status);
+                self.cell(&spec.name, &status.cell, cells);
+                self.relay(&spec.name, status);
             }
         }
     }

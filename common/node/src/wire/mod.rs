@@ -97,7 +97,7 @@ pub struct Setup {
     /// The nominal bandwidth.
     pub bandwidth_mhz: f64,
     /// Every node, in order of identity.
-    pub seats: Vec<NodeSpec>,
+    pub nodes: Vec<NodeSpec>,
     /// How long a process may keep a round waiting before it is dropped.
     pub patience_s: u32,
     /// Whether the orchestrator started the other processes. They end with it, so it may be suspended at will.
@@ -170,7 +170,7 @@ pub enum Down {
     /// To a process of nodes: it is in the run.
     Welcome {
         /// Its own nodes.
-        seats: Vec<NodeSpec>,
+        nodes: Vec<NodeSpec>,
         /// Samples in a second.
         sample_rate: u32,
         /// The names of the cells, for logs and metrics.
@@ -212,7 +212,7 @@ pub enum Down {
     },
     /// To every process, once a second: the channel is alive, and for how long it has waited for whom.
     Waiting(Vec<String>, u32),
-    /// To the orchestrator: a process has taken these nodes' seats.
+    /// To the orchestrator: a process has taken these nodes' nodes.
     Joined(Vec<NodeId>),
     /// To the orchestrator: a process has gone, with its name, its nodes and the cause.
     Left(String, Vec<NodeId>, String),
