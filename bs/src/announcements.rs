@@ -4,15 +4,7 @@ use dot16_access::BROADCAST;
 use dot16_core::FrameCount;
 use dot16_mac::{Cid, Message};
 
-use crate::frame::Frame;
 use crate::harq::uplink::Contender;
-
-/// Frames between UCDs, and between DCDs.
-const DESCRIPTOR_PERIOD: u32 = 8;
-/// The frames of that period that carry them. They follow the BCH, so a mobile that has just read it need not wait.
-const DESCRIPTOR_FRAMES: [u32; 2] = [1, 2];
-/// Frames that a descriptor may wait for room.
-const DESCRIPTOR_WAIT: u32 = 2;
 
 /// Something to send on the common DLACH positions.
 pub(crate) struct Announcement {
@@ -40,15 +32,11 @@ impl Announcements {
 
     /// Queues a message for every mobile.
     pub fn broadcast(&mut self, message: &Message, cid: Cid, until: FrameCount) {
-        self.push_front(Announcement { mask: BROADCAST, pdus: message.to_pdu(cid), grant: None, until });
+        self.broadcast_pdus(message.to_pdu(cid), until);
     }
 
-    /// Queues the UCD or the DCD, if this is its frame.
-    pub fn describe_cell(&mut self, frame: Frame) {
-        if let Some(turn) = DESCRIPTOR_FRAMES.iter().position(|&due| due == frame.count.0 % DESCRIPTOR_PERIOD)
-        {
-            self.broadcast(&frame.air.descriptors()[turn], Cid::BROADCAST, frame.count + DESCRIPTOR_WAIT);
-        }
+    pub fn broadcast_pdus(&mut self, pdus: Vec<u8>, until: FrameCount) {
+        self.push_front(Announcement { mask: BROADCAST, pdus, grant: None, until });
     }
 
     /// Offers each that is still of use to `send`, which takes out what it finds room for. The rest is kept.

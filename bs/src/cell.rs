@@ -24,6 +24,10 @@ pub struct Cell {
     stack: Option<Box<Stack>>,
     /// One with a new configuration, which takes over with the SBCH's next period.
     successor: Option<Box<Stack>>,
+    /// What its DCD has said since its last start; `None` before its first frame.
+    restart_count: Option<u8>,
+    /// Whether it has been powered on, and has not sent a frame since.
+    is_starting: bool,
     /// Lasts through power cycles, for its counters' sake.
     out: Outbox,
 }
@@ -33,7 +37,9 @@ impl Cell {
     ///
     /// One whose configuration cannot work stays off, and logs why.
     pub fn new(config: CellConfig) -> Self {
-        let mut cell = Self { stack: None, successor: None, out: Outbox::new(config.tracing), config };
+        let out = Outbox::new(config.tracing);
+        let mut cell =
+            Self { stack: None, successor: None, restart_count: None, is_starting: true, out, config };
         cell.start();
         cell
     }
@@ -46,6 +52,7 @@ impl Cell {
     }
 
     fn start(&mut self) {
+        self.is_starting = true;
         match Stack::new(self.config.clone(), 0) {
             Ok(stack) => self.stack = Some(Box::new(stack)),
             Err(refusal) => self.out.event(Event::Configured { change_count: 0, refusal: Some(refusal) }),
@@ -103,6 +110,13 @@ impl Cell {
         let (count, start) = (FrameCount(frames as u32), frames * frame_len);
         if span.contains(&start) {
             self.out.set_time(start);
+            if std::mem::take(&mut self.is_starting) {
+                let restart_count = next_restart_count(self.restart_count, count);
+                self.restart_count = Some(restart_count);
+                if count.0 > 0 {
+                    stack.note_restart(restart_count, count);
+                }
+            }
             if let Some(successor) =
                 self.successor.take_if(|_| count.0.is_multiple_of(SBCH_PERIOD * SUPERFRAME))
             {
@@ -113,6 +127,16 @@ impl Cell {
             stack.transmit(count, start, &mut self.out);
         }
         stack.listen(span.end, &mut self.out);
+    }
+}
+
+/// A process that starts in the middle of a run remembers no count. It takes one from the time, out of the upper
+/// half, which counting from 0 seldom reaches.
+fn next_restart_count(last: Option<u8>, now: FrameCount) -> u8 {
+    match last {
+        Some(last) => last.wrapping_add(1),
+        None if now.0 == 0 => 0,
+        None => 0x80 + (now.0 % 0x7F) as u8,
     }
 }
 
@@ -131,6 +155,8 @@ impl Core for Cell {
         Status::Cell(CellStatus {
             on_air: self.stack.is_some(),
             connected: self.stack.as_ref().map_or(0, |stack| stack.connected()),
+            contexts: self.stack.as_ref().map(|stack| stack.contexts()).unwrap_or_default(),
+            uplinks: self.stack.as_ref().map(|stack| stack.uplinks()).unwrap_or_default(),
             ..self.out.counted().clone()
         })
     }

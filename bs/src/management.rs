@@ -1,12 +1,13 @@
 //! The control plane: hands each code and each message to the procedure that it belongs to.
 
-use dot16_core::NodeId;
+use dot16_core::{FrameCount, NodeId};
 use dot16_mac::message::HandoverTarget as Offer;
 use dot16_mac::{Item, Message, parse_burst};
 
 use crate::announcements::Announcements;
 use crate::backhaul::Backhaul;
-use crate::entry::{Ranging, Registration};
+use crate::descriptors::Descriptors;
+use crate::entry::{Congestion, Ranging, Registration};
 use crate::frame::Frame;
 use crate::harq::uplink::Contender;
 use crate::mobiles::Mobiles;
@@ -22,6 +23,8 @@ pub(crate) struct Management {
     source: HandoverSource,
     target: HandoverTarget,
     paging: Paging,
+    congestion: Congestion,
+    descriptors: Descriptors,
     announcements: Announcements,
 }
 
@@ -34,10 +37,20 @@ impl Management {
     pub fn take_code(&mut self, code: &HeardCode, frame: Frame, mobiles: &Mobiles, out: &mut Outbox) {
         self.ranging.note_code(code, frame, out);
         if !frame.air.profile.dedicated_codes().contains(&code.used.code) {
+            self.congestion.hear(code.group);
             self.ranging.answer_code(code, frame, &mut self.announcements, out);
         } else if let Some(arrival) = self.target.hear_code(code.used.code, frame.count) {
             self.ranging.take_arrival(arrival, code, frame, mobiles, out);
         }
+    }
+
+    /// The burst that was granted to a code was heard, and could not be read.
+    pub fn note_collision(&mut self, contender: &Contender) {
+        self.congestion.collide(contender.group);
+    }
+
+    pub fn note_restart(&mut self, now: FrameCount) {
+        self.descriptors.note_restart(now);
     }
 
     /// A burst that answers a code is an RNG-REQ, or begins with a bandwidth request that names its mobile.
@@ -121,13 +134,16 @@ impl Management {
     /// Runs every procedure's timers. Returns the mobiles that have given up a CID since the last frame.
     pub fn tick(&mut self, frame: Frame, mobiles: &mut Mobiles, out: &mut Outbox) -> Vec<NodeId> {
         self.paging.tick(frame, mobiles, &mut self.announcements, out);
-        self.announcements.describe_cell(frame);
+        let is_taken = |cid| mobiles.with_cid(cid).is_some();
+        self.descriptors.tick(frame, &mut self.congestion, is_taken, &mut self.announcements);
         self.ranging.tick(frame, mobiles, &mut self.announcements, out);
         // One that has just been admitted again must not inherit anything.
         let mut departed = self.forget_departed(mobiles);
         self.target.tick(frame.count);
         self.source.tick(frame.count, mobiles, out);
-        mobiles.supervise(frame.count, out);
+        for cid in mobiles.supervise(frame.count, out) {
+            self.descriptors.note_release(cid, frame.count);
+        }
         departed.extend(self.forget_departed(mobiles));
         self.registration.tick(frame, mobiles, out);
         departed

@@ -2,11 +2,11 @@
 
 use dot16_access::Air;
 use dot16_core::config::CellConfig;
-use dot16_core::{Burst, DropReason, FrameCount, NodeId, Packet, Trace, Window};
+use dot16_core::{Burst, DropReason, FrameCount, NodeId, Packet, Trace, UplinkStatus, Window};
 use dot16_dsp::{IqBlock, Sample};
 
 use crate::frame::Frame;
-use crate::harq::uplink::{Owner, UlHarq};
+use crate::harq::uplink::{Outcome, Owner, UlHarq};
 use crate::management::Management;
 use crate::mobiles::Mobiles;
 use crate::outbox::Outbox;
@@ -46,8 +46,26 @@ impl Stack {
 
     /// Takes over the contexts of `old`. Its mobiles see the change count, read everything again, and come back.
     pub fn succeed(&mut self, old: Self, now: FrameCount) {
+        self.air.profile.restart_count = old.air.profile.restart_count;
         self.mobiles = old.mobiles;
         self.mobiles.park_all(now);
+    }
+
+    /// It begins at `now` after a restart, which mobiles must learn of.
+    pub fn note_restart(&mut self, restart_count: u8, now: FrameCount) {
+        self.air.profile.restart_count = restart_count;
+        self.management.note_restart(now);
+        self.mobiles.skip_cids(now);
+    }
+
+    pub fn contexts(&self) -> Vec<NodeId> {
+        self.mobiles.known().collect()
+    }
+
+    /// What it hears of each mobile in service.
+    pub fn uplinks(&self) -> Vec<UplinkStatus> {
+        let attached = self.mobiles.iter().filter(|mobile| mobile.context.is_attached);
+        attached.map(|mobile| mobile.uplink_status(self.count)).collect()
     }
 
     pub fn change_count(&self) -> u8 {
@@ -83,6 +101,9 @@ impl Stack {
             let sender = match &burst.owner {
                 Owner::Mobile(mobile) => Some(*mobile),
                 Owner::Code(contender) => {
+                    if burst.is_first && burst.outcome() == Outcome::Failed {
+                        management.note_collision(contender);
+                    }
                     payload.and_then(|payload| management.identify(payload, contender, frame, mobiles, out))
                 }
             };

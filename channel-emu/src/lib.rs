@@ -6,6 +6,7 @@
 //! hub behind a socket.
 
 mod air;
+mod budget;
 mod hub;
 mod interferer;
 mod link;
@@ -23,6 +24,7 @@ pub mod server;
 mod station;
 
 pub use air::{Activity, Air, Heard};
+pub use budget::{Budgets, Reach};
 pub use hub::{Hub, Tap, Tapped};
 pub use link::{Link, LinkSetup};
 pub use local::Local;

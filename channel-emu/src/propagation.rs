@@ -58,7 +58,7 @@ pub fn noise_per_sample_mw(world: &World, radio: &Radio) -> f64 {
     power_ratio(noise_dbm(radio, f64::from(world.sample_rate)))
 }
 
-fn noise_dbm(radio: &Radio, bandwidth_hz: f64) -> f64 {
+pub(crate) fn noise_dbm(radio: &Radio, bandwidth_hz: f64) -> f64 {
     THERMAL_NOISE_DBM_PER_HZ + 10.0 * bandwidth_hz.log10() + radio.noise_figure_db
 }
 
@@ -102,6 +102,18 @@ pub(crate) fn loss_db(
     strength: Option<Strength>,
     shadowing: [&ShadowField; 2],
 ) -> f64 {
+    let at = ends[1].1;
+    loss_given_shadowing(world, ends, carrier_hz, strength, || shadowing[0].at(at) + shadowing[1].at(at))
+}
+
+/// The same, where `shadowing` gives the sum of the two fields at the lower end.
+pub(crate) fn loss_given_shadowing(
+    world: &World,
+    ends: [(&Radio, Position); 2],
+    carrier_hz: f64,
+    strength: Option<Strength>,
+    shadowing: impl FnOnce() -> f64,
+) -> f64 {
     let [(upper, from), (lower, to)] = ends;
     match strength {
         Some(Strength::LossDb(loss)) => loss,
@@ -110,7 +122,7 @@ pub(crate) fn loss_db(
             let mut loss = path_loss_db(world.path_loss, distance(from, to), carrier_hz);
             if world.shadowing_db != 0.0 {
                 // Equal shares of the two fields correlate different sites by one half.
-                loss += world.shadowing_db * FRAC_1_SQRT_2 * (shadowing[0].at(to) + shadowing[1].at(to));
+                loss += world.shadowing_db * FRAC_1_SQRT_2 * shadowing();
             }
             loss - antenna_gain_db(upper, from, to) - antenna_gain_db(lower, to, from)
         }
@@ -164,7 +176,7 @@ impl ShadowField {
         Self { waves }
     }
 
-    fn at(&self, [x, y]: Position) -> f64 {
+    pub fn at(&self, [x, y]: Position) -> f64 {
         let sum: f64 =
             self.waves.iter().map(|[east, north, phase]| (east * x + north * y + phase).cos()).sum();
         sum * (2.0 / SHADOWING_WAVES as f64).sqrt()

@@ -61,7 +61,7 @@ def harq(prefix: str, nodes: str) -> list[Panel]:
     first = f'{prefix}_harq_transmissions_total{{{nodes}, attempt="first"}}'
     failed = f"{prefix}_harq_first_failures_total{{{nodes}}}"
     return [
-        share("First transmissions that fail", failed, first, "node, direction"),
+        share("First transmissions that fail or meet silence", failed, first, "node, direction"),
         rate("HARQ outcomes", f"{prefix}_harq_outcomes_total{{{nodes}}}", "direction, outcome"),
         rate("Bursts given up", f"{prefix}_harq_dropped_total{{{nodes}}}", "node, direction"),
     ]
@@ -79,6 +79,8 @@ HANDOVERS = gauge("Handovers so far", "short", "handovers_total", "cause, outcom
 LATENCY = gauge(
     "Latency so far, 95th percentile (emulated)", "s", 'flow_latency_seconds{statistic="p95"}', "flow"
 )
+PROBLEMS = gauge("Mobiles without service, by cause", "short", 'mobile_problem{problem!="none"}', "problem")
+STALLS = gauge("Longest stall so far (emulated)", "s", "flow_max_stall_seconds", "flow")
 
 OVERVIEW = [
     [
@@ -89,9 +91,15 @@ OVERVIEW = [
         stat("Handovers", "short", 'sum(dot16_handovers_total{outcome="completed"})'),
         stat("Packets lost", "short", "sum(dot16_flow_lost_packets)"),
     ],
+    [
+        stat("Mobiles without service", "short", 'sum(dot16_mobile_problem{problem!="none"})'),
+        stat("Longest outage (emulated)", "s", "max(dot16_max_outage_seconds)"),
+        stat("Links lost", "short", "sum(dot16_mobile_link_losses_total)"),
+        stat("Flows satisfied", "percentunit", "max(dot16_satisfied_ratio)"),
+    ],
     [GOODPUT, gauge("Downlink SINR", "dB", "mobile_sinr_db")],
     [CONNECTED, HANDOVERS, LATENCY],
-    [gauge("Checks that hold now", "short", "check_holds", "check"), STATES],
+    [gauge("Checks that hold now", "short", "check_holds", "check"), STATES, PROBLEMS],
 ]
 
 CELLS = [
@@ -115,6 +123,7 @@ CELLS = [
 MOBILES = [
     [
         gauge("Downlink SINR", "dB", f"mobile_sinr_db{{{MOBILE}}}"),
+        gauge("Uplink SINR", "dB", f"mobile_ul_sinr_db{{{MOBILE}}}"),
         gauge("MCS", "short", f"mobile_mcs{{{MOBILE}}}", "node, direction"),
         gauge("Serving cell", "short", f"mobile_serving{{{MOBILE}}}", "node, cell"),
     ],
@@ -133,12 +142,19 @@ MOBILES = [
         gauge("Position, north", "lengthm", f"position_north_meters{{{MOBILE}}}"),
         gauge("Links lost so far", "short", f"mobile_link_losses_total{{{MOBILE}}}"),
     ],
+    [
+        gauge("Outage so far (emulated)", "s", f"mobile_outage_seconds{{{MOBILE}}}"),
+        gauge("Longest outage so far (emulated)", "s", f"mobile_max_outage_seconds{{{MOBILE}}}"),
+        gauge("Problem", "short", f'mobile_problem{{{MOBILE}, problem!="none"}}', "problem"),
+    ],
 ]
 
 RELAYS = [
     [
         stat("Relays connected", "short", 'sum(dot16_relay_state{state="connected"})'),
         stat("Longest entry, in frames", "short", f"max(dot16_relay_entry_frames{{{RELAY}}})"),
+        stat("Relays without service", "short", 'sum(dot16_relay_problem{problem!="none"})'),
+        stat("Links lost", "short", f"sum(dot16_relay_link_losses_total{{{RELAY}}})"),
         stat("Partitions open", "short", "sum(dot16_zone_partitions)"),
         stat("Partitions shared", "short", "sum(dot16_zone_shared_partitions)"),
     ],
@@ -201,6 +217,8 @@ HANDOVER = [
             "s",
             "sum(dot16_handover_interruption_seconds_sum) / sum(dot16_handover_interruption_seconds_count)",
         ),
+        stat("Ping-pongs", "short", "sum(dot16_mobile_ping_pongs_total)"),
+        stat("Longest outage (emulated)", "s", "max(dot16_max_outage_seconds)"),
         stat("Mobiles refused", "short", "sum(dot16_cell_refusals_total)"),
     ],
     [
@@ -225,6 +243,7 @@ HANDOVER = [
         GOODPUT,
         gauge("Packets in flight", "short", "flow_in_flight_packets", "flow"),
         gauge("Packets lost so far, by reason", "short", "flow_dropped_packets", "reason"),
+        STALLS,
     ],
 ]
 

@@ -61,3 +61,18 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning }
             exp_annotations: { summary: Over a fifth of handovers fail }
+
+  - interval: 5s
+    input_series:
+      - { series: dot16_paused, values: "0x20" }
+      - { series: 'dot16_mobile_problem{node="car", problem="no_signal"}', values: "0 1 1 1 1 0x15" }
+      - { series: 'dot16_mobile_problem{node="car", problem="interference"}', values: "0x4 1x15" }
+      - { series: 'dot16_mobile_problem{node="bus", problem="contention"}', values: "0 1 1 0x17" }
+      - { series: 'dot16_relay_problem{node="hill", problem="none"}', values: "1x20" }
+    alert_rule_test:
+      - { eval_time: 20s, alertname: NoService }
+      - eval_time: 40s
+        alertname: NoService
+        exp_alerts:
+          - exp_labels: { severity: warning, node: car }
+            exp_annotations: { summary: car has no service; the report names the cause }

@@ -33,6 +33,15 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.flow }} loses over 2% of its packets"
+      - alert: NoService
+        expr: >-
+          sum by (node) ({__name__=~"dot16_(mobile|relay)_problem", problem!="none"}) > 0
+          and on () dot16_paused == 0
+        for: 30s
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.node }} has no service; the report names the cause"
       - alert: HandoversFail
         expr: >-
           sum(increase(dot16_handovers_total{outcome="failed"}[5m]))

@@ -12,6 +12,7 @@ use dot16_phy::downlink::{DlIe, Ie, Reading};
 use dot16_phy::uplink::ranging::{Group, TONES};
 
 use crate::allocation::{GroupAssignment, Groups, Sleep};
+use crate::broadcasts::BroadcastWatch;
 use crate::contention::{DueCode, SentCode};
 use crate::downlink::Downlink;
 use crate::entry::{Access, Admission};
@@ -20,6 +21,7 @@ use crate::link_end::LinkEnd;
 use crate::mobility::{NeighbourMeter, Neighbours, PagingListener, Serving, Target};
 use crate::outbox::Outbox;
 use crate::phy::{Bch, CellReceiver, Transmitter};
+use crate::service::Reception;
 use crate::sync::{Tracker, UplinkSync};
 use crate::uplink::{ChannelQuality, Due, Uplink};
 
@@ -49,6 +51,7 @@ pub(crate) struct CellLink {
     uplink: Uplink,
     groups: Groups,
     sleep: Sleep,
+    broadcasts: BroadcastWatch,
     neighbours: Neighbours,
     meter: NeighbourMeter,
 }
@@ -68,6 +71,7 @@ impl CellLink {
             uplink: Uplink::new(Dbm(config.power_dbm)),
             groups: Groups::new(config.id),
             sleep: Sleep::default(),
+            broadcasts: BroadcastWatch::default(),
             neighbours: Neighbours::new(numerology.bandwidth, mobile_handover_policy(air.profile.handover)),
             meter: NeighbourMeter::new(numerology, air.dl.info().long_range),
             receiver,
@@ -105,6 +109,18 @@ impl CellLink {
         self.access.admission().is_some()
     }
 
+    pub fn basic_cid(&self) -> Option<Cid> {
+        self.access.admission().map(|admission| admission.cid)
+    }
+
+    pub fn reception(&self) -> Reception {
+        self.receiver.reception()
+    }
+
+    pub fn neighbours(&self) -> &Neighbours {
+        &self.neighbours
+    }
+
     pub fn is_idle(&self) -> bool {
         self.paging.is_some()
     }
@@ -129,6 +145,11 @@ impl CellLink {
         self.uplink.restart();
         self.neighbours.end_gaps();
         self.access.begin_ranging(group, dedicated, &self.air.profile, rng);
+    }
+
+    /// Whether the cell has taken its location update, so that it can go back to idle mode.
+    pub fn is_located(&self) -> bool {
+        self.access.is_located()
     }
 
     /// Gives up any CID, and listens only to paging frames.
@@ -165,6 +186,7 @@ impl CellLink {
         self.downlink.begin_frame();
         self.uplink.begin_frame();
         self.groups.tick(out);
+        self.broadcasts.tick(self.receiver.tracker().absent_frames() > 0);
         if self.sleep.tick() {
             out.counters().frames_asleep += 1;
             self.downlink.tick();
@@ -199,21 +221,32 @@ impl CellLink {
         Ok(())
     }
 
+    /// Reads the loaded frame's broadcasts, if that is due. Fails if the cell no longer knows the mobile.
+    pub fn check_broadcasts(&mut self) -> Result<(), LinkEnd> {
+        let contends = !self.has_cid() || self.uplink.requests().codes().tries() > 0;
+        if !self.broadcasts.is_due(self.tracker().frame(), contends) {
+            return Ok(());
+        }
+        let own = self.basic_cid();
+        self.broadcasts.read(&self.receiver.read_broadcasts(), own, &mut self.air.profile)
+    }
+
     pub fn check_presence(&self) -> Result<(), LinkEnd> {
         self.receiver.check_presence()
     }
 
-    /// Reads a paging frame, and begins to range if it is paged.
-    pub fn read_pages(&mut self, reading: &Reading, rng: &mut Rng, out: &mut Outbox) -> Result<(), LinkEnd> {
-        let Some(listener) = &mut self.paging else { return Ok(()) };
+    /// Reads a paging frame, and says whether the mobile is paged.
+    pub fn read_pages(&mut self, reading: &Reading, out: &mut Outbox) -> Result<bool, LinkEnd> {
+        let Some(listener) = &mut self.paging else { return Ok(false) };
         listener.check_cell(Db::from_ratio(reading.sinr), self.receiver.tracker().absent_frames())?;
-        let mut broadcasts = self.receiver.read_broadcasts().into_iter();
-        if let Some((cid, page)) = broadcasts.find(|(_, message)| listener.is_paged_by(message)) {
-            out.received(&page, cid, self.cell());
+        let broadcasts = self.receiver.read_broadcasts();
+        self.broadcasts.read(&broadcasts, None, &mut self.air.profile)?;
+        let page = broadcasts.iter().find(|(_, message)| listener.is_paged_by(message));
+        if let Some((cid, page)) = page {
+            out.received(page, *cid, self.cell());
             out.event(Event::Paged { cell: self.cell() });
-            self.begin_ranging(Group::IdleExit, None, rng);
         }
-        Ok(())
+        Ok(page.is_some())
     }
 
     /// Takes in what the loaded frame shows of this cell and of its neighbours.
@@ -239,7 +272,7 @@ impl CellLink {
         rng: &mut Rng,
         out: &mut Outbox,
     ) -> Result<Option<Admission>, LinkEnd> {
-        let own = self.access.admission().map(|admission| admission.cid);
+        let own = self.basic_cid();
         let code_masks: Vec<_> = self.access.masks().chain(self.uplink.requests().codes().masks()).collect();
         let mut grants = Vec::new();
         for subframe in 0..self.air.dl.subframes() {
@@ -248,6 +281,7 @@ impl CellLink {
                 let is_own = own == Some(Cid(mask));
                 if is_own {
                     self.access.addressed();
+                    self.receiver.confirm();
                     self.sleep.stay_awake();
                 }
                 match ie {
@@ -306,6 +340,7 @@ impl CellLink {
         for assignment in self.groups.read(cid, flows, &self.air, &mut self.receiver, out) {
             out.counters().assignments += 1;
             self.access.addressed();
+            self.receiver.confirm();
             self.sleep.stay_awake();
             match assignment {
                 GroupAssignment::Up(grant) => self.uplink.handle_group_grant(grant),
@@ -400,6 +435,7 @@ impl CellLink {
         let requests = self.uplink.requests();
         let is_wanted = self.air.is_group_frame(self.mobile, periodic, frame.get())
             || self.sleep.must_listen(frame)
+            || self.broadcasts.must_listen(frame)
             || requests.needs_grant(connections)
             || requests.codes().awaits_answer()
             || self.access.awaits_answer();

@@ -14,8 +14,6 @@ const ANSWER_FRAMES: u32 = 4;
 const ACCEPTED_MASK_FRAMES: u32 = 4 * MASK_FRAMES;
 /// A dedicated code collides with none, so it is repeated without back-off: in the next frame, and then in every other.
 const DEDICATED_FRAMES: u32 = 2;
-/// The UCD's first ranging window spreads a whole crowd. The few that collide go on from one so many doublings smaller.
-const THINNING: u8 = 3;
 /// The largest back-off window that a UCD can ask for, as a power of two.
 const LARGEST_WINDOW: u8 = 15;
 const RAMP_STEP_DB: f32 = 2.0;
@@ -55,17 +53,20 @@ pub(crate) struct Contention {
     wait: u32,
     tries: u8,
     outstanding: Vec<Outstanding>,
+    /// Frames for which the mask of an accepted code is watched.
+    kept: u32,
 }
 
 impl Contention {
     /// Sends its first code after `wait` frames.
     pub fn new(group: Group, wait: u32) -> Self {
-        Self { group, dedicated: None, wait, tries: 0, outstanding: Vec::new() }
+        Self { group, dedicated: None, wait, tries: 0, outstanding: Vec::new(), kept: ACCEPTED_MASK_FRAMES }
     }
 
     /// Only a first entry backs off before its first code, as whole crowds power on together.
     pub fn entry(group: Group, dedicated: Option<u8>, profile: &Profile, rng: &mut Rng) -> Self {
-        let mut contention = Self { dedicated, ..Self::new(group, 0) };
+        let kept = ACCEPTED_MASK_FRAMES + 2 * u32::from(profile.backhaul_frames);
+        let mut contention = Self { dedicated, kept, ..Self::new(group, 0) };
         if group == Group::Initial {
             contention.wait = contention.back_off(profile, rng);
         }
@@ -100,8 +101,7 @@ impl Contention {
     pub fn tick(&mut self) {
         self.wait = self.wait.saturating_sub(1);
         self.outstanding.iter_mut().for_each(|sent| sent.age += 1);
-        self.outstanding
-            .retain(|sent| sent.age < if sent.accepted { ACCEPTED_MASK_FRAMES } else { MASK_FRAMES });
+        self.outstanding.retain(|sent| sent.age < if sent.accepted { self.kept } else { MASK_FRAMES });
     }
 
     /// The masks that answers would have.
@@ -163,7 +163,8 @@ impl Contention {
     fn back_off(&self, profile: &Profile, rng: &mut Rng) -> u32 {
         let Backoff { start, end } =
             if self.group == Group::Request { profile.request_backoff } else { profile.ranging_backoff };
-        let start = if self.tries > 0 { start.saturating_sub(THINNING).max(start.min(1)) } else { start };
-        rng.random_range(0..1 << start.saturating_add(self.tries).min(end).min(LARGEST_WINDOW))
+        // The cell's window already allows for the crowd that it hears. A mobile's own doubling is for one that it cannot.
+        let own = self.tries.saturating_add(start.min(1));
+        rng.random_range(0..1 << start.max(own).min(end).min(LARGEST_WINDOW))
     }
 }

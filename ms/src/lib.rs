@@ -17,6 +17,7 @@
 //! | `phy`, `sync` | Samples and power; time and frequency |
 
 mod allocation;
+mod broadcasts;
 mod cell_link;
 mod contention;
 mod downlink;
@@ -30,6 +31,7 @@ mod monitor;
 mod node;
 mod outbox;
 mod phy;
+mod service;
 mod sync;
 #[cfg(test)]
 mod tests;

@@ -1,5 +1,7 @@
 //! Why a mobile's link with a cell ends.
 
+use dot16_core::Refusal;
+
 /// The text is the reason in `link_lost` and `handover_failed` events.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum LinkEnd {
@@ -23,6 +25,10 @@ pub(crate) enum LinkEnd {
     RegistrationRefused,
     #[error("the cell refused a flow")]
     FlowRefused,
+    #[error("its cell has restarted")]
+    Restarted,
+    #[error("its cell has released it")]
+    Released,
     #[error("a cell changed its configuration")]
     Reconfigured,
     #[error("its paging frames are heard poorly")]
@@ -34,6 +40,8 @@ pub(crate) enum LinkEnd {
 pub(crate) enum Recovery {
     /// It has lost nothing, and only reads a cell's broadcasts again.
     Reselect,
+    /// It still hears its cell, and ranges there again.
+    SameCell,
     /// It has lost its link, and takes any cell.
     AnyCell,
     /// It was turned away, so it waits and then prefers another cell.
@@ -41,9 +49,21 @@ pub(crate) enum Recovery {
 }
 
 impl LinkEnd {
+    /// Why the cell turned the mobile away, if it did.
+    pub fn refusal(self) -> Option<Refusal> {
+        match self {
+            Self::CellFull => Some(Refusal::CellFull),
+            Self::NoEnhancedAck => Some(Refusal::Capabilities),
+            Self::RegistrationRefused => Some(Refusal::Registration),
+            Self::FlowRefused => Some(Refusal::Flow),
+            _ => None,
+        }
+    }
+
     pub fn recovery(self) -> Recovery {
         match self {
             Self::Reconfigured | Self::PoorPaging => Recovery::Reselect,
+            Self::Restarted | Self::Released => Recovery::SameCell,
             Self::CellNotHeard
             | Self::BchLost
             | Self::NotAddressed

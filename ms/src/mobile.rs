@@ -3,16 +3,21 @@
 use std::ops::Range;
 
 use dot16_core::config::MobileConfig;
-use dot16_core::{DropReason, Event, MobileState, NodeId, Packet};
+use dot16_core::{DropReason, Event, MobileState, NodeId, Packet, ServiceChange};
 use dot16_dsp::{IqBlock, Rng, Sample};
+use dot16_mac::Cid;
 use dot16_phy::uplink::ranging::Group;
 
 use crate::cell_link::{Attention, CellLink};
 use crate::entry::{Admission, CellSearch, Registration};
 use crate::flows::Flows;
 use crate::link_end::{LinkEnd, Recovery};
-use crate::mobility::{Handover, IdleMode};
+use crate::mobility::{Errand, Handover, IdleMode};
 use crate::outbox::Outbox;
+use crate::service::ServiceWatch;
+
+/// Frames in which a mobile should have left idle mode.
+const WAKING_FRAMES: usize = 50;
 
 /// A mobile that is on: it has a link with a cell, or else it searches for one.
 pub(crate) struct Terminal {
@@ -26,6 +31,7 @@ pub(crate) struct Terminal {
     flows: Flows,
     handover: Handover,
     idle: IdleMode,
+    service: ServiceWatch,
 }
 
 impl Terminal {
@@ -39,6 +45,7 @@ impl Terminal {
             flows: Flows::new(config.id),
             handover: Handover::default(),
             idle: IdleMode::default(),
+            service: ServiceWatch::default(),
             rng,
         }
     }
@@ -48,7 +55,9 @@ impl Terminal {
         match &self.link {
             None if self.idle.is_idle() => (MobileState::Idle, None),
             None => (self.search.state(), None),
-            Some(link) if link.is_idle() => (MobileState::Idle, Some(link.cell())),
+            Some(link) if link.is_idle() || self.idle.errand() == Some(Errand::LocationUpdate) => {
+                (MobileState::Idle, Some(link.cell()))
+            }
             Some(link) if link.has_cid() && self.registration.is_complete() => {
                 (MobileState::Connected, Some(link.cell()))
             }
@@ -56,6 +65,17 @@ impl Terminal {
             Some(_) if self.handover.is_between_cells() => (MobileState::Handover, self.registration.home()),
             Some(_) => (MobileState::Ranging, None),
         }
+    }
+
+    pub fn basic_cid(&self) -> Option<Cid> {
+        self.link.as_ref()?.basic_cid()
+    }
+
+    /// The level of each other cell that it detects, in dB against its own cell's.
+    pub fn neighbour_levels(&self) -> Vec<(NodeId, f32)> {
+        let levels =
+            self.link.iter().filter(|link| link.has_cid()).flat_map(|link| link.neighbours().levels());
+        levels.map(|(cell, level)| (cell, level.0)).collect()
     }
 
     pub fn take_packet(&mut self, packet: Packet, out: &mut Outbox) {
@@ -87,23 +107,52 @@ impl Terminal {
             Some(link) => self.follow(link, heard, &round, out),
             None => self.look_for_cell(heard, round.start, out),
         };
+        self.watch_service(round.start, out);
         let Some(link) = &mut self.link else { return self.search.plan(round, out) };
         let may_sleep =
             self.registration.is_complete() && !self.handover.is_under_way() && link.is_quiet(&self.flows);
         link.plan_listening(may_sleep, round, out);
     }
 
+    /// Notes the times without service. Those with it are noted frame by frame.
+    fn watch_service(&mut self, now: Sample, out: &mut Outbox) {
+        if self.idle.errand() == Some(Errand::Traffic) {
+            let patience = WAKING_FRAMES * self.config.front_end.frame_len();
+            self.service.waking(patience as Sample, now, out);
+        } else if self.idle.is_idle() {
+            self.service.resting();
+        } else if self.standing().0 != MobileState::Connected {
+            self.service.unserved(now, out);
+        }
+    }
+
     fn look_for_cell(&mut self, heard: Vec<IqBlock>, now: Sample, out: &mut Outbox) -> Option<Box<CellLink>> {
+        if self.idle.is_idle() && self.flows.has_data() {
+            self.idle.wake();
+        }
         let (receiver, air) = self.search.hear(heard, now, out)?;
         let mut link = CellLink::new(&self.config, receiver, air);
+        self.join(&mut link, out);
+        Some(link)
+    }
+
+    /// Begins to range in a cell whose broadcasts it has read, or to listen for pages there.
+    fn join(&mut self, link: &mut CellLink, out: &mut Outbox) {
+        if self.registration.is_forgotten_by(&link.air().profile) {
+            self.registration.forget();
+            self.flows.close_connections(DropReason::LinkLost, out);
+            self.idle.leave(false);
+        }
         match self.idle.paging() {
+            Some(_) if self.idle.errand().is_some() => {
+                link.begin_ranging(Group::IdleExit, None, &mut self.rng)
+            }
             Some(paging) => link.begin_idle(paging),
             None if self.registration.is_complete() => {
                 link.begin_ranging(Group::Handover, None, &mut self.rng)
             }
             None => link.begin_ranging(Group::Initial, None, &mut self.rng),
         }
-        Some(link)
     }
 
     /// Gives the link to go on with, if there is one.
@@ -115,14 +164,20 @@ impl Terminal {
         out: &mut Outbox,
     ) -> Option<Box<CellLink>> {
         link.hear(heard);
-        if link.is_idle() && self.flows.has_data() {
-            link.skip_to(round.start);
-            link.begin_ranging(Group::IdleExit, None, &mut self.rng);
+        if self.idle.is_idle() && self.flows.has_data() {
+            self.idle.wake();
+            if link.is_idle() {
+                link.skip_to(round.start);
+                link.begin_ranging(Group::IdleExit, None, &mut self.rng);
+            }
         }
         if link.tracker().end() > round.start {
             return Some(link);
         }
         let outcome = self.frame(&mut link, round, out);
+        if outcome.is_ok() && link.has_cid() && self.registration.is_complete() {
+            self.service.connected(link.reception(), round.start, out);
+        }
         if !matches!(outcome, Ok(None)) || !link.has_cid() {
             link.release_allocations(out);
         }
@@ -133,7 +188,7 @@ impl Terminal {
                 self.previous = Some(link);
                 Some(target)
             }
-            Err(end) => self.recover(&link, end, round.start, out),
+            Err(end) => self.recover(link, end, round.start, out),
         }
     }
 
@@ -159,7 +214,12 @@ impl Terminal {
             Attention::Paging => {
                 self.idle.set_wanted(false);
                 let reading = link.load(out);
-                link.read_pages(&reading, &mut self.rng, out)?;
+                if link.read_pages(&reading, out)? {
+                    self.idle.wake();
+                }
+                if self.idle.count_cycle(self.registration.home() == Some(link.cell())) {
+                    link.begin_ranging(Group::IdleExit, None, &mut self.rng);
+                }
             }
         }
         Ok(None)
@@ -169,12 +229,19 @@ impl Terminal {
         let reading = link.load(out);
         link.check_bch(out)?;
         self.handover.check_link(link.check_presence(), link.tracker().absent_frames())?;
+        link.check_broadcasts()?;
         link.measure(&reading);
         link.read_answers(&mut self.flows);
         if let Some(admission) = link.read_assignments(&mut self.flows, &mut self.rng, out)? {
             self.enter(link, admission, out);
             // The frame that gives a mobile its CID may use it already.
             link.read_assignments(&mut self.flows, &mut self.rng, out)?;
+        } else if link.is_located() {
+            self.registration.set_home(&link.air().profile);
+            if self.idle.located() {
+                out.event(Event::LocationUpdated { cell: link.cell() });
+            }
+            self.join(link, out);
         }
         Ok(())
     }
@@ -189,13 +256,14 @@ impl Terminal {
         let sample_rate = link.tracker().numerology().bandwidth.sample_rate();
         self.flows.carry_out(self.handover.arrive(has_context, served_from, sample_rate), cell, out);
         self.previous = None;
-        let was_idle = self.idle.leave();
+        let was_idle = self.idle.leave(has_context);
+        self.registration.set_home(&link.air().profile);
         if has_context {
             self.flows.resume(admission.cid);
             self.flows.carry_out(self.registration.resume(cell, was_idle), cell, out);
         } else {
             self.flows.begin(admission.cid, out);
-            self.flows.carry_out(self.registration.begin(cell), cell, out);
+            self.flows.carry_out(self.registration.begin(), cell, out);
         }
     }
 
@@ -225,7 +293,7 @@ impl Terminal {
     }
 
     fn transmit(&mut self, link: &mut CellLink, round: &Range<Sample>, out: &mut Outbox) {
-        let request = (!link.has_cid()).then(|| self.registration.ranging_request(self.idle.is_idle()));
+        let request = (!link.has_cid()).then(|| self.registration.ranging_request(self.idle.errand()));
         link.transmit(&mut self.flows, request, round, &mut self.rng, out);
     }
 
@@ -240,21 +308,27 @@ impl Terminal {
         Some(link.towards(target, &self.config, &mut self.rng))
     }
 
-    /// A link has ended. If that is a target's, the mobile goes back to its old cell; otherwise it searches.
+    /// A link has ended. If that is a target's, the mobile goes back to its old cell; otherwise it ranges
+    /// again, or searches.
     fn recover(
         &mut self,
-        link: &CellLink,
+        mut link: Box<CellLink>,
         end: LinkEnd,
         now: Sample,
         out: &mut Outbox,
     ) -> Option<Box<CellLink>> {
         self.flows.carry_out(self.handover.abandon(end), link.cell(), out);
+        if let Some(refusal) = end.refusal() {
+            out.event(Event::Service(ServiceChange::TurnedAway { cell: link.cell(), refusal }));
+        }
         if let Some(mut previous) = self.previous.take() {
             previous.skip_to(link.tracker().start() - link.tracker().frame_len() / 2);
             previous.begin_ranging(Group::Handover, None, &mut self.rng);
             return Some(previous);
         }
-        if end.recovery() != Recovery::Reselect {
+        // An idle mobile has no link to lose, unless it is trying to come back.
+        let is_resting = self.idle.is_idle() && self.idle.errand() != Some(Errand::Traffic);
+        if end.recovery() != Recovery::Reselect && !is_resting {
             out.counters().link_losses += 1;
             out.event(Event::LinkLost { reason: end.to_string() });
             self.registration.lose_link();
@@ -263,6 +337,11 @@ impl Terminal {
             }
         }
         match end.recovery() {
+            Recovery::SameCell => {
+                self.service.unserved(now, out);
+                self.join(&mut link, out);
+                return Some(link);
+            }
             Recovery::Reselect | Recovery::AnyCell => self.search.restart(now),
             Recovery::OtherCell => self.search.restart_without(link.air().dl.info().cell_id, now),
         }

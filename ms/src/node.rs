@@ -24,8 +24,8 @@ pub struct Mobile {
 impl Mobile {
     /// A mobile that searches from its first round, unless it starts off.
     pub fn new(config: MobileConfig) -> Self {
-        let mut mobile =
-            Self { rng: stream(config.seed, &["mobile"]), config, terminal: None, out: Outbox::default() };
+        let out = Outbox::new(config.front_end.sample_rate());
+        let mut mobile = Self { rng: stream(config.seed, &["mobile"]), config, terminal: None, out };
         if !mobile.config.starts_off {
             mobile.start(Sample::MIN);
         }
@@ -81,6 +81,14 @@ impl Core for Mobile {
     fn status(&self) -> Status {
         let (state, serving) =
             self.terminal.as_ref().map_or((MobileState::Off, None), |terminal| terminal.standing());
-        Status::Mobile(MobileStatus { state, serving, ..self.out.status().clone() })
+        let mut status = MobileStatus { state, serving, ..self.out.status() };
+        if state != MobileState::Connected {
+            status = MobileStatus { dl_mcs: None, ul_mcs: None, timing_advance_us: None, ..status };
+        }
+        if let Some(terminal) = &self.terminal {
+            status.neighbours = terminal.neighbour_levels();
+            status.basic_cid = terminal.basic_cid().map(|cid| cid.0);
+        }
+        Status::Mobile(status)
     }
 }

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use dot16_core::config::Direction;
-use dot16_core::{Body, Burst, Event, MobileStatus, NodeId, Output, Window};
-use dot16_dsp::{Sample, to_db};
+use dot16_core::{Body, Burst, Event, MobileStatus, NodeId, Output, RECENT_MS, SinrSums, Window};
+use dot16_dsp::Sample;
 use dot16_mac::{Cid, Message};
 use dot16_phy::downlink::Reading;
 
@@ -17,27 +17,17 @@ pub(crate) struct Outbox {
     /// The time that mail and events are stamped with.
     now: Sample,
     status: MobileStatus,
-    whole_run: MeanSinr,
-    recent: MeanSinr,
-}
-
-/// Mean signal over mean noise, as a link budget has it.
-#[derive(Default)]
-struct MeanSinr {
-    signal: f64,
-    noise: f64,
-}
-
-impl MeanSinr {
-    /// Gives the new mean, in dB.
-    fn add(&mut self, signal: f64, noise: f64, kept: f64) -> f32 {
-        self.signal = self.signal * kept + signal;
-        self.noise = self.noise * kept + noise;
-        to_db((self.signal / self.noise) as f32)
-    }
+    recent: SinrSums,
+    /// When it last measured its cell.
+    measured_at: Option<Sample>,
+    samples_per_ms: f32,
 }
 
 impl Outbox {
+    pub fn new(sample_rate: u32) -> Self {
+        Self { samples_per_ms: sample_rate as f32 / 1e3, ..Self::default() }
+    }
+
     pub fn begin_step(&mut self, now: Sample) {
         self.now = now;
     }
@@ -46,8 +36,14 @@ impl Outbox {
         std::mem::take(&mut self.output)
     }
 
-    pub fn status(&self) -> &MobileStatus {
-        &self.status
+    /// Its counters and measurements.
+    pub fn status(&self) -> MobileStatus {
+        let recent_sinr_db = self.recent.db().filter(|_| self.sinr_age_ms() < RECENT_MS);
+        MobileStatus { recent_sinr_db, sinr_age_ms: self.sinr_age_ms(), ..self.status.clone() }
+    }
+
+    fn sinr_age_ms(&self) -> f32 {
+        self.measured_at.map_or(RECENT_MS, |then| (self.now - then) as f32 / self.samples_per_ms)
     }
 
     pub fn counters(&mut self) -> &mut MobileStatus {
@@ -102,8 +98,12 @@ impl Outbox {
         let signal = f64::from(reading.signal);
         let noise = f64::from(reading.signal / reading.sinr);
         if reading.present && noise.is_normal() {
-            self.status.dl_sinr_db = Some(self.whole_run.add(signal, noise, 1.0));
-            self.status.recent_sinr_db = Some(self.recent.add(signal, noise, RECENT_KEPT));
+            self.status.sinr_sums.signal += signal;
+            self.status.sinr_sums.noise += noise;
+            let kept = if self.sinr_age_ms() < RECENT_MS { RECENT_KEPT } else { 0.0 };
+            self.recent.signal = self.recent.signal * kept + signal;
+            self.recent.noise = self.recent.noise * kept + noise;
+            self.measured_at = Some(self.now);
         }
     }
 }

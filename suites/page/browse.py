@@ -12,7 +12,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from playwright.sync_api import Browser, Page, expect, sync_playwright
-from support import free_port, report, wait_for
+from support import ROOT, free_port, report, wait_for
 
 DOT16 = os.environ["DOT16"]
 SCENARIO = Path(__file__).with_name("drive.toml")
@@ -49,6 +49,7 @@ def finished_run(browser: Browser, out: Path) -> None:
         flow = page.locator("#table-Flows td").all_inner_texts()
         assert flow[:2] == ["<i>video", CAR] and int(flow[6]) == total["delivered"] > 0, flow
         assert page.locator("#table-Handovers td").all_inner_texts()[:4] == [CAR, "west", EAST, "script"]
+        expect(page.locator("#problems")).to_be_hidden()
         expect(page.locator("img, u, td b, td i")).to_have_count(0)
 
         expect(page.locator("#map .pick")).to_have_count(4)
@@ -70,6 +71,20 @@ def finished_run(browser: Browser, out: Path) -> None:
         page.wait_for_function("() => document.documentElement.scrollWidth <= innerWidth")
 
 
+def broken_run(browser: Browser, out: Path) -> None:
+    jammed = ROOT / "orchestrator/tests/cases/reports/jammed.toml"
+    flags = ["--quiet", "--in-process", "--set", "checks.served=ms.bad.state == connected"]
+    subprocess.run([DOT16, "run", jammed, "--out", out, *flags], check=False, stderr=subprocess.DEVNULL)
+    detail = json.loads((out / "report.json").read_text())["ms"]["bad"]["problem_detail"]
+    with visit(browser, (out / "report.html").as_uri()) as page:
+        assert page.locator("#problems td").all_inner_texts() == ["bad", "interference", detail]
+        expect(page.locator("#checks tbody tr").first).to_contain_text(detail)
+        expect(page.locator("#about")).to_contain_text(detail)
+        expect(page.locator("#tiles")).to_contain_text("1 / 2mobiles connected")
+        sinrs = page.evaluate("plots.node[1].data[1]")
+        assert sinrs[15] > 15 and sinrs[-1] is None, sinrs
+
+
 def live_run(browser: Browser, out: Path) -> None:
     address = f"127.0.0.1:{free_port()}"
     flags = ["--quiet", "--realtime", "--duration", "forever", "--listen", address]
@@ -82,6 +97,8 @@ def live_run(browser: Browser, out: Path) -> None:
                 expect(page.locator("#heading")).not_to_have_text(page.text_content("#heading") or "", timeout=30_000)
                 expect(page.locator("#table-Handovers")).to_contain_text(CAR, timeout=60_000)
                 expect(page.locator("#picker")).to_have_value(EAST)
+                subprocess.run([DOT16, "ctl", "pause", f"--api={address}"], check=True, stdout=subprocess.DEVNULL)
+                expect(page.locator(".badge")).to_have_text("Paused", timeout=30_000)
         finally:
             run.terminate()
     with visit(browser, (out / "report.html").as_uri()) as page:
@@ -93,7 +110,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         no_names = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=[no_names])
-        for test in (finished_run, live_run):
+        for test in (finished_run, broken_run, live_run):
             test(browser, Path(folder, test.__name__))
             print(f"{test.__name__}: ok")
 

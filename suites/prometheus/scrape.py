@@ -30,6 +30,8 @@ COUNTERS = {
     "dot16_relay_pmap_errors_total": "rs.{}.pmap_errors",
     'dot16_mobile_bch_blocks_total{outcome="decoded"}': "ms.{}.bch_decoded",
     "dot16_mobile_assignments_total": "ms.{}.assignments",
+    "dot16_mobile_ping_pongs_total": "ms.{}.ping_pongs",
+    'sum(dot16_mobile_problem{problem!="none"}) + sum(dot16_relay_problem{problem!="none"})': "total.unserved",
 }
 
 

@@ -1,10 +1,12 @@
 //! Network entry: from a ranging code to a basic CID, and from there to open connections.
 
+mod congestion;
 mod ranging;
 mod registration;
 
 use dot16_core::{Body, Signalling};
 
+pub(crate) use congestion::Congestion;
 pub(crate) use ranging::Ranging;
 pub(crate) use registration::Registration;
 

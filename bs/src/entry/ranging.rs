@@ -2,7 +2,7 @@
 
 use dot16_access::power::RANGING_SNR_DB;
 use dot16_access::{MASK_FRAMES, purpose_of};
-use dot16_core::{Db, DropReason, Event, FrameCount, NodeId};
+use dot16_core::{Body, Db, DropReason, Event, FrameCount, NodeId, Signalling};
 use dot16_mac::message::{AdmissionProfile, RangingStatus, ReentryProfile, RngReq, RngRsp};
 use dot16_mac::{Cid, Message};
 use dot16_phy::uplink::ranging::{Group, TONES};
@@ -48,6 +48,8 @@ struct Applicant {
     /// The corrections, if no earlier response has carried them.
     response: RngRsp,
     claim: Claim,
+    /// Whether it is idle, and only updates its location.
+    stays_idle: bool,
     /// The frame in which to act next: to stop waiting for its context, or to repeat the response.
     due: FrameCount,
     responses_sent: u8,
@@ -72,7 +74,12 @@ impl Ranging {
             Group::Handover | Group::IdleExit => Some(REENTRY_REQUEST_BYTES),
         };
         let grant = bytes.filter(|_| response.status == RangingStatus::Success);
-        let grant = grant.map(|bytes| Contender { mask, adaptation: adaptation_for(code, frame), bytes });
+        let grant = grant.map(|bytes| Contender {
+            group: code.group,
+            mask,
+            adaptation: adaptation_for(code, frame),
+            bytes,
+        });
         let pdus = if code.group == Group::Request { Vec::new() } else { pdu_of(response, None, out) };
         queue.push_back(Announcement { mask, pdus, grant, until: frame.count + ANSWER_FRAMES });
     }
@@ -121,6 +128,7 @@ impl Ranging {
                 adaptation: adaptation_for(code, frame),
                 response,
                 claim: Claim::Any,
+                stays_idle: false,
                 due: frame.count,
                 responses_sent: 0,
             };
@@ -139,13 +147,15 @@ impl Ranging {
     ) {
         let Some(mobile) = request.mac_address.map(NodeId::from_address) else { return };
         let last = request.serving_bs.or(request.paging_controller).map(NodeId::from_address);
-        let reentry = ReentryProfile::from_bytes(&request.profile).filter(|_| request.reentry);
+        let reentry = ReentryProfile::from_bytes(&request.profile)
+            .filter(|_| request.reentry || request.location_update);
         let applicant = Applicant {
             mobile,
             mask: contender.mask,
             adaptation: contender.adaptation.clone(),
             response: RngRsp::default(),
             claim: reentry.map_or(Claim::None, |reentry| Claim::Session(reentry.session)),
+            stays_idle: request.location_update,
             due: frame.count,
             responses_sent: 0,
         };
@@ -168,7 +178,7 @@ impl Ranging {
         {
             let session = if let Claim::Session(session) = applicant.claim { Some(session) } else { None };
             out.mail(holder, Backhaul::Fetch { by: here, session }.about(mobile));
-            applicant.due = frame.count + FETCH_FRAMES;
+            applicant.due = frame.count + FETCH_FRAMES + 2 * u32::from(frame.config.backhaul_frames);
         }
         self.applicants.retain(|earlier| earlier.mobile != mobile);
         self.applicants.push(applicant);
@@ -190,6 +200,13 @@ impl Ranging {
                     return true;
                 }
                 applicant.due = now;
+                if resumes && applicant.stays_idle && !mobiles.has_data_for(applicant.mobile) {
+                    mobiles.park_idle(applicant.mobile, now);
+                    out.gateway(Body::Signalling(Signalling::Attached(applicant.mobile)));
+                    applicant.response.mac_address = Some(applicant.mobile.address());
+                    applicant.respond(now, queue, out);
+                    return false;
+                }
                 if let Err(CellFull) = applicant.admit(resumes, frame, mobiles, out) {
                     out.count().refused += 1;
                     applicant.response.status = RangingStatus::Abort;

@@ -181,6 +181,7 @@ impl DlHarq {
             }
             Ack::Null => {
                 counters.nulls += 1;
+                counters.first_failed += u64::from(is_first);
                 process.round = 0;
             }
         }

@@ -6,6 +6,7 @@ use dot16_access::{Placement, Timing, retransmission_row};
 use dot16_core::{Db, HarqCounters, NodeId};
 use dot16_fec::{BurstSize, Mcs, SoftBurst, SubPacket};
 use dot16_phy::downlink::UlIe;
+use dot16_phy::uplink::ranging::Group;
 
 use crate::link_adaptation::UlAdaptation;
 
@@ -17,6 +18,8 @@ const LAST_ATTEMPT: u8 = 3;
 /// The sender of a code, who is yet to say who it is.
 #[derive(Debug, Clone)]
 pub(crate) struct Contender {
+    /// What its code asked for.
+    pub group: Group,
     pub mask: u16,
     pub adaptation: UlAdaptation,
     pub bytes: usize,
@@ -88,6 +91,8 @@ pub(crate) struct Reception {
     pub owner: Owner,
     pub kind: GrantKind,
     pub is_first: bool,
+    /// How often it has been sent.
+    pub transmissions: u8,
     /// Whether it lies where a persistent allocation does.
     pub is_persistent: bool,
     pub lrus: usize,
@@ -286,6 +291,7 @@ impl UlHarq {
                 owner: process.owner.clone(),
                 kind: process.kind,
                 is_first: process.transmissions == 1,
+                transmissions: process.transmissions,
                 is_persistent: process.ie.persistent,
                 lrus: process.placement.lrus(),
                 at_limit: process.at_limit,
@@ -299,7 +305,11 @@ impl UlHarq {
                     counters.nacks += 1;
                     counters.first_failed += u64::from(reception.is_first);
                 }
-                Outcome::Absent => counters.nulls += u64::from(process.kind != GrantKind::Probe),
+                Outcome::Absent if process.kind == GrantKind::Probe => {}
+                Outcome::Absent => {
+                    counters.nulls += 1;
+                    counters.first_failed += u64::from(reception.is_first);
+                }
             }
             receptions.push(reception);
         }

@@ -31,6 +31,8 @@ pub(crate) struct UlAdaptation {
     gain: Db,
     /// How far recent bursts have been above the level that they should have had.
     error: Db,
+    /// The SINR of recent bursts.
+    measured: Option<Db>,
     outer: OuterLoop,
 }
 
@@ -47,6 +49,7 @@ impl UlAdaptation {
             reach_is_known: false,
             gain: Db::from_ratio(antennas.into()) - ESTIMATION_LOSS,
             error: Db(0.0),
+            measured: None,
             outer: OuterLoop::new(target_error_rate),
         }
     }
@@ -82,6 +85,12 @@ impl UlAdaptation {
         }
         self.error += Db(ERROR_WEIGHT * (level - self.level(lrus) - self.error).0);
         self.gain += Db(GAIN_WEIGHT * (sinr - level - self.gain).0);
+        self.measured = Some(self.measured.map_or(sinr, |mean| mean + Db(GAIN_WEIGHT * (sinr - mean).0)));
+    }
+
+    /// The SINR of recent bursts, if there has been one.
+    pub fn measured(&self) -> Option<Db> {
+        self.measured
     }
 
     /// Takes in whether a first transmission was decoded.

@@ -2,9 +2,10 @@
 
 use dot16_access::{Detail, Periodic, Report};
 use dot16_core::config::{Allocation, Direction};
-use dot16_core::{Body, Db, Dbm, FrameCount, NodeId, Packet, Signalling};
+use dot16_core::{Body, Db, Dbm, FrameCount, NodeId, Packet, RECENT_MS, Signalling, UplinkStatus};
 use dot16_mac::message::FlowDirection;
 use dot16_mac::{Cid, Message, RequestKind};
+use dot16_phy::numerology::FRAMES_PER_SECOND;
 use dot16_phy::uplink::Ack;
 
 use super::context::Context;
@@ -16,6 +17,9 @@ use crate::harq::downlink::{ACIDS, Answered, DlHarq};
 use crate::harq::uplink::{GrantKind, Reception, SequenceBits};
 use crate::link_adaptation::{DlAdaptation, Partition, UlAdaptation};
 use crate::outbox::Outbox;
+
+/// The transmissions that HARQ may need to combine on a weak but working uplink.
+const COMBINED_TRANSMISSIONS: u8 = 3;
 
 /// What was heard on a mobile's fast-feedback channels in one frame.
 pub(crate) struct Feedback {
@@ -88,6 +92,14 @@ impl Mobile {
         self.dl.harq.free_acid(kept.map_or(ACIDS, |kept| kept.first_acid().into()))
     }
 
+    pub fn uplink_status(&self, now: FrameCount) -> UplinkStatus {
+        let missing_ms =
+            self.presence.missing_for(now).map(|frames| (frames * 1000 / FRAMES_PER_SECOND) as f32);
+        let silent_ms = missing_ms.filter(|&ms| ms >= RECENT_MS);
+        let sinr = self.ul.adaptation.measured().filter(|_| silent_ms.is_none());
+        UplinkStatus { mobile: self.id, sinr_db: sinr.map(|sinr| sinr.0), silent_ms }
+    }
+
     /// Queues a management message.
     pub fn send(&mut self, message: &Message, out: &mut Outbox) {
         out.sent(message, self.context.connections.send(message), Some(self.id));
@@ -139,6 +151,7 @@ impl Mobile {
             self.dl.adaptation.observe_burst(answered.basis, answer == Ack::Ack, at_limit);
         }
         self.presence.set_roused(was_heard);
+        self.presence.answer(was_heard, frame.count);
         if let Some(receipts) = &answered.ended {
             self.context.connections.settle(receipts, answer == Ack::Ack);
         }
@@ -150,6 +163,7 @@ impl Mobile {
             self.dl.adaptation.report_detail(frame.air.dl.info().mimo, detail);
         }
         let Some(report) = feedback.report else { return };
+        self.presence.report(frame.count);
         if frame.air.reports_own_partition(frame.number().get()) {
             self.dl.adaptation.report(Partition::Own, Db(report.sinr_db));
         } else {
@@ -163,15 +177,20 @@ impl Mobile {
     }
 
     /// Learns about both links from a burst that was granted to it by name.
-    fn observe_burst(&mut self, burst: &Reception) {
+    fn observe_burst(&mut self, burst: &Reception, now: FrameCount) {
         let Some(heard) = &burst.heard else {
             if burst.kind != GrantKind::Probe {
                 self.dl.adaptation.observe_assignment(false);
+                self.presence.answer(false, now);
             }
             return;
         };
         self.presence.set_roused(true);
         self.dl.adaptation.observe_assignment(true);
+        // A weak link needs a few transmissions. More than those show that interference passes for its bursts.
+        if heard.payload.is_none() && burst.transmissions > COMBINED_TRANSMISSIONS {
+            self.presence.answer(false, now);
+        }
         self.ul.adaptation.measure(burst.lrus, heard.level, heard.sinr);
         if let Some(at_limit) = burst.at_limit.filter(|_| burst.is_first) {
             self.ul.adaptation.observe_burst(heard.payload.is_some(), at_limit);
@@ -183,7 +202,7 @@ impl Mobile {
     /// Returns how many PDUs it held.
     pub fn take_burst(&mut self, burst: &Reception, now: FrameCount, out: &mut Outbox) -> usize {
         if burst.owner.mobile().is_some() {
-            self.observe_burst(burst);
+            self.observe_burst(burst, now);
         }
         let Some((level, Some(payload))) = burst.heard.as_ref().map(|heard| (heard.level, &heard.payload))
         else {

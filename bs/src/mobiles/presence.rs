@@ -11,6 +11,11 @@ const SILENT_FRAMES: u32 = 200;
 /// One that has sent none so long after it was given its CID did not get it.
 const UNANSWERED_FRAMES: u32 = 40;
 
+/// One that has met so many assignments in a row with silence is missing.
+const MISSED_ASSIGNMENTS: u32 = 4;
+/// Frames between the polls that look for it then.
+const PROBE_FRAMES: u32 = 4;
+
 /// What a mobile's silence calls for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Supervision {
@@ -22,6 +27,9 @@ pub(super) enum Supervision {
 pub(crate) struct Presence {
     admitted: FrameCount,
     last_heard: Option<FrameCount>,
+    /// Assignments in a row that have met silence, and its last sign of life before them.
+    missed: u32,
+    last_sign: FrameCount,
     gaps: Option<ScanGaps>,
     /// Whether it listens to the next frame, if it is one that sleeps.
     is_roused: bool,
@@ -30,7 +38,15 @@ pub(crate) struct Presence {
 
 impl Presence {
     pub(super) fn new(admitted: FrameCount) -> Self {
-        Self { admitted, last_heard: None, gaps: None, is_roused: false, is_asleep: false }
+        Self {
+            admitted,
+            last_heard: None,
+            missed: 0,
+            last_sign: admitted,
+            gaps: None,
+            is_roused: false,
+            is_asleep: false,
+        }
     }
 
     /// The frame in which it was given its CID.
@@ -65,6 +81,31 @@ impl Presence {
     /// One of its bursts has been decoded.
     pub(super) fn hear(&mut self, now: FrameCount) {
         self.last_heard = Some(now);
+        self.missed = 0;
+        self.last_sign = now;
+    }
+
+    /// It has answered an assignment, or has not. Interference can pass for an answer, so once it is missing only a
+    /// decoded burst brings it back.
+    pub(super) fn answer(&mut self, was_heard: bool, now: FrameCount) {
+        if !was_heard {
+            self.missed = self.missed.saturating_add(1);
+        } else if self.missed < MISSED_ASSIGNMENTS {
+            self.missed = 0;
+        }
+        self.report(now);
+    }
+
+    /// Its report has been heard. Noise can pass for one, so that does not make up for missed assignments.
+    pub(super) fn report(&mut self, now: FrameCount) {
+        if self.missed == 0 {
+            self.last_sign = now;
+        }
+    }
+
+    /// For how many frames it has given no sign of life, if it is missing.
+    pub fn missing_for(&self, now: FrameCount) -> Option<u32> {
+        (self.missed >= MISSED_ASSIGNMENTS).then(|| now.since(self.last_sign))
     }
 
     /// A mobile that has been addressed, or has asked for bandwidth, listens to the next frame.
@@ -81,6 +122,8 @@ impl Presence {
         let quiet = now.since(self.last_heard.unwrap_or(self.admitted));
         if quiet >= if self.has_been_heard() { SILENT_FRAMES } else { UNANSWERED_FRAMES } {
             Supervision::LetGo
+        } else if self.missing_for(now).is_some_and(|frames| frames.is_multiple_of(PROBE_FRAMES)) {
+            Supervision::Poll
         } else if quiet >= QUIET_FRAMES && (quiet - QUIET_FRAMES).is_multiple_of(REPOLL_FRAMES) {
             Supervision::Poll
         } else {

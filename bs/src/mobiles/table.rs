@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use dot16_access::{LOCATION_UPDATE_CYCLES, PAGING_CYCLE};
 use dot16_core::{Body, DropReason, Event, FrameCount, NodeId, Packet, Signalling};
 use dot16_mac::Cid;
 
@@ -12,6 +13,8 @@ use crate::outbox::Outbox;
 
 /// How long a context waits for its mobile to come back.
 pub(crate) const PARKED_FRAMES: u32 = 400;
+/// How long an idle mobile's context waits for a location update. One may fail.
+const IDLE_FRAMES: u32 = 5 * LOCATION_UPDATE_CYCLES * PAGING_CYCLE / 2;
 /// Frames for which packets follow a context. If it was lost on its way back, two cells point at each other till then.
 const FORWARDING_FRAMES: u32 = 2 * PARKED_FRAMES;
 
@@ -27,8 +30,9 @@ pub(crate) enum Claim {
 /// The context of a mobile that has no CID here.
 struct Parked {
     context: Context,
-    /// The frame in which it is given up; never for an idle mobile.
-    until: Option<FrameCount>,
+    is_idle: bool,
+    /// The frame in which it is given up.
+    until: FrameCount,
 }
 
 /// Where a context went that this cell gave away. Packets and requests follow it there.
@@ -71,10 +75,26 @@ impl Mobiles {
         self.iter().find(|mobile| mobile.cid() == cid).map(|mobile| mobile.id)
     }
 
+    /// Every mobile whose context it holds.
+    pub fn known(&self) -> impl Iterator<Item = NodeId> {
+        self.served.keys().chain(self.parked.keys()).copied()
+    }
+
+    /// After a restart at `now`, begins the rotation of CIDs where the last life's mobiles are unlikely to be.
+    pub fn skip_cids(&mut self, now: FrameCount) {
+        let half = u32::from(Cid::MAX_BASIC) / 2;
+        self.last_cid = (half / 2 + now.0 % half) as u16;
+    }
+
     /// The idle mobiles whose contexts it keeps.
     pub fn idle(&self) -> impl Iterator<Item = (NodeId, &Context)> {
-        let idle = self.parked.iter().filter(|(_, parked)| parked.until.is_none());
+        let idle = self.parked.iter().filter(|(_, parked)| parked.is_idle);
         idle.map(|(&mobile, parked)| (mobile, &parked.context))
+    }
+
+    /// Whether packets wait for a mobile that has no CID.
+    pub fn has_data_for(&self, mobile: NodeId) -> bool {
+        self.parked.get(&mobile).is_some_and(|parked| parked.context.connections.has_data())
     }
 
     /// The cell that was lately given the mobile's context.
@@ -126,13 +146,13 @@ impl Mobiles {
     /// Keeps a context for a mobile that should soon turn up.
     pub fn park(&mut self, mobile: NodeId, context: Context, now: FrameCount) {
         self.moved.remove(&mobile);
-        self.parked.insert(mobile, Parked { context, until: Some(now + PARKED_FRAMES) });
+        self.parked.insert(mobile, Parked { context, is_idle: false, until: now + PARKED_FRAMES });
     }
 
-    /// Takes a mobile's CID, and keeps its context for as long as it is idle.
-    pub fn park_idle(&mut self, mobile: NodeId) {
+    /// Takes a mobile's CID, and keeps its context until its location updates are overdue.
+    pub fn park_idle(&mut self, mobile: NodeId, now: FrameCount) {
         if let Some(context) = self.take(mobile) {
-            self.parked.insert(mobile, Parked { context, until: None });
+            self.parked.insert(mobile, Parked { context, is_idle: true, until: now + IDLE_FRAMES });
         }
     }
 
@@ -155,8 +175,7 @@ impl Mobiles {
     }
 
     pub fn release_all(&mut self, loss: DropReason, reason: &str, out: &mut Outbox) {
-        let known: Vec<_> = self.served.keys().chain(self.parked.keys()).copied().collect();
-        for mobile in known {
+        for mobile in self.known().collect::<Vec<_>>() {
             self.release(mobile, loss, reason, out);
         }
     }
@@ -167,26 +186,29 @@ impl Mobiles {
     }
 
     /// Polls quiet mobiles, and lets go of those that do not answer and of what has been kept too long.
-    pub fn supervise(&mut self, now: FrameCount, out: &mut Outbox) {
+    ///
+    /// Returns the CIDs that it has taken away.
+    pub fn supervise(&mut self, now: FrameCount, out: &mut Outbox) -> Vec<Cid> {
         self.moved.retain(|_, moved| now.since(moved.since) < FORWARDING_FRAMES);
         let mut silent = Vec::new();
         for mobile in self.served.values_mut() {
             match mobile.presence.supervise(now) {
                 Supervision::Nothing => {}
                 Supervision::Poll => mobile.ul.requests.poll(1),
-                Supervision::LetGo => silent.push(mobile.id),
+                Supervision::LetGo => silent.push((mobile.id, mobile.cid())),
             }
         }
-        for mobile in silent {
+        for &(mobile, _) in &silent {
             match self.take(mobile) {
                 Some(context) if context.is_attached => self.park(mobile, context, now),
                 _ => out.event(Event::Released { mobile, reason: "it did not complete its entry".into() }),
             }
         }
-        let overdue = self.parked.iter().filter(|(_, parked)| parked.until.is_some_and(|until| until <= now));
+        let overdue = self.parked.iter().filter(|(_, parked)| parked.until <= now);
         for mobile in overdue.map(|(&mobile, _)| mobile).collect::<Vec<_>>() {
             self.release(mobile, DropReason::LinkLost, "it has not been heard", out);
         }
+        silent.into_iter().map(|(_, cid)| cid).collect()
     }
 
     /// Takes a downlink packet from the gateway or from the mobile's last cell.

@@ -109,7 +109,7 @@ impl Paging {
         for (&id, &since) in &self.going_idle {
             let Some(mobile) = mobiles.get(id) else { continue };
             if mobile.context.connections.management_is_idle() || now.since(since) > DEREGISTRATION_FRAMES {
-                mobiles.park_idle(id);
+                mobiles.park_idle(id, now);
                 self.called.remove(&id);
             }
         }

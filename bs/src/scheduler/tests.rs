@@ -56,6 +56,7 @@ impl Bench {
             air: AirOptions::default(),
             reuse: Reuse::One,
             handover: HandoverOptions::default(),
+            backhaul_frames: 0,
             neighbours: Vec::new(),
         };
         Self {

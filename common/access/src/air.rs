@@ -172,6 +172,8 @@ fn profile(
     let noise_dbm = THERMAL_DBM_PER_HZ + to_db(SUBCARRIER_SPACING_HZ as f32) + config.noise_figure_db;
     Profile {
         cell: config.id,
+        restart_count: 0,
+        backhaul_frames: config.backhaul_frames,
         frequency_hz: config.frequency_hz,
         power_dbm: config.power_dbm.round() as i16,
         noise_dbm: noise_dbm.round() as i16,
@@ -183,8 +185,7 @@ fn profile(
         group_sets: Default::default(),
         group_phases: config.capacity.div_ceil(GROUPED_IN_A_FRAME).next_power_of_two().min(4) as u8,
         codes: Profile::code_groups(),
-        // A crowd that powers on together needs a first window of about its own size in frames, halved.
-        ranging_backoff: Backoff { start: config.capacity.max(2).ilog2().clamp(2, 6) as u8 - 1, end: 7 },
+        ranging_backoff: Backoff { start: 1, end: 7 },
         request_backoff: Backoff { start: 1, end: 5 },
     }
 }

@@ -26,4 +26,7 @@ pub use group_sets::GroupSets;
 pub use handover_policy::{HandoverPolicy, Measurements, cell_handover_policy, mobile_handover_policy};
 pub use periodic::{ACIDS, Periodic};
 pub use placement::{Placement, Timing, retransmission_row};
-pub use profile::{PAGING_CYCLE, Profile, paging_offset};
+pub use profile::{
+    DCD_FRAME, DESCRIPTOR_PERIOD, LOCATION_UPDATE_CYCLES, PAGING_CYCLE, Profile, UCD_FRAME, is_paging_frame,
+    paging_offset,
+};

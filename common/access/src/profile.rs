@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use dot16_core::NodeId;
 use dot16_core::config::{HandoverOptions, Initiator};
+use dot16_core::{FrameNumber, NodeId};
 use dot16_mac::message::{Backoff, CodeGroups, Dcd, Ucd};
 use dot16_phy::numerology::Bandwidth;
 use dot16_phy::uplink::UplinkConfig;
@@ -14,6 +14,14 @@ use crate::power::RANGING_SNR_DB;
 
 /// Frames between an idle mobile's paging frames.
 pub const PAGING_CYCLE: u32 = 32;
+/// Paging cycles between an idle mobile's location updates: 8 s.
+pub const LOCATION_UPDATE_CYCLES: u32 = 50;
+/// Frames between UCDs, and between DCDs.
+pub const DESCRIPTOR_PERIOD: u32 = 8;
+/// The UCD's frame in that period. It follows the BCH, so a mobile that has just read that need not wait.
+pub const UCD_FRAME: u32 = 1;
+/// The DCD's.
+pub const DCD_FRAME: u32 = 2;
 /// The handover codes that any mobile may use. The cell dedicates the rest.
 const SHARED_HANDOVER_CODES: u8 = 4;
 const INITIATORS: [Initiator; 3] = [Initiator::Mobile, Initiator::BaseStation, Initiator::Script];
@@ -25,11 +33,20 @@ pub fn paging_offset(mobile: NodeId) -> u32 {
     (u32::from(mobile.0) * 4 + 3) % PAGING_CYCLE
 }
 
+/// Whether any mobile's paging frame falls on `frame`.
+pub fn is_paging_frame(frame: FrameNumber) -> bool {
+    frame.get() % 4 == 3
+}
+
 /// A cell's parameters beyond its BCH.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Profile {
     /// Its identity.
     pub cell: NodeId,
+    /// Changes whenever it restarts.
+    pub restart_count: u8,
+    /// The frames that a message takes over the backhaul to another cell and back.
+    pub backhaul_frames: u8,
     /// Its carrier, to the kilohertz.
     pub frequency_hz: f64,
     /// Its power when every tone is in use.
@@ -132,6 +149,8 @@ impl Profile {
             hysteresis_db: self.handover.hysteresis_db,
             time_to_trigger_ms: self.handover.time_to_trigger_ms,
             paging_group: 0,
+            restart_count: self.restart_count,
+            backhaul_frames: self.backhaul_frames,
             profile: [vec![initiator.unwrap_or(0) as u8, self.group_phases], self.group_sets[0].to_bytes()]
                 .concat(),
         }
@@ -149,6 +168,8 @@ impl Profile {
         let used = ucd.subchannels.clone().unwrap_or_else(all).into_iter().map(usize::from);
         feedback_period.is_power_of_two().then_some(Self {
             cell: NodeId::from_address(dcd.bs_id),
+            restart_count: dcd.restart_count,
+            backhaul_frames: dcd.backhaul_frames,
             frequency_hz: f64::from(dcd.frequency_khz) * 1e3,
             power_dbm: dcd.eirp_dbm,
             noise_dbm: dcd.target_level_dbm.saturating_sub(RANGING_SNR_DB as i16),

@@ -41,6 +41,8 @@ pub struct CellConfig {
     pub handover: HandoverOptions,
     /// Every other cell on the backhaul, nearest first.
     pub neighbours: Vec<Neighbour>,
+    /// The frames that a message takes over the backhaul to another cell and back, to the nearest.
+    pub backhaul_frames: u8,
 }
 
 /// Choices within the air interface.

@@ -2,6 +2,7 @@
 
 pub(crate) mod relay;
 
+use dot16_dsp::Sample;
 use serde::{Deserialize, Serialize};
 
 use self::relay::RelayEvent;
@@ -52,8 +53,44 @@ pub enum Event {
     Resumed { cell: NodeId },
     /// One end took up a persistent allocation or a place in a group, or let go of it. A cell names the mobile.
     Allocation { mobile: Option<NodeId>, uplink: bool, held: bool },
+    /// An idle mobile has told the network where it is.
+    LocationUpdated { cell: NodeId },
     /// Something happened in the relay zone. It is written as the inner event.
     Relay(RelayEvent),
+    /// A mobile's service changed. It goes into the report's outages and diagnoses, and is not written.
+    Service(ServiceChange),
+}
+
+/// A change in a mobile's service.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum ServiceChange {
+    /// It has none.
+    Lost {
+        /// The time since its last frame with service.
+        ago: Sample,
+    },
+    /// It has service again.
+    Restored,
+    /// A cell answered it, and would not serve it.
+    TurnedAway {
+        /// The cell.
+        cell: NodeId,
+        /// Why.
+        refusal: Refusal,
+    },
+}
+
+/// Why a cell turns a mobile away.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Refusal {
+    /// It has no room.
+    CellFull,
+    /// They found no common capabilities in SBC.
+    Capabilities,
+    /// It refused REG-REQ.
+    Registration,
+    /// It refused a DSA-REQ.
+    Flow,
 }
 
 /// What a ranging code asks for.

@@ -18,12 +18,14 @@ mod trace;
 mod units;
 pub mod world;
 
-pub use event::{Event, HandoverCause, RangingPurpose};
+pub use event::{Event, HandoverCause, RangingPurpose, Refusal, ServiceChange};
 pub use id::{FlowId, NodeId};
 pub use mail::{Body, Command, DropReason, Mail, Packet, Payload, Relayed, Signalling, Telemetry};
 pub use round::{Burst, Core, Input, Output, Window};
 pub use routes::Routes;
-pub use status::{CellStatus, HarqCounters, MobileState, MobileStatus, Status};
+pub use status::{
+    CellStatus, HarqCounters, MobileState, MobileStatus, RECENT_MS, SinrSums, Status, UplinkStatus,
+};
 pub use time::{FrameCount, FrameNumber};
 pub use trace::{Region, RegionKind, Signal, Trace, Tracing};
 pub use units::{Db, Dbm};

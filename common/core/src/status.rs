@@ -7,6 +7,9 @@ use serde::{Deserialize, Serialize};
 use self::relay::{RelayStatus, ZoneStatus};
 use crate::NodeId;
 
+/// A recent figure is unknown once nothing has been measured for this many milliseconds.
+pub const RECENT_MS: f32 = 250.0;
+
 /// A core's state and counters. Counters only grow, even across a power cycle.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[expect(clippy::large_enum_variant, reason = "it is made a few times a second, and boxed in mail")]
@@ -21,12 +24,22 @@ pub enum Status {
     Relay(RelayStatus),
 }
 
+impl Status {
+    /// A base station's cell, or a relay's own.
+    pub fn cell(&self) -> Option<&CellStatus> {
+        match self {
+            Self::Cell(cell) | Self::Relay(RelayStatus { cell, .. }) => Some(cell),
+            Self::None | Self::Mobile(_) => None,
+        }
+    }
+}
+
 /// Outcomes of one direction's HARQ, as the cell sees them.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct HarqCounters {
     /// First transmissions.
     pub first: u64,
-    /// First transmissions that were received but not decoded.
+    /// First transmissions that were not decoded, or met silence.
     pub first_failed: u64,
     /// Later transmissions.
     pub retransmissions: u64,
@@ -77,6 +90,37 @@ pub struct CellStatus {
     pub handovers_out: u64,
     /// Its relay zone, if it is a parent.
     pub relay_zone: Option<ZoneStatus>,
+    /// The mobiles whose contexts it holds: with a CID, idle, or expected back.
+    pub contexts: Vec<NodeId>,
+    /// What it hears of each mobile in service.
+    pub uplinks: Vec<UplinkStatus>,
+}
+
+/// What a cell hears of one mobile.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct UplinkStatus {
+    /// The mobile.
+    pub mobile: NodeId,
+    /// The recent SINR of its bursts.
+    pub sinr_db: Option<f32>,
+    /// For how long nothing has come from it, once it is overdue.
+    pub silent_ms: Option<f32>,
+}
+
+/// Power summed over the frames in which a cell was heard. The ratio is the mean SINR, as a link budget has it.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct SinrSums {
+    /// The cell's.
+    pub signal: f64,
+    /// That of noise and interference.
+    pub noise: f64,
+}
+
+impl SinrSums {
+    /// The mean SINR, if any frame was measured.
+    pub fn db(self) -> Option<f32> {
+        (self.signal > 0.0 && self.noise > 0.0).then(|| dot16_dsp::to_db((self.signal / self.noise) as f32))
+    }
 }
 
 /// How far a mobile has come.
@@ -111,10 +155,16 @@ pub struct MobileStatus {
     pub timing_advance_us: Option<f32>,
     /// Its estimate of its own oscillator's error at the carrier; positive if fast.
     pub frequency_error_hz: Option<f32>,
-    /// Its mean estimate over the run, per tone and antenna, at nominal power.
-    pub dl_sinr_db: Option<f32>,
-    /// The same over the last few frames.
+    /// Its estimates over the run, per tone and antenna, at nominal power.
+    pub sinr_sums: SinrSums,
+    /// The SINR over the last few frames, unless they are [`RECENT_MS`] old.
     pub recent_sinr_db: Option<f32>,
+    /// The time since it last measured that.
+    pub sinr_age_ms: f32,
+    /// Its basic CID, while it has one.
+    pub basic_cid: Option<u16>,
+    /// The level of each neighbour that it detects, against its own cell's, in dB.
+    pub neighbours: Vec<(NodeId, f32)>,
     /// The power of its last transmission.
     pub tx_power_dbm: Option<f32>,
     /// The MCS of its last new downlink burst.

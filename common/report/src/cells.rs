@@ -4,8 +4,9 @@ use dot16_core::relay::RelayState;
 
 use crate::declare::{record, words};
 use crate::figure::{
-    BYTES, CELL_NAME, COUNT, DB, DBM, FAULTS, HZ, INLINE, MBPS, PARENTS_ONLY, PLAIN, RATIO, US,
+    BYTES, CELL_NAME, COUNT, DB, DBM, EFFICIENCY, FAULTS, HZ, INLINE, MBPS, PARENTS_ONLY, PLAIN, RATIO, US,
 };
+use crate::problem::Diagnosis;
 
 words!(RelayState {
     Off = "off",
@@ -63,6 +64,10 @@ record! {
         ul_mbps: Option<f64> = MBPS.more_is_better(),
         /// The same index for the uplink.
         ul_fairness: Option<f64> = RATIO.more_is_better(),
+        /// Downlink payload in bit/s/Hz, over the bandwidth times the downlink's share of the frame's symbols.
+        dl_efficiency: Option<f64> = EFFICIENCY,
+        /// The same for the uplink.
+        ul_efficiency: Option<f64> = EFFICIENCY,
     }
 }
 
@@ -71,7 +76,7 @@ record! {
     pub struct Harq {
         /// First transmissions.
         first: u64 = COUNT,
-        /// First transmissions that were received but not decoded.
+        /// First transmissions that were not decoded, or met silence.
         first_failed: u64 = COUNT,
         /// Later transmissions.
         retransmissions: u64 = COUNT,
@@ -149,6 +154,8 @@ record! {
     pub struct Relay {
         /// How far it has come.
         state: RelayState = PLAIN,
+        /// Why it has no service.
+        diagnosis: Diagnosis = INLINE,
         /// Frames that its latest entry took, from the first ranging codeword to RNG_RSP2, both counted.
         entry_frames: Option<u32> = PLAIN.less_is_better(),
         /// Entries completed.

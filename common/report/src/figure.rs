@@ -25,6 +25,10 @@ pub enum Unit {
     Dbm,
     /// Hertz.
     Hertz,
+    /// Bit/s/Hz.
+    BitsPerHertz,
+    /// Metres.
+    Metres,
 }
 
 impl Unit {
@@ -40,6 +44,8 @@ impl Unit {
             Self::Db => "dB",
             Self::Dbm => "dBm",
             Self::Hertz => "Hz",
+            Self::BitsPerHertz => "bit/s/Hz",
+            Self::Metres => "m",
         }
     }
 
@@ -97,6 +103,8 @@ pub enum Entries {
     BaseStations,
     /// Relays.
     Relays,
+    /// The cells of base stations and of relays.
+    Cells,
     /// Groups of mobiles.
     MobileGroups,
     /// Flows.
@@ -144,6 +152,8 @@ pub(crate) const MBPS: Figure = Figure::of(Unit::Mbps);
 pub(crate) const DB: Figure = Figure::of(Unit::Db);
 pub(crate) const DBM: Figure = Figure::of(Unit::Dbm);
 pub(crate) const HZ: Figure = Figure::of(Unit::Hertz);
+pub(crate) const METRES: Figure = Figure::of(Unit::Metres);
+pub(crate) const EFFICIENCY: Figure = Figure::of(Unit::BitsPerHertz).more_is_better();
 /// A count of things that should not happen.
 pub(crate) const FAULTS: Figure = COUNT.less_is_better();
 pub(crate) const CELL_NAME: Figure = Figure { names_a_cell: true, ..PLAIN };

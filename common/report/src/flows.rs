@@ -1,7 +1,8 @@
 //! The report's `flow`, `flow_group` and `total`.
 
 use crate::declare::record;
-use crate::figure::{BYTES, COUNT, FAULTS, INLINE, MBPS, MS, PLAIN, RATIO, SECONDS};
+use crate::figure::{BYTES, COUNT, EFFICIENCY, FAULTS, INLINE, MBPS, MS, PLAIN, RATIO, SECONDS};
+use crate::mobiles::Mobility;
 use crate::statistics::Spread;
 
 record! {
@@ -15,6 +16,9 @@ record! {
         kind: String = PLAIN,
         /// The time for which it ran.
         ran_s: f64 = SECONDS,
+        /// Whether 98% of its packets arrived in time, and it is not stalled or waiting for its mobile. Null if it
+        /// has not been due since the warm-up.
+        satisfied: Option<bool> = PLAIN.more_is_better(),
         /// What became of its packets.
         packets: Packets = INLINE,
     }
@@ -27,8 +31,8 @@ record! {
         packets: Packets = INLINE,
         /// How many flows there are.
         flows: usize = COUNT,
-        /// The share of the flows with an `on_time_ratio` of 0.98 or more.
-        satisfied_ratio: Option<f64> = RATIO.more_is_better(),
+        /// The share of the flows that are satisfied, of those that were due.
+        satisfied_ratio: Option<f64> = RATIO.more_is_better().gauge("satisfied_ratio"),
         /// Jain's index of the flows' goodputs.
         fairness: Option<f64> = RATIO.more_is_better(),
         /// The spread of the flows' goodputs.
@@ -42,13 +46,21 @@ record! {
         /// All flows together.
         flows: FlowGroup = INLINE,
         /// The goodput of the downlink's flows.
-        dl_mbps: f64 = MBPS.more_is_better(),
+        dl_mbps: Option<f64> = MBPS.more_is_better(),
         /// The goodput of the uplink's flows.
-        ul_mbps: f64 = MBPS.more_is_better(),
-        /// Handovers completed.
-        handovers: u64 = COUNT,
-        /// Handovers that did not take place.
-        failed_handovers: u64 = FAULTS,
+        ul_mbps: Option<f64> = MBPS.more_is_better(),
+        /// Payload bit/s/Hz in the downlink: the mean over base stations' cells.
+        dl_efficiency: Option<f64> = EFFICIENCY.gauge("dl_efficiency"),
+        /// Payload bit/s/Hz in the uplink: the mean over base stations' cells.
+        ul_efficiency: Option<f64> = EFFICIENCY.gauge("ul_efficiency"),
+        /// Payload bit/s/Hz of the mobile at the 5th percentile of those with downlink traffic due.
+        dl_edge_efficiency: Option<f64> = EFFICIENCY.gauge("dl_edge_efficiency"),
+        /// Payload bit/s/Hz of the mobile at the 5th percentile of those with uplink traffic due.
+        ul_edge_efficiency: Option<f64> = EFFICIENCY.gauge("ul_edge_efficiency"),
+        /// Mobiles and relays with a `problem`.
+        unserved: usize = FAULTS,
+        /// What befell all mobiles.
+        mobility: Mobility = INLINE,
     }
 }
 
@@ -73,12 +85,14 @@ record! {
         late: u64 = FAULTS.counter("late_packets"),
         /// Payload that arrived.
         delivered_bytes: u64 = BYTES.more_is_better().counter("delivered_bytes"),
-        /// Payload that arrived, over the time for which the flow ran.
-        goodput_mbps: f64 = MBPS.more_is_better(),
+        /// Payload that arrived, over the time in which the flow, or any of the flows, ran.
+        goodput_mbps: Option<f64> = MBPS.more_is_better(),
         /// Packets delivered and not late, of those delivered or lost.
         on_time_ratio: Option<f64> = RATIO.more_is_better(),
         /// The latency of the packets that arrived, in emulated time.
         latency_ms: Latency = MS.less_is_better().gauge_by("latency_seconds", "statistic"),
+        /// The longest time for which packets of a flow waited and none was delivered.
+        max_stall_ms: f64 = MS.less_is_better().gauge("max_stall_seconds"),
         /// Lost packets, by reason.
         drops: Drops = FAULTS.gauge_by("dropped_packets", "reason"),
     }
@@ -119,5 +133,7 @@ record! {
         powered_off: u64 = FAULTS,
         /// Nobody reported them, and they are 10 s old, or 0.2 s old with a later one delivered.
         missing: u64 = FAULTS,
+        /// They wait in a flow that has delivered nothing for 500 ms.
+        stalled: u64 = FAULTS,
     }
 }

@@ -9,6 +9,7 @@ use crate::declare::record;
 use crate::figure::{COUNT, Entries, FAULTS, PLAIN, SECONDS};
 use crate::flows::{Flow, FlowGroup, Total};
 use crate::mobiles::{Mobile, MobileGroup};
+use crate::problem::{Diagnosis, Problem};
 use crate::shape::{Field, Named, Reported, Shape};
 
 /// Rises when a field of the report changes its meaning or goes.
@@ -27,6 +28,8 @@ record! {
         seed: u64 = PLAIN,
         /// How long it ran.
         emulated_s: f64 = SECONDS,
+        /// The time at the start that rates, ratios and latencies leave out.
+        warmup_s: f64 = SECONDS,
         /// False during a run, after an interrupt and after a broken run.
         complete: bool = PLAIN.more_is_better(),
         /// A hash over what every node received.
@@ -93,6 +96,8 @@ record! {
         matches: usize = COUNT,
         /// How many of them failed.
         failures: usize = FAULTS,
+        /// For a failed check, the diagnosis of a node without service that it bears on.
+        cause: Option<String> = PLAIN,
     }
 }
 
@@ -110,6 +115,13 @@ impl Report {
     /// Whether every check holds.
     pub fn passed(&self) -> bool {
         self.failed().next().is_none()
+    }
+
+    /// The relays and mobiles that have a problem.
+    pub fn problems(&self) -> impl Iterator<Item = (&str, &Diagnosis)> {
+        let relays = self.rs.iter().map(|(name, relay)| (name, &relay.diagnosis));
+        let mobiles = self.ms.iter().map(|(name, mobile)| (name, &mobile.diagnosis));
+        relays.chain(mobiles).filter(|(_, diagnosis)| diagnosis.problem != Problem::None)
     }
 
     /// The checks that do not hold.

@@ -39,7 +39,7 @@ impl Place {
 /// The names of the plan's `entries`, each with whether it is a relay's parent.
 fn names(plan: &Plan, entries: Entries) -> Vec<(&str, bool)> {
     let nodes = |role| plan.nodes.iter().filter(move |node| node.role() == role);
-    let of_role = |role| {
+    let of_role = |role| -> Vec<_> {
         let is_parent = |node: &crate::plan::Node| node.cell().is_some_and(|cell| cell.relay_zone.is_some());
         nodes(role).map(|node| (&*node.name, is_parent(node))).collect()
     };
@@ -47,6 +47,7 @@ fn names(plan: &Plan, entries: Entries) -> Vec<(&str, bool)> {
         Entries::Mobiles => of_role(Role::Mobile),
         Entries::BaseStations => of_role(Role::Base),
         Entries::Relays => of_role(Role::Relay),
+        Entries::Cells => [of_role(Role::Base), of_role(Role::Relay)].concat(),
         Entries::MobileGroups => distinct(nodes(Role::Mobile).filter_map(|node| node.group.as_deref())),
         Entries::Flows => plan.flows.iter().map(|flow| (&*flow.name, false)).collect(),
         Entries::FlowGroups => distinct(plan.flows.iter().filter_map(|flow| flow.group.as_deref())),

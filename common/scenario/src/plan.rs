@@ -3,15 +3,19 @@
 use std::net::IpAddr;
 use std::path::PathBuf;
 
-use dot16_core::config::{CellConfig, FlowConfig, MobileConfig};
+use dot16_core::config::{CellConfig, Direction, FlowConfig, MobileConfig};
 use dot16_core::relay::RelayConfig;
 use dot16_core::world::{Role, World, WorldChange};
 use dot16_core::{Command, FlowId, NodeId, Tracing};
 use dot16_dsp::Sample;
-use dot16_phy::numerology::Numerology;
+use dot16_phy::numerology::{Numerology, UL_SYMBOLS};
 use serde::{Deserialize, Serialize};
 
 use crate::Check;
+
+/// How far a cell reaches without `long_range`, and with it.
+pub(crate) const SHORT_RANGE_M: f64 = 13_000.0;
+const LONG_RANGE_M: f64 = 100_000.0;
 
 /// A valid scenario. Times are samples on the run's clock.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -22,6 +26,8 @@ pub struct Plan {
     pub seed: u64,
     /// How long it runs, in whole frames; `None` for ever.
     pub duration: Option<Sample>,
+    /// The time at the start that rates, ratios, mean SINRs and latencies leave out.
+    pub warmup: Sample,
     /// The shape of every cell's frames.
     pub numerology: Numerology,
     /// What the channel emulator is told.
@@ -40,6 +46,8 @@ pub struct Plan {
     pub recordings: Vec<Recording>,
     /// The trace files that were read.
     pub traces: Vec<PathBuf>,
+    /// A sentence for each key that has no effect in this scenario, and is not refused for it.
+    pub warnings: Vec<String>,
     /// The scenario as TOML, with its overrides applied. Loading it gives this plan again.
     pub resolved: String,
 }
@@ -53,6 +61,19 @@ impl Plan {
     /// The node with that name, or the members of the group or site with that name.
     pub fn members<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a Node> {
         self.nodes.iter().filter(move |node| node.name == name || node.group.as_deref() == Some(name))
+    }
+
+    /// The share of a frame's symbols that a direction has.
+    pub fn share_of_symbols(&self, direction: Direction) -> f64 {
+        let down = self.numerology.dl_symbols(self.numerology.dl_subframes() - 1).end;
+        let up = self.numerology.ul_subframes() * UL_SYMBOLS;
+        (if direction == Direction::Down { down } else { up }) as f64 / (down + up) as f64
+    }
+
+    /// Whether a cell's timing lets a mobile in from so far away.
+    pub fn reaches(&self, cell: NodeId, distance_m: f64) -> bool {
+        let is_long = self.node(cell).and_then(Node::cell).is_some_and(|cell| cell.air.long_range);
+        distance_m <= if is_long { LONG_RANGE_M } else { SHORT_RANGE_M }
     }
 
     /// A time in seconds.

@@ -14,9 +14,9 @@ use crate::contention::{Contention, DueCode, SentCode};
 use crate::link_end::LinkEnd;
 
 /// Codes after which a cell that does not answer is given up.
-const ENTRY_TRIES: u8 = 12;
+const ENTRY_TRIES: u32 = 12;
 /// A dedicated code is repeated for as long as the cell may be waiting for the mobile's context.
-const DEDICATED_TRIES: u8 = 18;
+const DEDICATED_TRIES: u32 = 18;
 /// Frames for an RNG-REQ to be granted and to get through.
 const REQUEST_FRAMES: u32 = 10;
 /// Frames that a mobile waits for its CID once the cell has its RNG-REQ: the cell may be fetching its context.
@@ -59,16 +59,21 @@ pub(crate) struct Access {
     admission: Option<Admission>,
     /// Frames since the cell last showed that it knows the mobile's CID.
     unaddressed: u32,
+    /// Whether the cell has taken its location update.
+    is_located: bool,
+    /// Frames that a message takes to another cell and back.
+    round_trip: u32,
 }
 
 impl Access {
     pub fn new(address: Address) -> Self {
-        Self { address, contention: None, admission: None, unaddressed: 0 }
+        Self { address, contention: None, admission: None, unaddressed: 0, is_located: false, round_trip: 0 }
     }
 
     /// Gives up any CID, and asks for one with the codes of `group`, or with a dedicated one.
     pub fn begin_ranging(&mut self, group: Group, dedicated: Option<u8>, profile: &Profile, rng: &mut Rng) {
-        self.admission = None;
+        self.leave();
+        self.round_trip = profile.backhaul_frames.into();
         self.contention = Some(Contention::entry(group, dedicated, profile, rng));
     }
 
@@ -76,6 +81,11 @@ impl Access {
     pub fn leave(&mut self) {
         self.admission = None;
         self.contention = None;
+        self.is_located = false;
+    }
+
+    pub fn is_located(&self) -> bool {
+        self.is_located
     }
 
     pub fn admission(&self) -> Option<Admission> {
@@ -115,7 +125,7 @@ impl Access {
     pub fn burst_acknowledged(&mut self, mask: u16) {
         match (self.admission, &mut self.contention) {
             (Some(admission), _) if admission.cid.0 == mask => self.addressed(),
-            (None, Some(contention)) => contention.hold(ADMISSION_FRAMES),
+            (None, Some(contention)) => contention.hold(ADMISSION_FRAMES + 2 * self.round_trip),
             _ => {}
         }
     }
@@ -148,6 +158,7 @@ impl Access {
             RangingStatus::Continue => contention.restart(0),
             RangingStatus::Success => contention.hold(REQUEST_FRAMES),
         }
+        self.is_located |= is_accepted && response.mac_address.is_some() && response.basic_cid.is_none();
         if self.admission.is_none()
             && let Some(admission) = admission(response)
         {
@@ -168,8 +179,9 @@ impl Access {
         let Some(contention) = &mut self.contention else { return Ok(()) };
         contention.tick();
         if self.admission.is_none() {
-            let most_tries = if contention.is_dedicated() { DEDICATED_TRIES } else { ENTRY_TRIES };
-            return if contention.tries() > most_tries { Err(LinkEnd::CodesUnanswered) } else { Ok(()) };
+            let most =
+                if contention.is_dedicated() { DEDICATED_TRIES + self.round_trip } else { ENTRY_TRIES };
+            return if u32::from(contention.tries()) > most { Err(LinkEnd::CodesUnanswered) } else { Ok(()) };
         }
         if contention.tries() >= PERIODIC_TRIES {
             contention.restart(rng.random_range(PERIODIC_FRAMES));

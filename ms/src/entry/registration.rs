@@ -1,6 +1,6 @@
 //! A mobile's registration with the network: SBC, REG, and DSA for each flow. It outlasts any one link.
 
-use dot16_access::Periodic;
+use dot16_access::{Periodic, Profile};
 use dot16_core::config::{Direction, FlowConfig, MobileConfig};
 use dot16_core::{Event, NodeId};
 use dot16_dsp::{Rng, Sample};
@@ -13,6 +13,7 @@ use rand::Rng as _;
 
 use crate::flows::Action;
 use crate::link_end::LinkEnd;
+use crate::mobility::Errand;
 
 /// Frames after which a request is sent again, and how often.
 const RETRY_FRAMES: u32 = 60;
@@ -29,8 +30,9 @@ pub(crate) struct Registration {
     granted: Vec<u32>,
     /// Tells this registration's context from an earlier one's.
     session: u8,
-    /// The cell that holds its context, as far as it knows.
+    /// The cell that holds its context, as far as it knows, and that cell's restart count.
     home: Option<NodeId>,
+    restart_count: u8,
     stage: Stage,
     /// Frames until the stage's requests are sent again, and how often they have been.
     retry_in: u32,
@@ -63,6 +65,7 @@ impl Registration {
             granted: Vec::new(),
             session: rng.random(),
             home: None,
+            restart_count: 0,
             stage: Stage::Ranging,
             retry_in: 0,
             tries: 0,
@@ -79,22 +82,40 @@ impl Registration {
         self.home
     }
 
+    /// Whether `cell` held its context, and has restarted since.
+    pub fn is_forgotten_by(&self, cell: &Profile) -> bool {
+        self.home == Some(cell.cell) && self.restart_count != cell.restart_count
+    }
+
+    /// The network has lost its context.
+    pub fn forget(&mut self) {
+        self.home = None;
+        self.stage = Stage::Ranging;
+    }
+
+    /// Its context is with `cell` from now on.
+    pub fn set_home(&mut self, cell: &Profile) {
+        self.home = Some(cell.cell);
+        self.restart_count = cell.restart_count;
+    }
+
     /// Its RNG-REQ, which names the cell that holds its context if it has one.
-    pub fn ranging_request(&self, is_idle: bool) -> Message {
+    pub fn ranging_request(&self, errand: Option<Errand>) -> Message {
         let mut request = RngReq { mac_address: Some(self.address), ..RngReq::default() };
         if let Some(home) = self.home.filter(|_| self.is_complete()) {
-            let holder = if is_idle { &mut request.paging_controller } else { &mut request.serving_bs };
+            let holder =
+                if errand.is_some() { &mut request.paging_controller } else { &mut request.serving_bs };
             *holder = Some(home.address());
-            request.reentry = true;
+            request.location_update = errand == Some(Errand::LocationUpdate);
+            request.reentry = !request.location_update;
             request.profile = ReentryProfile { session: self.session }.to_bytes();
         }
         Message::RngReq(request)
     }
 
-    /// Registers afresh with `cell`.
-    pub fn begin(&mut self, cell: NodeId) -> Vec<Action> {
+    /// Registers afresh.
+    pub fn begin(&mut self) -> Vec<Action> {
         self.session = self.session.wrapping_add(1);
-        self.home = Some(cell);
         self.was_lost = false;
         self.granted.clear();
         self.enter(Stage::Capabilities)
@@ -102,7 +123,6 @@ impl Registration {
 
     /// Goes on in a cell that has its context.
     pub fn resume(&mut self, cell: NodeId, was_idle: bool) -> Vec<Action> {
-        self.home = Some(cell);
         let was_lost = std::mem::take(&mut self.was_lost);
         if was_idle {
             vec![Action::Log(Event::Resumed { cell })]
@@ -158,6 +178,12 @@ impl Registration {
     }
 
     fn take_flow(&mut self, response: &FlowResponse) -> Result<Vec<Action>, LinkEnd> {
+        // A mobile that holds another's CID by mistake hears that one's responses.
+        let asked = self.flows.get(usize::from(response.transaction));
+        let is_own = |asked: &ServiceFlow| response.flow.as_ref().is_none_or(|flow| flow.sfid == asked.sfid);
+        if !asked.is_some_and(is_own) {
+            return Err(LinkEnd::Released);
+        }
         let flow = response.flow.clone().filter(|_| response.confirmation == Confirmation::Ok);
         let flow = flow.ok_or(LinkEnd::FlowRefused)?;
         self.granted.push(flow.sfid);

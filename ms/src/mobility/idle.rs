@@ -1,5 +1,6 @@
 //! Idle mode: the mobile keeps its registration, and listens to one frame in each paging cycle.
 
+use dot16_access::LOCATION_UPDATE_CYCLES;
 use dot16_core::{Db, FrameNumber};
 use dot16_mac::Message;
 use dot16_mac::message::{Address, DregAction, DregCode, DregReq, Page, Paging};
@@ -13,6 +14,14 @@ const POOR_FRAMES: u32 = 6;
 /// Or after so many without its cell.
 const ABSENT_FRAMES: u32 = 2;
 
+/// Why an idle mobile ranges.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Errand {
+    /// It has been paged, or has data to send.
+    Traffic,
+    LocationUpdate,
+}
+
 /// Whether the network holds the mobile for idle. This outlasts any one link.
 #[derive(Debug, Default)]
 pub(crate) struct IdleMode {
@@ -20,6 +29,9 @@ pub(crate) struct IdleMode {
     is_wanted: bool,
     /// `None` unless it is idle.
     paging: Option<Paging>,
+    errand: Option<Errand>,
+    /// Paging frames since the network last learnt where it is.
+    cycles: u32,
 }
 
 impl IdleMode {
@@ -34,6 +46,30 @@ impl IdleMode {
 
     pub fn is_idle(&self) -> bool {
         self.paging.is_some()
+    }
+
+    pub fn errand(&self) -> Option<Errand> {
+        self.errand
+    }
+
+    /// It has traffic, and so leaves idle mode.
+    pub fn wake(&mut self) {
+        self.errand = Some(Errand::Traffic);
+    }
+
+    /// Counts a paging frame, and says whether to range: a cell that `is_home` has its context, and any other must fetch that.
+    pub fn count_cycle(&mut self, is_home: bool) -> bool {
+        self.cycles += 1;
+        if !is_home || self.cycles >= LOCATION_UPDATE_CYCLES {
+            self.errand = self.errand.or(Some(Errand::LocationUpdate));
+        }
+        self.errand.is_some()
+    }
+
+    /// The cell has taken its location update. Says whether it goes on idling.
+    pub fn located(&mut self) -> bool {
+        self.cycles = 0;
+        self.errand.take_if(|errand| *errand == Errand::LocationUpdate).is_some()
     }
 
     /// Nothing else is going on, so it asks for idle mode if that is wanted.
@@ -51,9 +87,13 @@ impl IdleMode {
         }
     }
 
-    /// It has a CID again. Says whether it was idle.
-    pub fn leave(&mut self) -> bool {
-        self.paging.take().is_some()
+    /// It is no longer idle, and says whether it was. If the network had lost its context, it goes back to idle mode
+    /// once it has registered, unless it has traffic.
+    pub fn leave(&mut self, has_context: bool) -> bool {
+        let was_idle = self.is_idle();
+        let returns = was_idle && !has_context && self.errand != Some(Errand::Traffic);
+        *self = Self { is_wanted: self.is_wanted || returns, ..Self::default() };
+        was_idle
     }
 }
 

@@ -6,6 +6,6 @@ mod meter;
 mod neighbours;
 
 pub(crate) use handover::{Handover, Serving, Target};
-pub(crate) use idle::{IdleMode, PagingListener};
+pub(crate) use idle::{Errand, IdleMode, PagingListener};
 pub(crate) use meter::NeighbourMeter;
 pub(crate) use neighbours::Neighbours;

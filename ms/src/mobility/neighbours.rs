@@ -214,6 +214,12 @@ impl Neighbours {
         self.policy.target(self.frames, &measured)
     }
 
+    /// The level of each cell that it detects, against the serving cell's.
+    pub fn levels(&self) -> impl Iterator<Item = (NodeId, Db)> {
+        let detected = self.cells.iter().filter(|cell| cell.delay.is_some() && self.serving.is_settled());
+        detected.map(|cell| (cell.id, cell.level.mean - self.serving.mean))
+    }
+
     /// Samples by which a cell's frames come after the serving cell's, if it is detected.
     pub fn delay_of(&self, id: NodeId) -> Option<Sample> {
         self.get(id)?.delay

@@ -11,11 +11,15 @@ use dot16_phy::numerology::SUPERFRAME;
 use dot16_phy::sync::{Meter, Sighting};
 
 use crate::link_end::LinkEnd;
+use crate::service::Reception;
 use crate::sync::Tracker;
 
 /// The cell is lost after so many frames without its pilots, or so many superframes without its PBCH.
 const ABSENT_FRAMES: u32 = 10;
 const FAILED_BCHS: u32 = 8;
+/// After so many of either the mobile counts as without service, though it still holds on.
+const OUTAGE_FRAMES: u32 = 4;
+const OUTAGE_BCHS: u32 = 3;
 
 /// What a frame's PBCH said.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -31,6 +35,8 @@ pub(crate) struct CellReceiver {
     /// The samples of the awaited frame so far.
     heard: Vec<IqBlock>,
     failed_bchs: u32,
+    /// Those of them that have failed since it last read an assignment.
+    unconfirmed_bchs: u32,
     decoder: BurstDecoder,
     /// The last burst's symbols, and their SINRs.
     symbols: Vec<Iq>,
@@ -44,6 +50,7 @@ impl CellReceiver {
             receiver: Receiver::new(layout),
             heard: Vec::new(),
             failed_bchs: 0,
+            unconfirmed_bchs: 0,
             decoder: BurstDecoder::new(),
             symbols: Vec::new(),
             snr: Vec::new(),
@@ -60,6 +67,19 @@ impl CellReceiver {
 
     pub fn tracker(&self) -> &Tracker {
         &self.tracker
+    }
+
+    /// It has read an assignment of its own, so the cell is heard whatever became of the BCH.
+    pub fn confirm(&mut self) {
+        self.unconfirmed_bchs = 0;
+    }
+
+    pub fn reception(&self) -> Reception {
+        match (self.tracker.absent_frames(), self.unconfirmed_bchs) {
+            (0, 0) => Reception::Good,
+            (..OUTAGE_FRAMES, ..OUTAGE_BCHS) => Reception::Doubtful,
+            _ => Reception::Lost,
+        }
     }
 
     pub fn layout(&self) -> &Layout {
@@ -103,6 +123,7 @@ impl CellReceiver {
         let expected = Pbch::parse(&self.layout().info().pbch(frame));
         let read = self.receiver.read_pbch();
         self.failed_bchs = if read == expected { 0 } else { self.failed_bchs + 1 };
+        self.unconfirmed_bchs = self.failed_bchs.min(self.unconfirmed_bchs + 1);
         Some(match read {
             _ if read == expected => Bch::Confirmed,
             Some(pbch) if pbch.cell_id == self.layout().info().cell_id => Bch::Changed,

@@ -64,7 +64,7 @@ fn registration_goes_through_sbc_reg_and_dsa() {
     let mut f = fixture();
     let cell = f.west.profile.cell;
     let mut registration = Registration::new(&f.mobile, &mut f.rng);
-    assert_eq!(sent(&registration.begin(cell)), ["SBC-REQ"]);
+    assert_eq!(sent(&registration.begin()), ["SBC-REQ"]);
     let settled = Message::SbcRsp(Capabilities { enhanced_ul_ack: true, ..Capabilities::default() });
     assert_eq!(sent(&registration.handle(&settled, cell).unwrap()), ["REG-REQ"]);
     let actions = registration.handle(&Message::RegRsp(RegRsp::default()), cell).unwrap();
@@ -84,7 +84,7 @@ fn registration_goes_through_sbc_reg_and_dsa() {
 fn a_request_is_sent_five_times_in_all() {
     let mut f = fixture();
     let mut registration = Registration::new(&f.mobile, &mut f.rng);
-    let mut requests = sent(&registration.begin(f.west.profile.cell));
+    let mut requests = sent(&registration.begin());
     let end = loop {
         match registration.tick() {
             Ok(actions) => requests.extend(sent(&actions)),

@@ -4,20 +4,21 @@ use std::collections::VecDeque;
 use std::mem::take;
 
 use bytes::Bytes;
-use dot16_core::relay::RelayStatus;
-use dot16_core::world::Position;
+use dot16_channel::Budgets;
+use dot16_core::world::{Position, WorldChange};
 use dot16_core::{
-    Body, CellStatus, Command, Core, Event, FlowId, Input, Mail, MobileStatus, NodeId, Output, Routes,
-    Signalling, Status, Telemetry, Trace,
+    Body, Command, Core, Event, FlowId, Input, Mail, NodeId, Output, Routes, Signalling, Status, Telemetry,
+    Trace,
 };
 use dot16_dsp::Sample;
-use dot16_scenario::{Action, Flow, Node, NodeConfig, Plan};
+use dot16_scenario::{Action, Flow, Node, Plan};
 use serde_json::{Value, json};
 
 use crate::gateway::Gateway;
 use crate::history::{History, Moment, Reading};
+use crate::node::{Record, place};
 use crate::script::Script;
-use crate::{Tally, journal};
+use crate::{Tally, coverage, journal};
 
 /// The report lists the latest handovers, up to this many.
 const LISTED_HANDOVERS: usize = 1000;
@@ -43,6 +44,8 @@ pub struct Conductor {
     pub(crate) records: Vec<Record>,
     pub(crate) handovers: VecDeque<Value>,
     routes: Routes,
+    /// The world as the script has changed it.
+    pub(crate) budgets: Budgets,
     script: Script,
     history: History,
     live: Vec<Action>,
@@ -54,48 +57,11 @@ pub struct Conductor {
     traces: Vec<(NodeId, Sample, Trace)>,
 }
 
-/// What is known of one node.
-pub(crate) struct Record {
-    pub status: Status,
-    pub progress: Progress,
-    position: Position,
-    /// Whether it is running at all.
-    present: bool,
-    /// Whether it has been on.
-    woken: bool,
-}
-
-/// What a mobile's events add up to. The times are those of the first occasion.
-#[derive(Default)]
-pub(crate) struct Progress {
-    pub synced: Option<Sample>,
-    pub bch: Option<Sample>,
-    pub ranged: Option<Sample>,
-    pub registered: Option<Sample>,
-    pub connected: Option<Sample>,
-    pub entries: u64,
-    pub handovers: u64,
-    pub failed_handovers: u64,
-    pub max_interruption_ms: f32,
-}
-
 impl Conductor {
     /// The conductor of a run that has yet to begin.
     pub fn new(plan: &Plan) -> Self {
-        let records = plan.nodes.iter().zip(&plan.world.radios).map(|(node, radio)| Record {
-            status: match &node.config {
-                NodeConfig::Cell(cell) => Status::Cell(CellStatus {
-                    relay_zone: cell.relay_zone.as_ref().map(|_| Default::default()),
-                    ..CellStatus::default()
-                }),
-                NodeConfig::Relay(_) => Status::Relay(RelayStatus::default()),
-                NodeConfig::Mobile(_) => Status::Mobile(MobileStatus::default()),
-            },
-            progress: Progress::default(),
-            position: radio.position,
-            present: true,
-            woken: false,
-        });
+        let records = plan.nodes.iter().zip(&plan.world.radios);
+        let records = records.map(|(node, radio)| Record::new(plan, node, radio.position));
         let parents = plan.world.radios.iter().filter_map(|radio| Some((radio.id, radio.parent?)));
         Self {
             plan: plan.clone(),
@@ -104,6 +70,7 @@ impl Conductor {
             records: records.collect(),
             handovers: VecDeque::new(),
             routes: Routes::new(NodeId::ORCHESTRATOR, parents),
+            budgets: coverage::budgets(plan),
             script: Script::new(&plan.events),
             history: History::new(plan),
             live: Vec::new(),
@@ -127,17 +94,21 @@ impl Conductor {
 
     /// Each node's latest status.
     pub fn statuses(&self) -> impl Iterator<Item = (NodeId, &Status)> {
-        self.plan.nodes.iter().zip(&self.records).map(|(node, record)| (node.id, &record.status))
+        self.plan.nodes.iter().zip(&self.records).map(|(node, record)| (node.id, record.statuses.latest()))
     }
 
     /// One node's latest status.
     pub fn status_of(&self, node: NodeId) -> Option<&Status> {
-        self.records.get(usize::from(node.0).checked_sub(1)?).map(|record| &record.status)
+        self.records.get(place(node)).map(|record| record.statuses.latest())
     }
 
     /// Takes statuses that are fresher than those in the mail.
     pub fn set_statuses(&mut self, statuses: Vec<(NodeId, Status)>) {
-        statuses.into_iter().for_each(|(node, status)| self.set_status(node, status));
+        for (node, status) in statuses.into_iter().filter(|(_, status)| *status != Status::None) {
+            if let Some(record) = self.record(node).filter(|record| record.present) {
+                record.statuses.refresh(status);
+            }
+        }
     }
 
     /// Each flow and its counts.
@@ -197,6 +168,7 @@ impl Conductor {
         for &(node, position) in positions {
             if let Some(record) = self.record(node) {
                 record.position = position;
+                self.budgets.place(node, position);
             }
         }
     }
@@ -210,12 +182,29 @@ impl Conductor {
     }
 
     fn record(&mut self, node: NodeId) -> Option<&mut Record> {
-        self.records.get_mut(usize::from(node.0).checked_sub(1)?)
+        self.records.get_mut(place(node))
     }
 
-    fn set_status(&mut self, node: NodeId, status: Status) {
-        if let Some(record) = self.record(node).filter(|record| record.present && status != Status::None) {
-            record.status = status;
+    fn receive_status(&mut self, node: NodeId, at: Sample, status: Status) {
+        if !self.record(node).is_some_and(|record| record.present) || status == Status::None {
+            return;
+        }
+        for uplink in status.cell().into_iter().flat_map(|cell| &cell.uplinks) {
+            let last_heard = uplink.silent_ms.map(|ms| at - self.plan.samples(f64::from(ms) / 1e3));
+            if self.gateway.route(uplink.mobile) == Some(node)
+                && let Some(mobile) = self.record(uplink.mobile)
+            {
+                mobile.outages.set_unheard(at, last_heard);
+            }
+        }
+        self.records[place(node)].statuses.receive(at, status);
+    }
+
+    fn follow_routes(&mut self) {
+        for (mobile, is_routed, at) in take(&mut self.gateway.route_changes) {
+            if let Some(record) = self.record(mobile) {
+                record.outages.set_routed(at, is_routed);
+            }
         }
     }
 
@@ -229,7 +218,7 @@ impl Conductor {
         match body {
             Body::Packet(packet) => self.gateway.arrive(peer, at, packet, self.now, out),
             Body::Telemetry(Telemetry::Dropped { flow, bytes, reason }) => {
-                self.gateway.dropped(flow, &bytes, reason)
+                self.gateway.dropped(at, flow, &bytes, reason)
             }
             Body::Signalling(Signalling::Backlog { flow, queued_bytes, next_sequence }) => {
                 self.gateway.backlog(peer, at, flow, queued_bytes, next_sequence);
@@ -239,7 +228,7 @@ impl Conductor {
             }
             Body::Signalling(Signalling::Detached(mobile)) => self.gateway.detach(peer, mobile, at),
             Body::Telemetry(Telemetry::Event(event)) => self.note(peer, at, &event),
-            Body::Telemetry(Telemetry::Status(status)) => self.set_status(peer, *status),
+            Body::Telemetry(Telemetry::Status(status)) => self.receive_status(peer, at, *status),
             Body::Telemetry(Telemetry::Trace(
                 trace @ (Trace::FrameMap { .. } | Trace::Constellation { .. }),
             )) => {
@@ -248,31 +237,21 @@ impl Conductor {
             Body::Telemetry(Telemetry::Trace(trace)) => self.traces.push((peer, at, trace)),
             _ => {}
         }
+        self.follow_routes();
     }
 
     fn note(&mut self, node: NodeId, at: Sample, event: &Event) {
-        let line = journal::event_line(&self.plan, at, node, event);
-        let Some(Record { progress, present, .. }) = self.record(node) else { return };
-        let present = *present;
-        let first = |time: &mut Option<Sample>| *time = time.or(Some(at));
-        match *event {
-            Event::Synced { .. } => first(&mut progress.synced),
-            Event::BchRead { .. } => first(&mut progress.bch),
-            Event::Ranged { .. } => first(&mut progress.ranged),
-            Event::Registered { .. } => {
-                first(&mut progress.registered);
-                progress.entries += 1;
-            }
-            Event::Connected { .. } => first(&mut progress.connected),
-            Event::Handover { interruption_ms, .. } => {
-                progress.handovers += 1;
-                progress.max_interruption_ms = progress.max_interruption_ms.max(interruption_ms);
-            }
-            Event::HandoverFailed { .. } => progress.failed_handovers += 1,
-            _ => {}
+        let Some(record) = self.record(node) else { return };
+        record.note(at, event);
+        let present = record.present;
+        // The report sums these up, and the events around them tell the story.
+        if matches!(event, Event::Service(_)) {
+            return;
         }
+        let line = journal::event_line(&self.plan, at, node, event);
         match event {
             Event::Connected { .. } if present => self.gateway.connected(node, at),
+            Event::PowerOn if present => self.gateway.powered_on(node, at),
             Event::PowerOff => self.gateway.stopped(node, at),
             Event::Handover { .. } | Event::HandoverFailed { .. } => {
                 if self.handovers.len() == LISTED_HANDOVERS {
@@ -295,7 +274,13 @@ impl Conductor {
                 }
                 out.send(node, at, Body::Command(command));
             }
-            Action::World(change) => out.send(NodeId::CHANNEL, at, Body::World(change)),
+            Action::World(change) => {
+                match &change {
+                    WorldChange::Move { node, position } => self.set_positions(&[(*node, *position)]),
+                    WorldChange::SetLink(link) => self.budgets.set_link(link),
+                }
+                out.send(NodeId::CHANNEL, at, Body::World(change));
+            }
             Action::Kill(node) => {
                 self.remove(node);
                 self.process_actions.push((node, ProcessAction::Kill));
@@ -308,31 +293,20 @@ impl Conductor {
         }
     }
 
-    /// Shows a node as off from now on. Its counters stay as last heard.
     fn remove(&mut self, node: NodeId) {
         self.gateway.stopped(node, self.now);
-        let Some(record) = self.record(node) else { return };
-        record.present = false;
-        match &mut record.status {
-            Status::Cell(cell) => (cell.on_air, cell.connected) = (false, 0),
-            Status::Mobile(mobile) => (mobile.state, mobile.serving) = Default::default(),
-            Status::Relay(relay) => {
-                (relay.state, relay.cell.on_air, relay.cell.connected) = Default::default()
-            }
-            Status::None => {}
+        self.follow_routes();
+        if let Some(record) = self.records.get_mut(place(node)) {
+            record.remove(self.now);
         }
     }
 
     fn revive(&mut self, node: NodeId) {
-        let starts_off = self.plan.node(node).is_some_and(|node| match &node.config {
-            NodeConfig::Cell(_) => false,
-            NodeConfig::Relay(relay) => relay.starts_off,
-            NodeConfig::Mobile(mobile) => mobile.starts_off,
-        });
-        let Some(record) = self.record(node) else { return };
-        record.present = true;
-        if starts_off && record.woken {
+        let Some(record) = self.records.get_mut(place(node)) else { return };
+        if record.revive(self.now) {
             self.waking.push(node);
+        } else if record.on_since.is_some() {
+            self.gateway.powered_on(node, self.now);
         }
     }
 
@@ -341,32 +315,17 @@ impl Conductor {
         if !self.history.is_due(self.now) {
             return;
         }
-        let reading = |(node, record): (&Node, &Record)| {
-            let (sinr_db, mcs) = match &record.status {
-                Status::Mobile(mobile) => (mobile.recent_sinr_db, [mobile.dl_mcs, mobile.ul_mcs]),
-                Status::Relay(relay) => (relay.dl_sinr_db, [None; 2]),
-                _ => (None, [None; 2]),
-            };
-            Reading {
-                position: record.position,
-                serving: self.gateway.route(node.id),
-                bytes: [0; 2],
-                sinr_db,
-                mcs,
-            }
+        let reading = |(node, record): (&Node, &Record)| Reading {
+            position: record.position,
+            serving: self.gateway.route(node.id).filter(|_| record.outages.since(self.now).is_none()),
+            bytes: self.gateway.usage.bytes(node.id),
+            sinr_db: record.statuses.recent_sinr_db(self.now),
+            mcs: match record.statuses.latest() {
+                Status::Mobile(mobile) => [mobile.dl_mcs, mobile.ul_mcs],
+                _ => [None; 2],
+            },
         };
-        let mut readings: Vec<Reading> = self.plan.nodes.iter().zip(&self.records).map(reading).collect();
-        for (&(cell, mobile), service) in &self.gateway.service {
-            for node in [cell, mobile] {
-                if let Some(reading) = readings.get_mut(usize::from(node.0).wrapping_sub(1)) {
-                    reading
-                        .bytes
-                        .iter_mut()
-                        .zip(service.bytes)
-                        .for_each(|(sum, bytes)| *sum += bytes.unwrap_or(0));
-                }
-            }
-        }
+        let readings = self.plan.nodes.iter().zip(&self.records).map(reading).collect();
         self.history.add_moment(Moment { at: self.now, readings });
     }
 }

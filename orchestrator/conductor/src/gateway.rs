@@ -7,20 +7,22 @@ use bytes::Bytes;
 use dot16_core::config::{Direction, FlowConfig};
 use dot16_core::{Body, DropReason, FlowId, NodeId, Output, Packet};
 use dot16_dsp::Sample;
-use dot16_scenario::{Flow, Plan, Traffic};
+use dot16_scenario::{Flow, NodeConfig, Plan, Traffic};
 
 use crate::traffic::{Ledger, Loss, Source};
+use crate::usage::Usage;
 
 pub(crate) struct Gateway {
     pub streams: Vec<ActiveFlow>,
-    /// By cell and mobile.
-    pub service: BTreeMap<(NodeId, NodeId), Service>,
+    pub usage: Usage,
+    /// Mobiles that have gained or lost a route, and when. They gather until they are taken.
+    pub route_changes: Vec<(NodeId, bool, Sample)>,
     /// Delivered packets that came from outside, and go back there.
     pub outside: Vec<(FlowId, Bytes)>,
     /// The place in `streams` of each connection, replies included.
     connections: BTreeMap<FlowId, usize>,
-    /// The cell that serves each mobile, and since when.
-    routes: BTreeMap<NodeId, (NodeId, Sample)>,
+    /// The cell that serves each mobile.
+    routes: BTreeMap<NodeId, NodeId>,
 }
 
 /// A flow under way.
@@ -28,6 +30,8 @@ pub(crate) struct ActiveFlow {
     pub flow: Flow,
     pub ledger: Ledger,
     source: Source,
+    /// Since when its mobile has been powered on, while it is.
+    powered: Option<Sample>,
     /// Whether the mobile has connected since it was last powered on.
     ready: bool,
     /// When it began, unless it waits for its mobile.
@@ -38,20 +42,23 @@ pub(crate) struct ActiveFlow {
     sequences: [u32; 2],
 }
 
-/// What one cell has done for one mobile.
-#[derive(Default)]
-pub(crate) struct Service {
-    /// Payload delivered, by direction; `None` if none was offered.
-    pub bytes: [Option<u64>; 2],
-    /// How long the cell served it, but for a present stay.
-    stayed: Sample,
-}
-
 impl ActiveFlow {
     /// How long it has run by `now`.
     pub fn ran(&self, now: Sample) -> Sample {
         let end = self.flow.stop.map_or(now, |stop| stop.min(now));
         self.ran + self.began.map_or(0, |began| (end - began).max(0))
+    }
+
+    /// For how long it has been due by `now`, and has waited for its mobile to connect.
+    pub fn held_up(&self, now: Sample) -> Sample {
+        let due = self.due(&(0..now)).filter(|_| self.began.is_none());
+        due.map_or(0, |due| due.end - due.start)
+    }
+
+    /// The part of `span` in which it should run.
+    fn due(&self, span: &Range<Sample>) -> Option<Range<Sample>> {
+        let end = self.flow.stop.map_or(span.end, |stop| stop.min(span.end));
+        Some(span.start.max(self.flow.start).max(self.powered?)..end).filter(|due| !due.is_empty())
     }
 }
 
@@ -61,6 +68,10 @@ impl Gateway {
             flow: flow.clone(),
             ledger: Ledger::new(plan, flow),
             source: Source::new(plan, flow),
+            powered: match plan.node(flow.mobile).map(|node| &node.config) {
+                Some(NodeConfig::Mobile(mobile)) if mobile.starts_off => None,
+                _ => Some(0),
+            },
             ready: false,
             began: None,
             ran: 0,
@@ -71,7 +82,8 @@ impl Gateway {
         });
         Self {
             streams: plan.flows.iter().map(stream).collect(),
-            service: BTreeMap::new(),
+            usage: Usage::new(plan),
+            route_changes: Vec::new(),
             outside: Vec::new(),
             connections: connections.collect(),
             routes: BTreeMap::new(),
@@ -79,27 +91,25 @@ impl Gateway {
     }
 
     pub fn route(&self, mobile: NodeId) -> Option<NodeId> {
-        self.routes.get(&mobile).map(|&(cell, _)| cell)
-    }
-
-    /// How long `cell` has served `mobile` by `now`.
-    pub fn stayed(&self, cell: NodeId, mobile: NodeId, now: Sample) -> Sample {
-        let present =
-            self.routes.get(&mobile).filter(|route| route.0 == cell).map_or(0, |route| now - route.1);
-        present + self.service.get(&(cell, mobile)).map_or(0, |service| service.stayed)
+        self.routes.get(&mobile).copied()
     }
 
     pub fn attach(&mut self, cell: NodeId, mobile: NodeId, at: Sample) {
-        if let Some(old) = self.route(mobile) {
-            self.detach(old, mobile, at);
-        }
-        self.routes.insert(mobile, (cell, at));
+        self.routes.insert(mobile, cell);
+        self.route_changes.push((mobile, true, at));
     }
 
     pub fn detach(&mut self, cell: NodeId, mobile: NodeId, at: Sample) {
         if self.route(mobile) == Some(cell) {
-            self.service.entry((cell, mobile)).or_default().stayed = self.stayed(cell, mobile, at);
             self.routes.remove(&mobile);
+            self.route_changes.push((mobile, false, at));
+        }
+    }
+
+    /// Makes a mobile's flows due, as far as their own times have come.
+    pub fn powered_on(&mut self, mobile: NodeId, at: Sample) {
+        for stream in self.streams.iter_mut().filter(|stream| stream.flow.mobile == mobile) {
+            stream.powered = Some(at);
         }
     }
 
@@ -107,6 +117,7 @@ impl Gateway {
     pub fn connected(&mut self, mobile: NodeId, at: Sample) {
         for stream in self.streams.iter_mut().filter(|stream| stream.flow.mobile == mobile) {
             stream.ready = true;
+            stream.powered.get_or_insert(at);
             if let (Some(began), Traffic::FullBuffer) = (stream.began, &stream.flow.traffic) {
                 stream.source.begin(at.max(began));
             }
@@ -115,10 +126,15 @@ impl Gateway {
 
     /// Pauses the flows of a node that is off or gone, and forgets the routes to and through it.
     pub fn stopped(&mut self, node: NodeId, at: Sample) {
-        for stream in self.streams.iter_mut().filter(|stream| stream.flow.mobile == node) {
-            (stream.ran, stream.began, stream.ready) = (stream.ran(at), None, false);
+        for (index, stream) in self.streams.iter_mut().enumerate().filter(|(_, it)| it.flow.mobile == node) {
+            self.usage.pause(index);
+            stream.ran = stream.ran(at);
+            stream.began = None;
+            stream.powered = None;
+            stream.ready = false;
+            stream.ledger.pause(at);
         }
-        let routes = self.routes.iter().map(|(&mobile, &(cell, _))| (cell, mobile));
+        let routes = self.routes.iter().map(|(&mobile, &cell)| (cell, mobile));
         for (cell, mobile) in
             routes.filter(|&(cell, mobile)| cell == node || mobile == node).collect::<Vec<_>>()
         {
@@ -132,19 +148,19 @@ impl Gateway {
         let stream = &mut self.streams[index];
         let mobile = stream.flow.mobile;
         if let Some(reply) = stream.flow.reply.clone().filter(|reply| reply.id != packet.flow) {
-            self.credit(from, mobile, packet.bytes.len());
             self.hand_in(index, &reply, now, packet.bytes, out);
         } else if stream.ledger.arrive(at, &packet.bytes) {
             if stream.flow.traffic == Traffic::Ip {
                 self.outside.push((packet.flow, packet.bytes.clone()));
             }
-            self.credit(from, mobile, packet.bytes.len());
+            let cell = self.route(mobile).or((from != mobile).then_some(from));
+            self.usage.deliver(index, cell, at, packet.bytes.len());
         }
     }
 
-    pub fn dropped(&mut self, flow: FlowId, bytes: &[u8], reason: DropReason) {
+    pub fn dropped(&mut self, at: Sample, flow: FlowId, bytes: &[u8], reason: DropReason) {
         if let Some(&index) = self.connections.get(&flow) {
-            self.streams[index].ledger.lose(bytes, Loss::Dropped(reason));
+            self.streams[index].ledger.lose(at, bytes, Loss::Dropped(reason));
         }
     }
 
@@ -173,14 +189,26 @@ impl Gateway {
         for index in 0..self.streams.len() {
             let stream = &mut self.streams[index];
             stream.ledger.expire(span.start);
-            let is_routed = self.routes.contains_key(&stream.flow.mobile);
+            let cell = self.routes.get(&stream.flow.mobile).copied();
+            let is_routed = cell.is_some();
             if stream.began.is_none() && stream.ready && is_routed && stream.flow.start < span.end {
                 let at = stream.flow.start.max(span.start);
                 stream.began = Some(at);
                 stream.source.begin(at);
             }
             let until = stream.flow.stop.map_or(span.end, |stop| stop.min(span.end));
-            let is_blocked = stream.flow.traffic == Traffic::FullBuffer && !is_routed;
+            let is_greedy = stream.flow.traffic == Traffic::FullBuffer;
+            let due = stream.due(span);
+            let running = due.clone().filter(|_| stream.began.is_some());
+            if is_greedy {
+                stream.ledger.set_backlogged(
+                    running.as_ref().map_or(span.start, |time| time.start),
+                    running.is_some(),
+                );
+            }
+            due.into_iter().for_each(|time| self.usage.due(index, time));
+            running.into_iter().for_each(|time| self.usage.run(index, cell, time));
+            let is_blocked = is_greedy && !is_routed;
             if stream.began.is_none() || until <= span.start || is_blocked {
                 continue;
             }
@@ -202,24 +230,12 @@ impl Gateway {
     fn hand_in(&mut self, index: usize, connection: &FlowConfig, at: Sample, bytes: Bytes, out: &mut Output) {
         let (mobile, direction) = (self.streams[index].flow.mobile, connection.direction);
         let cell = self.route(mobile);
-        if let Some(cell) = cell {
-            self.service.entry((cell, mobile)).or_default().bytes[direction as usize].get_or_insert(0);
-        }
         let stream = &mut self.streams[index];
         let Some(entry) = (if direction == Direction::Up { Some(mobile) } else { cell }) else {
-            return stream.ledger.lose(&bytes, Loss::Dropped(DropReason::NoRoute));
+            return stream.ledger.lose(at, &bytes, Loss::Dropped(DropReason::NoRoute));
         };
         let sequence = stream.sequences[direction as usize];
         stream.sequences[direction as usize] = sequence.wrapping_add(1);
         out.send(entry, at, Body::Packet(Packet { mobile, flow: connection.id, sequence, bytes }));
-    }
-
-    /// Counts a payload that `from` handed over towards the cell that carried it.
-    fn credit(&mut self, from: NodeId, mobile: NodeId, len: usize) {
-        let direction = if from == mobile { Direction::Down } else { Direction::Up };
-        if let Some(cell) = self.route(mobile).or((from != mobile).then_some(from)) {
-            *self.service.entry((cell, mobile)).or_default().bytes[direction as usize].get_or_insert(0) +=
-                len as u64;
-        }
     }
 }

@@ -3,17 +3,23 @@
 //! Like every core it does no I/O and reads no clock. `docs/results.md` describes what it produces.
 
 mod conductor;
+mod coverage;
+mod diagnosis;
 mod gateway;
 mod history;
 mod journal;
 mod json;
+mod node;
 mod report;
 mod script;
+mod spells;
 #[cfg(test)]
 mod tests;
 mod traffic;
+mod usage;
 
 pub use conductor::{Conductor, ProcessAction};
+pub use coverage::Forecast;
 pub use history::{History, Moment, Reading};
 pub use report::{junit, passed, summary, table};
 pub use traffic::{Latencies, Loss, Tally};

@@ -114,7 +114,7 @@ fn reading(answer: fn(&View) -> Response) -> MethodRouter<Arc<Api>> {
 }
 
 fn page(view: &View) -> Response {
-    let page = dot16_page::render(view.conductor, &view.report(false));
+    let page = dot16_page::render(view.conductor, &view.report(false), &format!("{:?}", view.phase));
     http::respond(StatusCode::OK, "text/html; charset=utf-8", page)
 }
 

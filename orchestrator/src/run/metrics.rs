@@ -1,4 +1,4 @@
-//! The metrics that only the orchestrator can know: flows, checks, positions and the run's speed.
+//! The metrics that only the orchestrator can know: flows, outages, diagnoses, checks, positions and the run's speed.
 
 use std::collections::BTreeSet;
 
@@ -38,9 +38,16 @@ pub fn orchestrator(state: &View) -> Sheet {
         let help = "Packets given up, even if they arrived after all.";
         sheet.count("flow_given_up_packets", help, &[label], tally.given_up);
     }
-    // Prometheus can add up the flows' counts itself.
-    let of_all_flows = report.total.flows.series().into_iter().filter(|series| !series.unit.adds_up());
-    declared(&mut sheet, "", None, of_all_flows);
+    let mobiles = state.nodes.iter().filter(|spec| spec.role == Role::Mobile);
+    for (spec, (name, mobile)) in mobiles.zip(report.ms.iter()) {
+        let label = ("node", if spec.detailed { name } else { THE_REST });
+        declared(&mut sheet, "mobile_", Some(label), mobile.series());
+    }
+    for (name, relay) in report.rs.iter() {
+        declared(&mut sheet, "relay_", Some(("node", name)), relay.series());
+    }
+    // Prometheus can add up the members' counts itself.
+    declared(&mut sheet, "", None, report.total.series().into_iter().filter(|series| !series.unit.adds_up()));
     for (name, check) in report.checks.iter().take(DETAILED_FLOWS) {
         let holds = Some(u8::from(check.passed));
         sheet.gauge(

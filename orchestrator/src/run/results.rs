@@ -53,7 +53,8 @@ impl Ending<'_> {
             return Err(anyhow!("{signal} at {} s; the report is partial", self.view.emulated_s())).broken();
         }
         for (name, check) in report.failed().filter(|_| quiet) {
-            terminal::note(&format!("the check {name} failed, with the value {}", check.value));
+            let cause = check.cause.as_ref().map_or_else(String::new, |cause| format!("; {cause}"));
+            terminal::note(&format!("the check {name} failed, with the value {}{cause}", check.value));
         }
         if report.passed() { Ok(()) } else { Err(Failure::Check) }
     }
@@ -64,7 +65,7 @@ impl Ending<'_> {
         if !self.replay.is_empty() {
             self.folder.write(REPLAY, self.replay()?)?;
         }
-        self.folder.write(PAGE, dot16_page::render(self.view.conductor, report))
+        self.folder.write(PAGE, dot16_page::render(self.view.conductor, report, "Ended"))
     }
 
     /// The scenario that does by script what was done live, and lasts as long as this run did.
@@ -76,6 +77,10 @@ impl Ending<'_> {
             events.flat_map(|tables| tables.as_array().cloned().unwrap_or_default()).collect();
         scenario.insert("event".into(), events.into());
         scenario.insert("duration".into(), format!("{}s", self.view.emulated_s()).into());
+        // A run that was stopped within its warm-up must still load.
+        if self.view.conductor.now() <= self.view.plan.warmup {
+            scenario.remove("warmup");
+        }
         Ok(scenario.to_string())
     }
 }

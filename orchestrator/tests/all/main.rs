@@ -3,6 +3,7 @@
 mod fuzz;
 mod network;
 mod relay;
+mod reports;
 mod runtime;
 mod support;
 mod sweep;

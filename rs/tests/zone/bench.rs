@@ -82,6 +82,7 @@ impl Setup {
             air: Default::default(),
             reuse: Default::default(),
             handover: Default::default(),
+            backhaul_frames: 0,
             neighbours: Vec::new(),
         };
         let zone = RelayZone::new(&cell(PARENT, 43.0, self.antennas)).unwrap();

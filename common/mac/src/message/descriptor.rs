@@ -25,11 +25,14 @@ const BS_ID: u8 = 13;
 const PAGING_GROUP: u8 = 35;
 const HYSTERESIS: u8 = 51;
 const TIME_TO_TRIGGER: u8 = 52;
+const RESTART_COUNT: u8 = 154;
+/// Not in 802.16e.
+const BACKHAUL_ROUND_TRIP: u8 = 242;
 
 /// The uplink channel descriptor.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Ucd {
-    /// Changes whenever the rest does.
+    /// Changes whenever the rest does, but for the back-off windows, which follow the load.
     pub change_count: u8,
     /// For ranging codes.
     pub ranging_backoff: Backoff,
@@ -147,6 +150,10 @@ pub struct Dcd {
     pub time_to_trigger_ms: u8,
     /// Its paging group.
     pub paging_group: u16,
+    /// Changes whenever the cell restarts, and so forgets its mobiles.
+    pub restart_count: u8,
+    /// The frames that a message takes over the backhaul to another cell and back.
+    pub backhaul_frames: u8,
     /// See the [module](super).
     pub profile: Vec<u8>,
 }
@@ -161,6 +168,8 @@ impl Dcd {
             .tlv(PAGING_GROUP, &self.paging_group)
             .tlv(HYSTERESIS, &self.hysteresis_db)
             .tlv(TIME_TO_TRIGGER, &self.time_to_trigger_ms)
+            .unless_default(RESTART_COUNT, &self.restart_count)
+            .unless_default(BACKHAUL_ROUND_TRIP, &self.backhaul_frames)
             .unless_default(PROFILE, &self.profile);
     }
 
@@ -176,6 +185,8 @@ impl Dcd {
             hysteresis_db: tlvs.or_default(HYSTERESIS)?,
             time_to_trigger_ms: tlvs.or_default(TIME_TO_TRIGGER)?,
             paging_group: tlvs.or_default(PAGING_GROUP)?,
+            restart_count: tlvs.or_default(RESTART_COUNT)?,
+            backhaul_frames: tlvs.or_default(BACKHAUL_ROUND_TRIP)?,
             profile: tlvs.or_default(PROFILE)?,
         })
     }

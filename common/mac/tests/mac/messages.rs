@@ -35,6 +35,8 @@ fn descriptors_and_entry() -> Vec<Message> {
             hysteresis_db: 3,
             time_to_trigger_ms: 40,
             paging_group: 258,
+            restart_count: 3,
+            backhaul_frames: 2,
             profile: vec![],
         }),
         Message::RngReq(RngReq {

@@ -23,6 +23,8 @@ section! {
         seed: u64 = integer(0..=u64::MAX.into()).or("1"),
         /// The emulated time, such as `3s`, rounded up to whole frames; or `forever`.
         duration: Placed<String> = text().placed().or("2s"),
+        /// The time at the start that rates, ratios, mean SINRs and latencies leave out.
+        warmup: Placed<f64> = time().placed().or("0s"),
         /// The carrier and the shape of the frame, for every node.
         radio: RadioKeys = table().or("{}"),
         /// Propagation, for every link without a `[[link]]`.

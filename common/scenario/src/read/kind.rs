@@ -310,6 +310,11 @@ impl Places {
         self.given.iter().find(|(given, _)| *given == key).map_or(&self.table, |(_, origin)| origin)
     }
 
+    /// Whether a key was given.
+    pub fn has(&self, key: &str) -> bool {
+        self.given.iter().any(|(given, _)| *given == key)
+    }
+
     /// Refuses the first of `keys` that was given, because it would have no effect `when`.
     pub fn refuse(&self, keys: &[&str], when: &str) -> Result<()> {
         match self.given.iter().find(|(key, _)| keys.contains(key)) {

@@ -1,13 +1,13 @@
 //! Base stations and relays.
 
-use dot16_core::config::{AirOptions, AmcZone, CellConfig, HandoverOptions, Mimo, Reuse};
+use dot16_core::config::{AirOptions, CellConfig, HandoverOptions};
 use dot16_core::relay::{MAX_DISTANCE_M, MAX_RELAYS_PER_5MHZ, RelayConfig, ZoneConfig};
 use dot16_core::world::{Motion, Position, Radio, Role};
 use dot16_core::{NodeId, Tracing};
 use dot16_dsp::Sample;
-use dot16_phy::downlink::SystemInfo;
 use dot16_phy::numerology::FRAMES_PER_SECOND;
 
+use super::conflicts::{Conflict, conflict};
 use super::motion::{Travel, draw_clock, script_power};
 use super::names::Wanted;
 use super::planning::{CellRequest, centre};
@@ -226,6 +226,8 @@ impl Deployment<'_> {
                 time_to_trigger_ms: (handover.time_to_trigger * 1e3).round() as u8,
             },
             neighbours: Vec::new(),
+            backhaul_frames: (2.0 * self.scenario.backhaul.latency * f64::from(FRAMES_PER_SECOND)).round()
+                as u8,
         })
     }
 
@@ -256,8 +258,7 @@ impl Deployment<'_> {
                 return Err(keys.places.at("ul_subchannels").error(fault));
             }
         }
-        self.refuse_conflicts(keys)?;
-        Ok(AirOptions {
+        let air = AirOptions {
             dlach_quarter_rate: keys.dlach_rate,
             short_bch: keys.bch_coverage,
             small_tiles: keys.ul_tiles,
@@ -273,44 +274,15 @@ impl Deployment<'_> {
             subbands: keys.subbands,
             amc_zone: keys.amc_zone,
             scheduler: keys.scheduler.into(),
-        })
-    }
-
-    /// MIMO, subbands and AMC zones go with anything but each other's reports and frequency reuse.
-    fn refuse_conflicts(&self, keys: &AirKeys) -> Result<()> {
-        let refuse = |key, fault: &str, help: &str| {
-            Err(keys.places.at(key).error(fault.to_owned()).help(help.to_owned()))
         };
-        let (has_zone, most) =
-            (keys.amc_zone != AmcZone::None, SystemInfo::most_subbands(self.plan.numerology.bandwidth));
-        let chosen =
-            [("mimo", keys.mimo != Mimo::Diversity), ("subbands", keys.subbands > 0), ("amc_zone", has_zone)];
-        match chosen.into_iter().find_map(|(key, is_set)| is_set.then_some(key)) {
-            Some(key) if self.scenario.radio.reuse != Reuse::One => refuse(
-                key,
-                "a mobile's reports cannot also cover the partitions of frequency reuse",
-                "leave `radio.reuse` at its default",
-            ),
-            _ if keys.subbands > most => refuse(
-                "subbands",
-                "that leaves no room for the USCCH",
-                &format!("this bandwidth allows {most} at most"),
-            ),
-            _ if has_zone && keys.uscch_period == 1 => {
-                refuse("amc_zone", "an AMC zone needs a subframe without a USCCH", "set `uscch_period = 2`")
-            }
-            _ if has_zone && keys.mimo != Mimo::Diversity => {
-                refuse("amc_zone", "a mobile reports on its bands or for MIMO, not both", "leave out `mimo`")
-            }
-            _ if keys.subbands > 0 && keys.mimo == Mimo::OpenLoop => {
-                refuse("subbands", "open-loop MIMO makes no use of subbands", "leave out `subbands`")
-            }
-            _ => Ok(()),
+        match conflict(&air, self.scenario.radio.reuse, self.plan.numerology.bandwidth) {
+            Some(Conflict { key, fault, help }) => Err(keys.places.at(key).error(fault).help(help)),
+            None => Ok(air),
         }
     }
 }
 
-fn zone_config(keys: &ZoneKeys) -> ZoneConfig {
+pub(super) fn zone_config(keys: &ZoneKeys) -> ZoneConfig {
     ZoneConfig {
         narrow_slots: keys.slots,
         sharing: keys.sharing,

@@ -1,9 +1,13 @@
 //! Overridden links, scripted events and live actions.
 
-use dot16_core::config::Change;
+use std::collections::BTreeMap;
+
+use dot16_access::Air;
+use dot16_core::config::{CellConfig, Change};
 use dot16_core::world::{LinkOverride, Strength, WorldChange};
 use dot16_core::{Command, NodeId};
 
+use super::conflicts::{Conflict, conflict};
 use super::names::Wanted;
 use super::{span, too_many};
 use crate::error::{Error, Origin, Result, excerpt};
@@ -69,7 +73,9 @@ impl Plan {
             };
             table.set(key, item);
         }
-        Ok(LiveAction { actions: actions(self, &EventKeys::read(&table)?)?, keys: table })
+        let actions = actions(self, &EventKeys::read(&table)?)?;
+        reconfigure(self, &mut BTreeMap::new(), &actions)?;
+        Ok(LiveAction { actions, keys: table })
     }
 }
 
@@ -94,6 +100,39 @@ pub(super) fn add_links_and_events(plan: &mut Plan, scenario: &Scenario) -> Resu
         }
     }
     plan.events.sort_by_key(|event| event.at);
+    Ok(())
+}
+
+/// Holds each `configure` event, after those before it, to the rules that hold at the start.
+pub(super) fn refuse_unfit_changes(plan: &Plan, scenario: &Scenario) -> Result<()> {
+    let mut events: Vec<_> = scenario.event.iter().filter(|keys| keys.r#do == Verb::Configure).collect();
+    events.sort_by(|a, b| a.at.total_cmp(&b.at));
+    let mut cells = BTreeMap::new();
+    for keys in events {
+        reconfigure(plan, &mut cells, &actions(plan, keys)?)
+            .map_err(|error| error.at(keys.places.at("do")))?;
+    }
+    Ok(())
+}
+
+/// Applies the changes among `actions` to `cells`, which holds the cells that earlier ones have changed.
+fn reconfigure(plan: &Plan, cells: &mut BTreeMap<NodeId, CellConfig>, actions: &[Action]) -> Result<()> {
+    for action in actions {
+        let Action::Command(id, Command::Configure(change)) = *action else { continue };
+        let Some((name, first)) = plan.node(id).and_then(|node| Some((&node.name, node.cell()?))) else {
+            continue;
+        };
+        let cell = cells.entry(id).or_insert_with(|| first.clone());
+        change.apply(cell);
+        if let Some(Conflict { key, fault, .. }) = conflict(&cell.air, cell.reuse, plan.numerology.bandwidth)
+        {
+            let refusal = Error::new(format!("`{name}` cannot take this change: {fault}"));
+            return Err(refusal.help(format!("leave this change out, or the cell's `{key}`")));
+        }
+        Air::for_cell(cell, 0).map_err(|cause| {
+            Error::new(format!("`{name}` cannot lay out its frames after this change: {cause}"))
+        })?;
+    }
     Ok(())
 }
 

@@ -2,6 +2,7 @@
 
 mod cells;
 mod checks;
+mod conflicts;
 pub(crate) mod events;
 mod flows;
 mod interferers;
@@ -9,6 +10,7 @@ mod mobiles;
 mod motion;
 mod names;
 mod planning;
+mod unused;
 
 use dot16_core::NodeId;
 use dot16_core::world::{Position, Radio, Rounds, Tuning, World};
@@ -51,7 +53,9 @@ pub(crate) fn resolve(scenario: &Scenario) -> Result<Plan> {
     flows::add_flows(&mut plan, scenario)?;
     events::add_links_and_events(&mut plan, scenario)?;
     planning::plan_cells(&mut plan, &cells)?;
+    events::refuse_unfit_changes(&plan, scenario)?;
     checks::add_checks(&mut plan, scenario)?;
+    plan.warnings = unused::warnings(scenario, &plan);
     Ok(plan)
 }
 
@@ -65,6 +69,7 @@ fn empty_plan(scenario: &Scenario) -> Result<Plan> {
         name: String::new(),
         seed: *seed,
         duration: None,
+        warmup: 0,
         numerology,
         world: World {
             seed: *seed,
@@ -92,6 +97,7 @@ fn empty_plan(scenario: &Scenario) -> Result<Plan> {
         checks: Vec::new(),
         recordings: Vec::new(),
         traces: Vec::new(),
+        warnings: Vec::new(),
         resolved: String::new(),
     };
     plan.world.backhaul_latency = plan.samples(scenario.backhaul.latency);
@@ -106,6 +112,11 @@ fn empty_plan(scenario: &Scenario) -> Result<Plan> {
                 .help("use 5ms or more, or \"forever\""));
         }
         plan.duration = Some((samples + period - 1) / period * period);
+    }
+    plan.warmup = plan.samples(scenario.warmup.value);
+    if let Some(end) = plan.duration.filter(|&end| plan.warmup >= end) {
+        let fault = format!("the warm-up leaves nothing to measure in a run of {}s", plan.seconds(end));
+        return Err(scenario.warmup.origin.error(fault).help("shorten `warmup`, or lengthen `duration`"));
     }
     Ok(plan)
 }

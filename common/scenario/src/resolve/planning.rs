@@ -10,13 +10,11 @@ use dot16_core::{Command, NodeId};
 use super::{distance, towards};
 use crate::error::Result;
 use crate::keys::{CELL_IDS, MAX_CAPACITY};
-use crate::plan::{Action, NodeConfig, Plan};
+use crate::plan::{Action, NodeConfig, Plan, SHORT_RANGE_M};
 use crate::read::kind::Places;
 
 /// Any cell has room for this many mobiles, if the scenario has them.
 const LEAST_CAPACITY: usize = 16;
-/// How far a cell reaches without `long_range`.
-const SHORT_RANGE_M: f64 = 13_000.0;
 
 /// What the scenario asks of one cell.
 pub(super) struct CellRequest {

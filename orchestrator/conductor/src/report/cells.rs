@@ -3,29 +3,41 @@
 use dot16_core::config::Direction;
 use dot16_core::relay::{LinkStatus, RelayStatus, ZoneStatus};
 use dot16_core::{CellStatus, HarqCounters, NodeId, Status};
-use dot16_report::{Cell, Harq, Named, Relay, RelayLink, RelayZone, fairness, ratio};
+use dot16_report::{Cell, Diagnosis, Harq, Named, Relay, RelayLink, RelayZone, fairness, ratio};
 use dot16_scenario::Plan;
 
-use super::{measured, name};
+use super::{efficiency, measured, name};
 use crate::Conductor;
+use crate::node::place;
 
 pub(super) fn base_stations(run: &Conductor) -> Named<Cell> {
-    let cells = run.plan.nodes.iter().zip(&run.records).filter_map(|(node, record)| match &record.status {
-        Status::Cell(status) => Some((&node.name, cell(run, node.id, status))),
-        _ => None,
+    let cells = run.plan.nodes.iter().zip(&run.records).filter_map(|(node, record)| {
+        match (record.statuses.latest(), record.statuses.after_warmup()) {
+            (Status::Cell(status), Status::Cell(warm)) => {
+                Some((&node.name, cell(run, node.id, status, &warm)))
+            }
+            _ => None,
+        }
     });
     cells.collect()
 }
 
-pub(super) fn relays(run: &Conductor) -> Named<Relay> {
-    let relays = run.plan.nodes.iter().zip(&run.records).filter_map(|(node, record)| match &record.status {
-        Status::Relay(status) => Some((&node.name, relay(run, node.id, status))),
-        _ => None,
+/// `diagnoses` has one entry for each of the plan's nodes.
+pub(super) fn relays(run: &Conductor, diagnoses: &[Diagnosis]) -> Named<Relay> {
+    let relays = run.plan.nodes.iter().zip(&run.records).filter_map(|(node, record)| {
+        match (record.statuses.latest(), record.statuses.after_warmup()) {
+            (Status::Relay(status), Status::Relay(warm)) => {
+                let diagnosis = diagnoses[place(node.id)].clone();
+                Some((&node.name, Relay { diagnosis, ..relay(run, node.id, status, &warm) }))
+            }
+            _ => None,
+        }
     });
     relays.collect()
 }
 
-fn cell(run: &Conductor, id: NodeId, status: &CellStatus) -> Cell {
+/// Counts come from `status`, and ratios from `warm`, whose counters begin after the warm-up.
+fn cell(run: &Conductor, id: NodeId, status: &CellStatus, warm: &CellStatus) -> Cell {
     let (dl_mbps, dl_fairness) = carried(run, id, Direction::Down);
     let (ul_mbps, ul_fairness) = carried(run, id, Direction::Up);
     Cell {
@@ -35,8 +47,8 @@ fn cell(run: &Conductor, id: NodeId, status: &CellStatus) -> Cell {
         control_tones: status.control_tones,
         data_tones: status.data_tones,
         dl_tones: status.dl_tones,
-        dl_harq: harq(status.dl_harq),
-        ul_harq: harq(status.ul_harq),
+        dl_harq: harq(status.dl_harq, warm.dl_harq),
+        ul_harq: harq(status.ul_harq, warm.ul_harq),
         dl_mcs: status.dl_mcs.into(),
         ul_mcs: status.ul_mcs.into(),
         ranging_codes: status.ranging_codes,
@@ -45,28 +57,31 @@ fn cell(run: &Conductor, id: NodeId, status: &CellStatus) -> Cell {
         refused: status.refused,
         handovers_in: status.handovers_in,
         handovers_out: status.handovers_out,
-        relay_zone: status.relay_zone.as_ref().map(|zone| relay_zone(&run.plan, zone)),
-        control_overhead: ratio(status.control_tones as f64, status.dl_tones as f64),
-        dl_load: ratio(status.data_tones as f64, status.dl_tones as f64),
+        relay_zone: status
+            .relay_zone
+            .as_ref()
+            .zip(warm.relay_zone.as_ref())
+            .map(|(zone, warm)| relay_zone(&run.plan, zone, warm)),
+        control_overhead: ratio(warm.control_tones as f64, warm.dl_tones as f64),
+        dl_load: ratio(warm.data_tones as f64, warm.dl_tones as f64),
         dl_mbps,
         dl_fairness,
         ul_mbps,
         ul_fairness,
+        dl_efficiency: dl_mbps.map(|mbps| efficiency(&run.plan, Direction::Down, mbps)),
+        ul_efficiency: ul_mbps.map(|mbps| efficiency(&run.plan, Direction::Up, mbps)),
     }
 }
 
 /// A cell's rate in one direction, and the fairness among its mobiles.
 fn carried(run: &Conductor, id: NodeId, direction: Direction) -> (Option<f64>, Option<f64>) {
-    let (mut megabits, mut rates) = (0.0, Vec::new());
-    for (&(_, mobile), service) in run.gateway.service.range((id, NodeId(0))..=(id, NodeId(u16::MAX))) {
-        let Some(bytes) = service.bytes[direction as usize] else { continue };
-        megabits += bytes as f64 * 8e-6;
-        rates.extend(ratio(bytes as f64, run.gateway.stayed(id, mobile, run.now) as f64));
-    }
-    (ratio(megabits, run.plan.seconds(run.now)), fairness(&rates))
+    let meters = || run.gateway.usage.of_cell(id, direction);
+    let megabits = meters().fold(0.0, |sum, meter| sum + meter.megabits());
+    let rates: Vec<_> = meters().filter_map(|meter| meter.mbps(&run.plan)).collect();
+    (ratio(megabits, run.plan.seconds(run.now - run.plan.warmup)), fairness(&rates))
 }
 
-fn harq(counters: HarqCounters) -> Harq {
+fn harq(counters: HarqCounters, warm: HarqCounters) -> Harq {
     Harq {
         first: counters.first,
         first_failed: counters.first_failed,
@@ -75,11 +90,11 @@ fn harq(counters: HarqCounters) -> Harq {
         nacks: counters.nacks,
         nulls: counters.nulls,
         dropped: counters.dropped,
-        first_error_ratio: ratio(counters.first_failed as f64, counters.first as f64),
+        first_error_ratio: ratio(warm.first_failed.min(warm.first) as f64, warm.first as f64),
     }
 }
 
-fn relay_zone(plan: &Plan, zone: &ZoneStatus) -> RelayZone {
+fn relay_zone(plan: &Plan, zone: &ZoneStatus, warm: &ZoneStatus) -> RelayZone {
     RelayZone {
         connected: zone.connected,
         partitions: zone.partitions,
@@ -90,8 +105,8 @@ fn relay_zone(plan: &Plan, zone: &ZoneStatus) -> RelayZone {
         pmaps_sent: zone.pmaps_sent,
         cqich_received: zone.cqich_received,
         cqich_errors: zone.cqich_errors,
-        dl_harq: harq(zone.dl_harq),
-        ul_harq: harq(zone.ul_harq),
+        dl_harq: harq(zone.dl_harq, warm.dl_harq),
+        ul_harq: harq(zone.ul_harq, warm.ul_harq),
         links: zone.links.iter().map(|link| relay_link(plan, link)).collect(),
     }
 }
@@ -111,9 +126,10 @@ fn relay_link(plan: &Plan, link: &LinkStatus) -> RelayLink {
     }
 }
 
-fn relay(run: &Conductor, id: NodeId, status: &RelayStatus) -> Relay {
+fn relay(run: &Conductor, id: NodeId, status: &RelayStatus, warm: &RelayStatus) -> Relay {
     Relay {
         state: status.state,
+        diagnosis: Diagnosis::default(),
         entry_frames: status.entry_frames,
         entries: status.entries,
         link_losses: status.link_losses,
@@ -123,8 +139,8 @@ fn relay(run: &Conductor, id: NodeId, status: &RelayStatus) -> Relay {
         pmaps: status.pmaps,
         pmap_errors: status.pmap_errors,
         cqich_sent: status.cqich_sent,
-        relay_dl_harq: harq(status.relay_dl_harq),
-        relay_ul_harq: harq(status.relay_ul_harq),
+        relay_dl_harq: harq(status.relay_dl_harq, warm.relay_dl_harq),
+        relay_ul_harq: harq(status.relay_ul_harq, warm.relay_ul_harq),
         tunnel_dl_bytes: status.tunnel_dl_bytes,
         tunnel_ul_bytes: status.tunnel_ul_bytes,
         queued_bytes: status.queued_bytes,
@@ -133,6 +149,6 @@ fn relay(run: &Conductor, id: NodeId, status: &RelayStatus) -> Relay {
         dl_sinr_db: status.dl_sinr_db.map(measured),
         dl_power_error_db: status.dl_power_error_db.map(measured),
         tx_power_dbm: status.tx_power_dbm.map(measured),
-        cell: cell(run, id, &status.cell),
+        cell: cell(run, id, &status.cell, &warm.cell),
     }
 }

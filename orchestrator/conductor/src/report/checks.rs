@@ -15,7 +15,31 @@ pub(super) fn evaluate(checks: &[Check], report: &Report) -> Named<Verdict> {
     }
     // A check is about the figure as it is written, rounding included.
     let written = report.to_json();
-    checks.iter().map(|check| (&check.name, judge(check, &written))).collect()
+    let verdicts = checks.iter().map(|check| (&check.name, judge(check, &written)));
+    verdicts.map(|(name, verdict)| (name, Verdict { cause: cause(&verdict, report), ..verdict })).collect()
+}
+
+/// The diagnosis of the node that a failed check is about, or of the first that its group or total takes in.
+fn cause(verdict: &Verdict, report: &Report) -> Option<String> {
+    if verdict.passed {
+        return None;
+    }
+    let mut keys = verdict.path.split('.');
+    let (section, key) = (keys.next()?, keys.next()?);
+    let bears_on = |node: &str| match section {
+        "ms" | "rs" => node == key,
+        "group" => is_member(node, key),
+        "flow" => report.flow.get(key).is_some_and(|flow| flow.ms == node),
+        "flow_group" => report.flow.iter().any(|(name, flow)| is_member(name, key) && flow.ms == node),
+        _ => section == "total",
+    };
+    let (node, diagnosis) = report.problems().find(|(node, _)| bears_on(node))?;
+    Some(format!("{node}: {diagnosis}"))
+}
+
+/// Whether `name` is that of a member of `group`.
+pub(super) fn is_member(name: &str, group: &str) -> bool {
+    name.rsplit_once('-').is_some_and(|(stem, place)| stem == group && place.parse::<u32>().is_ok())
 }
 
 /// What a judged check found, in words.
@@ -24,7 +48,8 @@ pub(super) fn finding(check: &Verdict) -> String {
         0 | 1 => String::new(),
         failures => format!(" ({failures} of {} fail)", check.matches),
     };
-    format!("{} is {}{others}", check.path, shown(&check.value))
+    let cause = check.cause.as_ref().map_or_else(String::new, |cause| format!("; {cause}"));
+    format!("{} is {}{others}{cause}", check.path, shown(&check.value))
 }
 
 /// A value as a person reads it: text has no quotes.
@@ -50,16 +75,20 @@ fn judge(check: &Check, report: &Value) -> Verdict {
         path: worst.map_or_else(|| check.path.join("."), |((path, _), _)| path.join(".")),
         matches: found.len(),
         failures: verdicts.iter().filter(|verdict| !verdict.0).count(),
+        cause: None,
     }
 }
 
-/// The fields of `value` that fit `pattern`. A plain name that it lacks is null.
+/// The fields of `value` that fit `pattern`. A plain name that it lacks is null, and so is a pattern that
+/// nothing fits: a member must not pass for having no value.
 fn descend<'a>(path: Vec<&'a str>, value: &'a Value, pattern: &'a str) -> Vec<(Vec<&'a str>, &'a Value)> {
     let longer = |key: &'a str| [&path[..], &[key]].concat();
     if !pattern.contains('*') {
         return vec![(longer(pattern), &value[pattern])];
     }
-    entries(value).filter(|(key, _)| matches(pattern, key)).map(|(key, field)| (longer(key), field)).collect()
+    let fitting = entries(value).filter(|(key, _)| matches(pattern, key));
+    let found: Vec<_> = fitting.map(|(key, field)| (longer(key), field)).collect();
+    if found.is_empty() { vec![(longer(pattern), &Value::Null)] } else { found }
 }
 
 /// Whether a value holds, and a margin that is lowest for the worst.

@@ -2,49 +2,57 @@
 
 use dot16_core::DropReason;
 use dot16_core::config::Direction;
-use dot16_report::{Drops, Flow, FlowGroup, Latency, Named, Packets, Spread, Total, fairness, ratio};
+use dot16_dsp::Sample;
+use dot16_report::{Drops, Flow, FlowGroup, Latency, Named, Packets, Spread, fairness, ratio};
 use dot16_scenario::Traffic;
 
-use super::{grouped, name};
+use super::{RATE_DECIMALS, grouped, measured, name};
 use crate::gateway::ActiveFlow;
+use crate::journal::millis;
+use crate::traffic::Meter;
 use crate::{Conductor, Loss, Tally};
 
 /// A flow is satisfied if this share of its packets arrive in time: the IEEE 802.16m criterion for a voice user.
 const SATISFYING_RATIO: f64 = 0.98;
-/// A rate in Mbit/s is given to the bit.
-const RATE_DECIMALS: i32 = 6;
 
-pub(super) fn each(run: &Conductor) -> Named<Flow> {
-    run.gateway.streams.iter().map(|stream| (&stream.flow.name, flow(run, stream))).collect()
+/// A flow as it stands when the report is made.
+struct Standing<'a> {
+    stream: &'a ActiveFlow,
+    tally: Tally,
+    meter: &'a Meter,
+    longest_stall: Sample,
+    /// `None` unless it has been due since the warm-up.
+    satisfied: Option<bool>,
 }
 
-pub(super) fn groups(run: &Conductor) -> Named<FlowGroup> {
-    let groups = grouped(run.gateway.streams.iter().map(|stream| (stream.flow.group.as_ref(), stream)));
-    groups.iter().map(|(name, members)| (*name, together(run, members))).collect()
+/// Each flow, each group of flows, and all flows together.
+pub(super) fn sections(run: &Conductor) -> (Named<Flow>, Named<FlowGroup>, FlowGroup) {
+    let flows: Vec<_> = (0..run.gateway.streams.len()).map(|index| standing(run, index)).collect();
+    let members = grouped(flows.iter().map(|flow| (flow.stream.flow.group.as_ref(), flow)));
+    let groups = run.gateway.usage.of_groups().zip(&members);
+    (
+        flows.iter().map(|one| (&one.stream.flow.name, flow(run, one))).collect(),
+        groups.map(|((name, meter), (_, members))| (name, together(run, members, meter))).collect(),
+        together(run, &flows.iter().collect::<Vec<_>>(), run.gateway.usage.of_all()),
+    )
 }
 
-pub(super) fn total(run: &Conductor) -> Total {
-    let streams = &run.gateway.streams;
-    let mbps = |direction| {
-        let streams = streams.iter().filter(|stream| stream.flow.config.direction == direction);
-        streams.fold(0.0, |sum, stream| sum + goodput(run, stream))
-    };
-    let progress = || run.records.iter().map(|record| &record.progress);
-    Total {
-        flows: together(run, &streams.iter().collect::<Vec<_>>()),
-        dl_mbps: mbps(Direction::Down),
-        ul_mbps: mbps(Direction::Up),
-        handovers: progress().map(|one| one.handovers).sum(),
-        failed_handovers: progress().map(|one| one.failed_handovers).sum(),
+fn standing(run: &Conductor, index: usize) -> Standing<'_> {
+    let (stream, usage) = (&run.gateway.streams[index], &run.gateway.usage);
+    let ledger = &stream.ledger;
+    let tally = ledger.tally_at(run.now);
+    let is_stuck = ledger.is_stalled(run.now) || ledger.is_long(stream.held_up(run.now));
+    Standing {
+        stream,
+        meter: usage.of_flow(index),
+        longest_stall: ledger.longest_stall(run.now),
+        satisfied: usage.counts(index).then(|| !is_stuck && tally.on_time_ratio() >= Some(SATISFYING_RATIO)),
+        tally,
     }
 }
 
-fn goodput(run: &Conductor, stream: &ActiveFlow) -> f64 {
-    ratio(stream.ledger.tally.delivered_bytes as f64 * 8e-6, run.plan.seconds(stream.ran(run.now)))
-        .unwrap_or(0.0)
-}
-
-fn flow(run: &Conductor, stream: &ActiveFlow) -> Flow {
+fn flow(run: &Conductor, standing: &Standing) -> Flow {
+    let stream = standing.stream;
     let kind = match stream.flow.traffic {
         Traffic::Cbr { .. } => "cbr",
         Traffic::Poisson { .. } => "poisson",
@@ -58,26 +66,29 @@ fn flow(run: &Conductor, stream: &ActiveFlow) -> Flow {
         direction: if stream.flow.config.direction == Direction::Down { "down" } else { "up" }.into(),
         kind: kind.into(),
         ran_s: run.plan.seconds(stream.ran(run.now)),
-        packets: packets(&stream.ledger.tally, goodput(run, stream)),
+        satisfied: standing.satisfied,
+        packets: packets(run, &standing.tally, standing.meter, standing.longest_stall),
     }
 }
 
-fn together(run: &Conductor, streams: &[&ActiveFlow]) -> FlowGroup {
+/// Flows that were not due have no share in the ratios. Those that were due and never began have a rate of 0.
+fn together(run: &Conductor, flows: &[&Standing], meter: &Meter) -> FlowGroup {
     let mut sum = Tally::default();
-    streams.iter().for_each(|stream| sum.add(&stream.ledger.tally));
-    let goodputs: Vec<f64> = streams.iter().map(|stream| goodput(run, stream)).collect();
-    let satisfied =
-        streams.iter().filter(|stream| stream.ledger.tally.on_time_ratio() >= Some(SATISFYING_RATIO));
+    flows.iter().for_each(|flow| sum.add(&flow.tally));
+    let longest_stall = flows.iter().map(|flow| flow.longest_stall).max().unwrap_or(0);
+    let due = flows.iter().filter(|flow| flow.satisfied.is_some());
+    let goodputs: Vec<f64> = due.map(|flow| flow.meter.mbps(&run.plan).unwrap_or(0.0)).collect();
+    let satisfied = flows.iter().filter(|flow| flow.satisfied == Some(true)).count();
     FlowGroup {
-        packets: packets(&sum, goodputs.iter().fold(0.0, |sum, goodput| sum + goodput)),
-        flows: streams.len(),
-        satisfied_ratio: ratio(satisfied.count() as f64, streams.len() as f64),
+        packets: packets(run, &sum, meter, longest_stall),
+        flows: flows.len(),
+        satisfied_ratio: ratio(satisfied as f64, goodputs.len() as f64),
         fairness: fairness(&goodputs),
         flow_goodput_mbps: Spread::of(goodputs, RATE_DECIMALS),
     }
 }
 
-fn packets(tally: &Tally, goodput_mbps: f64) -> Packets {
+fn packets(run: &Conductor, tally: &Tally, meter: &Meter, longest_stall: Sample) -> Packets {
     let [p50, p95, p99, max] = [0.5, 0.95, 0.99, 1.0].map(|share| tally.latencies.quantile_ms(share));
     let dropped = |reason| tally.lost_to(Loss::Dropped(reason));
     Packets {
@@ -90,9 +101,10 @@ fn packets(tally: &Tally, goodput_mbps: f64) -> Packets {
         corrupt: tally.corrupt,
         late: tally.late,
         delivered_bytes: tally.delivered_bytes,
-        goodput_mbps,
+        goodput_mbps: meter.mbps_or_zero(&run.plan),
         on_time_ratio: tally.on_time_ratio(),
         latency_ms: Latency { mean: tally.latencies.mean_ms(), p50, p95, p99, max },
+        max_stall_ms: measured(millis(&run.plan, longest_stall)),
         drops: Drops {
             queue_full: dropped(DropReason::QueueFull),
             deadline: dropped(DropReason::Deadline),
@@ -102,6 +114,7 @@ fn packets(tally: &Tally, goodput_mbps: f64) -> Packets {
             no_route: dropped(DropReason::NoRoute),
             powered_off: dropped(DropReason::PoweredOff),
             missing: tally.lost_to(Loss::Missing),
+            stalled: tally.lost_to(Loss::Stalled),
         },
     }
 }

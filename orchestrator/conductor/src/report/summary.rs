@@ -1,13 +1,18 @@
 //! The summary for a terminal.
 
+use std::collections::BTreeMap;
 use std::iter::once;
 
-use dot16_report::{Cell, Mobile, MobileGroup, Named, Packets, Relay, Report, Reported, Verdict, Word};
+use dot16_report::{
+    Cell, Mobile, MobileGroup, Named, Packets, Problem, Relay, Report, Reported, Verdict, Word,
+};
 
-use super::checks::{finding, shown};
+use super::checks::{finding, is_member, shown};
 
 /// A table shows so many rows. Beyond that, groups stand for their members.
 const MOST_ROWS: usize = 12;
+/// So many stand for a longer list of faults.
+const EXAMPLES: usize = 3;
 
 /// A heading, and what stands under it for a row.
 type Column<Row> = (&'static str, fn(&Row) -> Entry);
@@ -57,10 +62,11 @@ const MOBILES: &[Column<Mobile>] = &[
     ("state", |mobile| word(mobile.state)),
     ("cell", |mobile| Entry::Text(mobile.serving.clone())),
     ("entry ms", |mobile| fixed(mobile.registered_ms, 0)),
-    ("SINR dB", |mobile| fixed(mobile.dl_sinr_db, 1)),
+    ("SINR dB", |mobile| fixed(mobile.dl_sinr_db.filter(|_| !is_cut_off(mobile)), 1)),
     ("tx dBm", |mobile| fixed(mobile.tx_power_dbm, 1)),
-    ("handovers", |mobile| count(mobile.handovers)),
-    ("worst gap ms", |mobile| fixed(mobile.max_interruption_ms, 1)),
+    ("handovers", |mobile| count(mobile.mobility.handovers)),
+    ("link losses", |mobile| count(mobile.mobility.link_losses)),
+    ("longest outage ms", |mobile| fixed(mobile.connected_ms.map(|_| mobile.mobility.max_outage_ms), 1)),
 ];
 const GROUPS: &[Column<MobileGroup>] = &[
     ("mobiles", |group| count(group.members)),
@@ -69,17 +75,21 @@ const GROUPS: &[Column<MobileGroup>] = &[
     ("max", |group| fixed(group.registered_ms.max, 0)),
     ("SINR dB p5", |group| fixed(group.dl_sinr_db.p5, 1)),
     ("p50", |group| fixed(group.dl_sinr_db.p50, 1)),
-    ("handovers", |group| count(group.handovers)),
+    ("handovers", |group| count(group.mobility.handovers)),
+    ("link losses", |group| count(group.mobility.link_losses)),
+    ("longest outage ms", |group| fixed(group.mobility.max_outage_ms, 1)),
 ];
 const FLOWS: &[Column<Packets>] = &[
     ("Mbit/s", |flow| fixed(flow.goodput_mbps, 3)),
     ("sent", |flow| count(flow.sent)),
     ("delivered", |flow| count(flow.delivered)),
     ("lost", |flow| count(flow.lost)),
+    ("in flight", |flow| count(flow.in_flight)),
     ("late", |flow| count(flow.late)),
     ("latency ms p50", |flow| fixed(flow.latency_ms.p50, 1)),
     ("p95", |flow| fixed(flow.latency_ms.p95, 1)),
     ("max", |flow| fixed(flow.latency_ms.max, 1)),
+    ("stall ms", |flow| fixed(flow.max_stall_ms, 0)),
 ];
 
 /// A report at a glance, as plain text.
@@ -87,11 +97,11 @@ pub fn summary(report: &Report) -> String {
     let (mut mobiles, mut groups) = (rows(&report.ms), Vec::new());
     if mobiles.len() > MOST_ROWS {
         groups = rows(&report.group);
-        mobiles.retain(|(name, _)| !is_member(name, &report.group));
+        mobiles.retain(|(name, _)| !is_grouped(name, &report.group));
     }
     let mut flows: Vec<_> = report.flow.iter().map(|(name, flow)| (name.to_owned(), &flow.packets)).collect();
     if flows.len() > MOST_ROWS {
-        flows.retain(|(name, _)| !is_member(name, &report.flow_group));
+        flows.retain(|(name, _)| !is_grouped(name, &report.flow_group));
         let groups = report.flow_group.iter();
         flows.extend(groups.map(|(name, group)| (format!("{name} ({})", group.flows), &group.packets)));
     }
@@ -101,23 +111,70 @@ pub fn summary(report: &Report) -> String {
     }
     let parts = [
         headline(report),
-        table("cell", CELLS, &rows(&report.bs)),
+        table("cell", CELLS, &rows(&report.bs)) + &efficiency(report),
         table("relay", RELAYS, &rows(&report.rs)),
         table("group", GROUPS, &groups),
         table("mobile", MOBILES, &mobiles),
-        table("flow", FLOWS, &flows) + &faults(all),
+        table("flow", FLOWS, &flows) + &faults(all) + &silent_flows(report),
+        problems(report),
         checks(&report.checks),
     ];
     parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("\n")
+}
+
+/// Whether its mean SINR is that of a link which it no longer has.
+fn is_cut_off(mobile: &Mobile) -> bool {
+    mobile.diagnosis.problem != Problem::None && mobile.recent_sinr_db.is_none()
 }
 
 fn rows<Row>(section: &Named<Row>) -> Vec<(String, &Row)> {
     section.iter().map(|(name, row)| (name.to_owned(), row)).collect()
 }
 
-fn is_member<Group>(name: &str, groups: &Named<Group>) -> bool {
-    name.rsplit_once('-')
-        .is_some_and(|(group, place)| place.parse::<u32>().is_ok() && groups.get(group).is_some())
+fn is_grouped<Group>(name: &str, groups: &Named<Group>) -> bool {
+    groups.iter().any(|(group, _)| is_member(name, group))
+}
+
+/// A line for each node without service, or for a few of each cause if there are many.
+fn problems(report: &Report) -> String {
+    let mut by_cause: BTreeMap<Problem, Vec<String>> = BTreeMap::new();
+    for (name, diagnosis) in report.problems() {
+        by_cause.entry(diagnosis.problem).or_default().push(format!("  {name}: {diagnosis}\n"));
+    }
+    let shown = if report.total.unserved > MOST_ROWS { EXAMPLES } else { MOST_ROWS };
+    let mut text = String::from(if by_cause.is_empty() { "" } else { "Without service at the end:\n" });
+    for (problem, lines) in by_cause {
+        text.extend(lines.iter().take(shown).map(String::as_str));
+        if lines.len() > shown {
+            text += &format!("  and {} more with {}\n", lines.len() - shown, problem.word());
+        }
+    }
+    text
+}
+
+/// The flows that were due and have sent nothing, which no count of losses shows.
+fn silent_flows(report: &Report) -> String {
+    let silent = report.flow.iter().filter(|(_, flow)| flow.satisfied == Some(false) && flow.ran_s == 0.0);
+    let names: Vec<_> = silent.map(|(name, _)| name).collect();
+    match names.len() {
+        0 => String::new(),
+        1..=EXAMPLES => format!("Never began: {}\n", names.join(", ")),
+        count => format!("Never began: {} and {} more\n", names[..EXAMPLES].join(", "), count - EXAMPLES),
+    }
+}
+
+/// Spectral efficiency, for runs that measure it after a warm-up.
+fn efficiency(report: &Report) -> String {
+    let total = &report.total;
+    let directions = [
+        ("down", total.dl_efficiency, total.dl_edge_efficiency),
+        ("up", total.ul_efficiency, total.ul_edge_efficiency),
+    ];
+    let figures = directions.into_iter().filter_map(|(direction, mean, edge)| {
+        Some(format!("{direction} {:.3} for a cell and {:.3} at the edge", mean?, edge?))
+    });
+    let figures: Vec<_> = figures.filter(|_| report.warmup_s > 0.0).collect();
+    if figures.is_empty() { String::new() } else { format!("Bit/s/Hz: {}\n", figures.join("; ")) }
 }
 
 fn headline(report: &Report) -> String {
@@ -128,6 +185,9 @@ fn headline(report: &Report) -> String {
             " in {:.1} s ({:.decimals$} x real time, {:.1} s of CPU, {:.0} MB)",
             host.wall_s, host.realtime_factor, host.cpu_s, host.peak_rss_mb
         );
+    }
+    if report.warmup_s > 0.0 {
+        line += &format!("\nRates, ratios and latencies leave out a warm-up of {} s.", report.warmup_s);
     }
     line + if report.complete { "\n" } else { "\nThe run did not complete.\n" }
 }

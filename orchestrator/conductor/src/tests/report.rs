@@ -33,7 +33,8 @@ fn groups_and_cells_add_up_their_members() {
         ("/group/user/connected", json!(3)),
         ("/group/user/registered_ms/p50", json!(200.0)),
         ("/group/user/registered_ms/max", Value::Null),
-        ("/flow_group/video/goodput_mbps", json!(2.4)),
+        // 0.9, 0.8 and 0.7 s of 0.8 Mbit/s each, within 0.9 s.
+        ("/flow_group/video/goodput_mbps", json!(2.133333)),
         ("/flow_group/video/fairness", json!(0.75)),
         ("/flow_group/video/satisfied_ratio", json!(0.75)),
         ("/bs/west/dl_mbps", json!(1.92)),

@@ -11,6 +11,8 @@ pub enum Loss {
     Dropped(DropReason),
     /// It neither arrived nor was reported.
     Missing,
+    /// It waits in a flow that has stalled.
+    Stalled,
 }
 
 /// Counts of packets.
@@ -34,7 +36,11 @@ pub struct Tally {
     pub losses: BTreeMap<Loss, u64>,
     /// Packets that have ever counted as lost. This never falls.
     pub given_up: u64,
-    /// The latencies of the delivered packets.
+    /// Packets sent after the warm-up that were delivered or lost.
+    pub settled: u64,
+    /// Those of them that were delivered in time.
+    pub on_time: u64,
+    /// The latencies of the delivered packets that were sent after the warm-up.
     pub latencies: Latencies,
 }
 
@@ -54,10 +60,9 @@ impl Tally {
         self.sent - self.delivered - self.lost()
     }
 
-    /// The share of delivered and lost packets that were delivered in time.
+    /// The share of the delivered and lost packets that were delivered in time, after the warm-up.
     pub fn on_time_ratio(&self) -> Option<f64> {
-        let settled = self.delivered + self.lost();
-        (settled > 0).then(|| (self.delivered - self.late) as f64 / settled as f64)
+        (self.settled > 0).then(|| self.on_time as f64 / self.settled as f64)
     }
 
     /// Adds another flow's counts.
@@ -70,6 +75,8 @@ impl Tally {
         self.corrupt += other.corrupt;
         self.late += other.late;
         self.given_up += other.given_up;
+        self.settled += other.settled;
+        self.on_time += other.on_time;
         other.losses.iter().for_each(|(&loss, count)| *self.losses.entry(loss).or_default() += count);
         self.latencies.add(&other.latencies);
     }

@@ -42,7 +42,9 @@ fn in_fading_a_tenth_of_first_transmissions_fail_and_harq_recovers_them() {
 fn every_mcs_carries_data_both_ways() {
     for mcs in 0..16 {
         let set = [
-            "duration=0.25s",
+            // MCS 0 carries 39 kbit/s in this uplink.
+            if mcs == 0 { "flow.up.rate=25kbps" } else { "flow.up.rate=100kbps" },
+            "duration=0.4s",
             "radio.bandwidth=5MHz",
             &format!("air.dl_mcs={mcs}"),
             &format!("air.ul_mcs={mcs}"),

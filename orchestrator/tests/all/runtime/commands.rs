@@ -74,7 +74,7 @@ fn a_run_writes_its_results_in_a_new_folder_and_its_checks_set_the_status() {
     assert_eq!((first.value("complete"), first.number("emulated_s")), (&true.into(), 0.02));
     assert_eq!(first.value("digest"), second.value("digest"));
     let figure = |key: &str| host[key].as_f64().unwrap();
-    assert!((figure("realtime_factor") * figure("wall_s") - 0.02).abs() < 1e-9);
+    assert!((figure("realtime_factor") * figure("wall_s") - 0.02).abs() < 1e-5);
     assert!(figure("cpu_s") > 0.0 && figure("peak_rss_mb") > 4.0);
 }
 

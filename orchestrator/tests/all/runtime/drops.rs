@@ -39,7 +39,8 @@ fn harq_giving_up() {
 
 #[test]
 fn arq_giving_up() {
-    let slow = ["flow.video.rate=50kbps", "duration=2500ms"];
+    // What still waited at the end would be lost as stalled.
+    let slow = ["flow.video.rate=50kbps", "flow.video.stop=450ms", "duration=2700ms"];
     assert_all_lost_to("arq_lifetime", WEAK_LINK, &[&HOPELESS_DATA[..], &slow].concat());
 }
 

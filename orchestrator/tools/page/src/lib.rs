@@ -21,17 +21,20 @@ const SCRIPT: &str = concat!(
     include_str!("../web/page.js"),
 );
 
-/// The page of a run as it stands. Served over HTTP, the page of an incomplete run keeps itself up to date.
-pub fn render(run: &Conductor, report: &Report) -> String {
+/// The page of a run as it stands. Served over HTTP, the page of an incomplete run keeps itself up to date,
+/// and shows `phase`, such as "Paused".
+pub fn render(run: &Conductor, report: &Report, phase: &str) -> String {
     let (plan, report) = (run.plan(), report.to_json());
+    let phase = json!(phase);
     let bandwidth_mhz = plan.numerology.bandwidth.mhz();
     let times: Value =
         run.history().moments().iter().map(|moment| round(plan.seconds(moment.at), 4)).collect();
     // Each node becomes text at once, as a tree of values takes many times the memory.
     let radios = plan.world.radios.iter().take(plan.nodes.len());
     let nodes = radios.map(|radio| node(run, radio).to_string()).collect::<Vec<_>>().join(",");
-    let data =
-        format!(r#"{{"report":{report},"bandwidth_mhz":{bandwidth_mhz},"times":{times},"nodes":[{nodes}]}}"#);
+    let data = format!(
+        r#"{{"report":{report},"phase":{phase},"bandwidth_mhz":{bandwidth_mhz},"times":{times},"nodes":[{nodes}]}}"#
+    );
     // With no `<` in it, no name can end the element that holds the data.
     let data = data.replace('<', "\\u003c");
     format!(include_str!("../web/page.html"), style = STYLE, data = data, script = SCRIPT)

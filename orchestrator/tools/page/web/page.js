@@ -8,9 +8,10 @@ let data = readData(document);
 let live = !data.report.complete && location.protocol.startsWith("http");
 let chosenName = new URLSearchParams(location.hash.slice(1)).get("node");
 
-/** The node in the address, or else the mobile with the most handovers. */
+/** The node in the address, or else a mobile without service or the one with the most handovers. */
 function chosenNode() {
-  const interest = node => (node.section === "ms" ? data.report.ms[node.name].handovers : -1);
+  const eventful = mobile => (mobile.problem === "none" ? mobile.handovers : Infinity);
+  const interest = node => (node.section === "ms" ? eventful(data.report.ms[node.name]) : -1);
   return data.nodes.find(node => node.name === chosenName)
     ?? data.nodes.reduce((best, node) => (interest(node) > interest(best) ? node : best));
 }
@@ -29,7 +30,8 @@ function drawNode() {
   if (byId("picker").value !== node.name) byId("picker").value = node.name;
   byId("about").replaceChildren(node.section === "ms"
     ? `${row.state}${row.serving ? ` to ${row.serving}` : ""}`
-    : `${row.on_air ? "on" : "off"} the air, serving ${row.connected}`);
+    : `${row.on_air ? "on" : "off"} the air, serving ${row.connected}`,
+    row.problem_detail ? html("span", { class: "cause" }, ` · ${row.problem}: ${row.problem_detail}`) : "");
   drawNodeCharts(data, node);
   drawFrame(data, node);
   drawConstellations(data, node);

@@ -10,17 +10,22 @@ const lengths = new Map();
 /** Columns are [heading, path, decimals]; text has no decimals, and "%" makes a percentage. */
 const TABLES = {
   Cells: [["cell", "name"], ["mobiles", "connected", 0], ["DL Mbit/s", "dl_mbps", 2], ["UL Mbit/s", "ul_mbps", 2],
+    ["DL bit/s/Hz", "dl_efficiency", 2], ["UL bit/s/Hz", "ul_efficiency", 2],
     ["DL fairness", "dl_fairness", 2], ["DL load", "dl_load", "%"], ["control", "control_overhead", "%"],
     ["DL first errors", "dl_harq.first_error_ratio", "%"], ["UL first errors", "ul_harq.first_error_ratio", "%"]],
   Relays: [["relay", "name"], ["state", "state"], ["entry frames", "entry_frames", 0], ["partitions", "partitions", 0],
-    ["SINR dB", "dl_sinr_db", 1], ["PMAP errors", "pmap_errors", 0], ["CQICH words", "cqich_sent", 0]],
+    ["SINR dB", "dl_sinr_db", 1], ["PMAP errors", "pmap_errors", 0], ["CQICH words", "cqich_sent", 0],
+    ["link losses", "link_losses", 0], ["problem", "problem"]],
   Mobiles: [["mobile", "name"], ["state", "state"], ["cell", "serving"], ["registered ms", "registered_ms", 0],
-    ["SINR dB", "dl_sinr_db", 1], ["power dBm", "tx_power_dbm", 1], ["advance µs", "timing_advance_us", 2],
-    ["handovers", "handovers", 0], ["longest interruption ms", "max_interruption_ms", 1]],
+    ["mean SINR dB", "dl_sinr_db", 1], ["recent", "recent_sinr_db", 1], ["uplink", "ul_sinr_db", 1],
+    ["power dBm", "tx_power_dbm", 1], ["advance µs", "timing_advance_us", 2],
+    ["handovers", "handovers", 0], ["ping-pongs", "ping_pongs", 0], ["link losses", "link_losses", 0],
+    ["outage ms", "outage_ms", 0], ["longest outage ms", "max_outage_ms", 1], ["problem", "problem"]],
   Flows: [["flow", "name"], ["mobile", "ms"], ["kind", "kind"], ["direction", "direction"],
     ["Mbit/s", "goodput_mbps", 3], ["sent", "sent", 0], ["delivered", "delivered", 0], ["lost", "lost", 0],
-    ["late", "late", 0], ["latency p50 ms", "latency_ms.p50", 1], ["p95", "latency_ms.p95", 1],
-    ["max", "latency_ms.max", 1]],
+    ["in flight", "in_flight", 0], ["late", "late", 0], ["latency p50 ms", "latency_ms.p50", 1], ["p95", "latency_ms.p95", 1],
+    ["max", "latency_ms.max", 1], ["longest stall ms", "max_stall_ms", 0], ["satisfied", "satisfied"]],
+  Problems: [["node", "name"], ["problem", "problem"], ["evidence", "problem_detail"]],
   Handovers: [["mobile", "node"], ["from", "from"], ["to", "to"], ["cause", "cause"], ["failure", "reason"],
     ["at ms", "t_ms", 1], ["interruption ms", "interruption_ms", 1]],
   Checks: [["", "verdict"], ["check", "name"], ["condition", "condition"], ["value", "value", "any"]],
@@ -35,6 +40,9 @@ function table(title, rows, pick) {
   const cell = (row, [, path, decimals]) => {
     const value = dig(row, path);
     if (path === "verdict") return html("td", { class: row.passed ? "good" : "bad" }, value);
+    if (path === "condition" && row.cause) return html("td", {}, value, html("p", { class: "cause" }, row.cause));
+    if (path === "problem" && value !== "none") return html("td", { class: "bad", title: row.problem_detail }, value);
+    if (typeof value === "boolean" && decimals == null) return html("td", { class: value ? null : "bad" }, value ? "yes" : "no");
     const text = decimals === "%" ? percent(value)
       : typeof value !== "number" ? String(value ?? "–")
       : decimals === "any" ? String(Number(value.toFixed(4))) : fixed(value, decimals);
@@ -80,33 +88,40 @@ function drawTables({ report }, pick) {
   };
   byId("tables").replaceChildren(...Object.entries(rows).filter(([, some]) => some.length).map(([title, some]) =>
     html("section", {}, html("h2", {}, title, html("small", {}, some.length)), table(title, some, pick))));
+  const unserved = [...rows.Relays, ...rows.Mobiles].filter(node => node.problem !== "none");
+  byId("problems").hidden = !unserved.length;
+  byId("problems").replaceChildren(
+    html("h2", {}, "Without service", html("small", {}, unserved.length)), table("Problems", unserved, pick));
   const checks = named(report.checks).map(check => ({ ...check, verdict: check.passed ? "pass" : "FAIL" }));
   checks.sort((a, b) => a.passed - b.passed);
   byId("checks").replaceChildren(checks.length ? table("Checks", checks) : note("The scenario has no checks."));
 }
 
-function drawHeading({ report, bandwidth_mhz }, live) {
+function drawHeading({ report, bandwidth_mhz, phase }, live) {
   const checks = Object.values(report.checks);
   const failed = checks.filter(check => !check.passed).length;
-  const [mood, verdict] = live ? ["live", "Running"]
+  const [mood, verdict] = live ? [phase === "Running" ? "live" : "", phase]
     : !report.complete ? ["", "Incomplete"]
     : failed ? ["bad", `${failed} of ${checks.length} checks failed`]
-    : ["good", checks.length ? `${checks.length} of ${checks.length} checks passed` : "Complete"];
+    : checks.length ? ["good", `${checks.length} of ${checks.length} checks passed`]
+    : [report.total.unserved ? "" : "good", "Complete"];
+  const warmup = report.warmup_s ? ` · rates leave out the first ${report.warmup_s} s` : "";
   document.title = `${report.scenario} · dot16`;
   byId("heading").replaceChildren(
     html("h1", {}, report.scenario),
-    html("span", { class: "faint" }, `${fixed(report.emulated_s, 2)} s emulated · ${bandwidth_mhz} MHz · seed ${report.seed}`),
+    html("span", { class: "faint" }, `${fixed(report.emulated_s, 2)} s emulated · ${bandwidth_mhz} MHz · seed ${report.seed}${warmup}`),
     html("span", { class: `badge ${mood}` }, verdict));
 
   const { total, host } = report;
   const mobiles = Object.values(report.ms);
-  const longest = Math.max(0, ...mobiles.map(mobile => mobile.max_interruption_ms));
+  const connected = mobiles.filter(mobile => mobile.state === "connected" && mobile.problem === "none");
   const tiles = [
-    [`${mobiles.filter(mobile => mobile.state === "connected").length} / ${mobiles.length}`, "mobiles connected"],
+    [`${connected.length} / ${mobiles.length}`, "mobiles connected"],
     [`${fixed(total.dl_mbps, 2)} / ${fixed(total.ul_mbps, 2)}`, "Mbit/s down / up"],
-    [`${total.lost} / ${total.sent}`, "packets lost"],
+    [`${total.lost} / ${total.sent}`, `packets lost, ${total.in_flight} in flight`],
     [`${fixed(total.latency_ms.p95, 1)} ms`, "latency, 95th percentile"],
-    [total.handovers, total.handovers ? `handovers, at most ${fixed(longest, 1)} ms` : "handovers"],
+    [total.handovers, total.handovers ? `handovers, at most ${fixed(total.max_interruption_ms, 1)} ms` : "handovers"],
+    [`${fixed(total.max_outage_ms, 0)} ms`, `longest outage, ${total.link_losses} link losses`],
     [`${host?.realtime_factor?.toPrecision(2) ?? "–"} ×`, "real time"],
   ];
   byId("tiles").replaceChildren(...tiles.map(([value, label]) =>

@@ -6,7 +6,13 @@ use serde_json::Value;
 
 use crate::grid::Grid;
 
-const TOTALS: [&str; 3] = ["total.goodput_mbps", "total.latency_ms.p95", "total.on_time_ratio"];
+const TOTALS: [&str; 5] = [
+    "total.goodput_mbps",
+    "total.latency_ms.p95",
+    "total.on_time_ratio",
+    "total.max_outage_ms",
+    "total.unserved",
+];
 /// The 97.5th percentile of Student's t for 1 to 4 degrees of freedom, where its series is too coarse.
 const STUDENT_T: [f64; 4] = [12.706, 4.303, 3.182, 2.776];
 
@@ -18,6 +24,8 @@ pub(crate) struct Figure {
     pub is_headline: bool,
     /// By combination.
     values: Vec<Vec<f64>>,
+    /// By combination, the values that were null: those of mobiles and runs that failed, as a rule.
+    nulls: Vec<usize>,
 }
 
 /// The mean of some runs.
@@ -32,8 +40,12 @@ pub(crate) struct Mean {
 impl Figure {
     /// The paths that were `asked` for, or else the totals and the plan's numeric checks.
     pub fn choose(plan: &Plan, asked: &[String]) -> Vec<Self> {
-        let figure =
-            |path: &str, is_headline| Self { path: path.to_owned(), is_headline, values: Vec::new() };
+        let figure = |path: &str, is_headline| Self {
+            path: path.to_owned(),
+            is_headline,
+            values: Vec::new(),
+            nulls: Vec::new(),
+        };
         if !asked.is_empty() {
             return asked.iter().map(|path| figure(path, true)).collect();
         }
@@ -42,7 +54,7 @@ impl Figure {
         TOTALS.iter().map(|path| figure(path, true)).chain(checks).collect()
     }
 
-    /// Takes in a run's report. Nulls are left out.
+    /// Takes in a run's report. Nulls are left out of the means, and counted.
     pub fn add(&mut self, combination: usize, report: &Value) {
         let found = self.path.split('.').fold(vec![report], |tables, key| {
             let entries = tables.into_iter().filter_map(Value::as_object).flatten();
@@ -52,6 +64,12 @@ impl Figure {
             found.iter().filter_map(|value| value.as_f64().or(value.as_bool().map(f64::from))).collect();
         self.values.resize(self.values.len().max(combination + 1), Vec::new());
         self.values[combination].extend(Mean::of(&numbers).map(|mean| mean.value));
+        self.nulls.resize(self.values.len(), 0);
+        self.nulls[combination] += found.len().max(1) - numbers.len();
+    }
+
+    pub fn nulls(&self, combination: usize) -> usize {
+        self.nulls.get(combination).copied().unwrap_or(0)
     }
 
     pub fn has_values(&self) -> bool {
@@ -79,10 +97,14 @@ impl Figure {
             Series { name: grid.settings(line).skip(1).collect::<Vec<_>>().join(", "), points }
         });
         let key = grid.keys().next().unwrap_or_default();
+        let left_out = match self.nulls.iter().sum() {
+            0 => String::new(),
+            nulls => format!("; {nulls} null left out"),
+        };
         Plot {
             title: match grid.seeds {
-                1 => "One seed".to_owned(),
-                seeds => format!("Means of {seeds} seeds, with 95% confidence intervals"),
+                1 => format!("One seed{left_out}"),
+                seeds => format!("Means of {seeds} seeds, with 95% confidence intervals{left_out}"),
             },
             x_label: match &numeric {
                 Some((_, unit)) if !unit.is_empty() => format!("{key} ({unit})"),

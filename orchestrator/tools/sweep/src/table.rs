@@ -55,14 +55,19 @@ fn visit(value: &Value, path: &str, see: &mut dyn FnMut(&str, &Value)) {
 
 /// A row for each combination and figure.
 pub(crate) fn write_means(store: &Store, grid: &Grid, figures: &[Figure]) -> Result<()> {
-    let header: Vec<_> =
-        grid.keys().chain(["path", "runs", "mean", "ci95_low", "ci95_high"]).map(str::to_owned).collect();
+    let header: Vec<_> = grid
+        .keys()
+        .chain(["path", "runs", "mean", "ci95_low", "ci95_high", "nulls"])
+        .map(str::to_owned)
+        .collect();
     let rows = (0..grid.combinations()).flat_map(|combination| {
         figures.iter().filter_map(move |figure| {
             let Mean { runs, value, margin } = figure.mean(combination)?;
             let end =
                 |side: f64| margin.map_or_else(String::new, |margin| (value + side * margin).to_string());
-            let cells = [figure.path.clone(), runs.to_string(), value.to_string(), end(-1.0), end(1.0)];
+            let nulls = figure.nulls(combination).to_string();
+            let cells =
+                [figure.path.clone(), runs.to_string(), value.to_string(), end(-1.0), end(1.0), nulls];
             Some(Ok(grid.values(combination).map(str::to_owned).chain(cells).collect()))
         })
     });
@@ -97,10 +102,16 @@ pub(crate) fn summary(grid: &Grid, figures: &[Figure], passes: &[usize]) -> Stri
     let header = grid.keys().chain(["passed"]).chain(figures().map(|figure| figure.path.as_str()));
     let mut rows = vec![header.map(str::to_owned).collect::<Vec<_>>()];
     for (combination, passed) in passes.iter().enumerate() {
-        let means = figures().map(|figure| match figure.mean(combination) {
-            Some(Mean { value, margin: Some(margin), .. }) => format!("{value:.3} ± {margin:.3}"),
-            Some(Mean { value, .. }) => format!("{value:.3}"),
-            None => "-".to_owned(),
+        let means = figures().map(|figure| {
+            let mean = match figure.mean(combination) {
+                Some(Mean { value, margin: Some(margin), .. }) => format!("{value:.3} ± {margin:.3}"),
+                Some(Mean { value, .. }) => format!("{value:.3}"),
+                None => return "-".to_owned(),
+            };
+            match figure.nulls(combination) {
+                0 => mean,
+                nulls => format!("{mean} (and {nulls} null)"),
+            }
         });
         let values = grid.values(combination).map(str::to_owned);
         rows.push(values.chain([format!("{passed}/{}", grid.seeds)]).chain(means).collect());

@@ -68,7 +68,9 @@ pub(in crate::scheduler) fn fit(
     let mut best: Option<(usize, Mcs, usize)> = None;
     for lrus in sizes.clone() {
         let mcs = forced.unwrap_or_else(|| mcs_for(link.sinr(lrus)));
-        if mcs < WIDEST_MCS && link.is_limited(lrus) && best.is_some() {
+        // A forced MCS stays, so its burst must grow until it is of use.
+        let may_stop = best.is_some_and(|(.., carried)| forced.is_none() || carried >= least);
+        if mcs < WIDEST_MCS && link.is_limited(lrus) && may_stop {
             break;
         }
         let carried = payload_bytes(mcs, lrus * lru_tones);
@@ -82,6 +84,8 @@ pub(in crate::scheduler) fn fit(
         forced.or_else(|| mcs_carrying(wanted, lrus * lru_tones)).map(|mcs| (lrus, mcs, Some(mcs == limit)))
     } else if carried >= least {
         Some((lrus, limit, Some(true)))
+    } else if forced.is_some() {
+        None
     } else {
         // Headers take less of a larger burst, so it holds all that combining will get through.
         let bytes = least.max((COMBINED_TRANSMISSIONS * carried).min(wanted).min(COMBINING_BYTES));
