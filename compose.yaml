@@ -17,6 +17,11 @@ x-dot16: &dot16
   read_only: true
   cap_drop: ["ALL"]
   stop_grace_period: "5s"
+  logging:
+    driver: "json-file"
+    options:
+      max-size: "1m"
+      max-file: "2"
   pull_policy: "never"
   depends_on: ["channel"]
   volumes: ["tokens:/tokens"]

@@ -24,6 +24,7 @@ pub use fields::validate_path;
 pub use overrides::Overrides;
 pub use pattern::matches;
 pub use plan::{Action, Flow, Node, NodeConfig, Plan, Recording, ScriptedEvent, Traffic, Tun, TunEnd};
+pub use read::units::in_unit;
 pub use reference::{key_tables, schema};
 pub use resolve::events::LiveAction;
 pub use resolve::parse_duration;

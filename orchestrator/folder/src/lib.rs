@@ -1,11 +1,16 @@
 //! Results on disk. A file appears whole or not at all, and a run replaces only what an earlier run wrote.
 
+mod lines;
+
 use std::collections::BTreeSet;
 use std::fs::{self, File, OpenOptions, TryLockError};
 use std::io::{BufWriter, ErrorKind, Read, Write};
 use std::path::{Component, Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
+pub use lines::{Lines, rotated_name};
+use rustix::fs::{FallocateFlags, fallocate};
+use rustix::io::Errno;
 
 /// Lists the files that are ours, one a line. A run holds a lock on it.
 const MANIFEST: &str = ".dot16";
@@ -18,6 +23,11 @@ const LONGEST_STEM: usize = 200;
 pub struct Folder {
     path: PathBuf,
     _manifest: File,
+}
+
+/// Room on a folder's disk, which is given back when this is dropped or the process ends.
+pub struct Reserve {
+    _file: File,
 }
 
 impl Folder {
@@ -97,6 +107,21 @@ impl Folder {
             .create(true)
             .open(self.path.join(name))
             .with_context(|| self.failure(name))
+    }
+
+    /// Opens a claimed file of lines. With a `limit` in bytes, its [`rotated_name`] must be claimed too.
+    pub fn lines(&self, name: &str, limit: Option<u64>) -> Result<Lines> {
+        let rotation = limit.map(|limit| (limit, self.path.join(rotated_name(name))));
+        Lines::open(self.path.join(name), rotation).with_context(|| self.failure(name))
+    }
+
+    /// Keeps `bytes` of the disk from whatever else fills it, if its file system can.
+    pub fn reserve(&self, bytes: u64) -> std::io::Result<Reserve> {
+        let file = tempfile::tempfile_in(&self.path)?;
+        match fallocate(&file, FallocateFlags::empty(), 0, bytes) {
+            Ok(()) | Err(Errno::OPNOTSUPP | Errno::NOSYS) => Ok(Reserve { _file: file }),
+            Err(error) => Err(error.into()),
+        }
     }
 
     /// Writes a claimed file, which appears whole or not at all.

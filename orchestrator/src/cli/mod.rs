@@ -66,6 +66,14 @@ Examples:
   dot16 sweep handover --vary ms.car.speed=30km/h,60km/h,120km/h --seeds 10
   dot16 sweep voip --vary 'flow.*.allocation=dynamic,persistent,group' --plot bs.tower.assignment_ies")]
     Sweep(Box<sweep::SweepCommand>),
+    /// Find the greatest value of one key at which all of a scenario's checks hold
+    #[command(after_help = "\
+Examples:
+  dot16 capacity voip-capacity --vary ms.phone.count=20..200 --seeds 3
+  dot16 capacity my.toml --vary flow.film.rate=500kbps..20Mbps --json
+
+Exit status: 0 a value passes; 2 bad input, or none does; 3 a run broke")]
+    Capacity(Box<sweep::CapacityCommand>),
     /// Print a Compose file or a Swarm stack for a scenario, with Prometheus and Grafana
     #[command(after_help = "\
 Example, in a clone of dot16:
@@ -145,6 +153,7 @@ fn dispatch(command: Command) -> Result<(), Failure> {
         Command::Example { name } => inspect::example(name.as_deref()),
         Command::Schema => terminal::print(&format!("{:#}", dot16_scenario::schema())),
         Command::Sweep(command) => sweep::sweep(*command),
+        Command::Capacity(command) => sweep::capacity(*command),
         Command::Compose { scenario, args } => {
             let file = dot16_compose::compose(&scenario.source()?, &scenario.overrides(), &args);
             terminal::print_exactly(file.bad_input()?.as_bytes())

@@ -21,6 +21,12 @@ pub fn whole_seconds(text: &str) -> Result<u32, String> {
     if seconds < 2.0 { Err("it must be 2s or more".into()) } else { Ok(seconds.ceil() as u32) }
 }
 
+/// A limit to a file's size, in bytes.
+pub fn file_size(text: &str) -> Result<u64, String> {
+    let bytes = dot16_scenario::in_unit(text, "B").filter(|bytes| *bytes >= 1e4);
+    bytes.map(|bytes| bytes as u64).ok_or_else(|| "write a size of 10kB or more, such as 100MB".into())
+}
+
 /// A bandwidth in megahertz, with or without the unit.
 pub fn megahertz(text: &str) -> Result<f64, String> {
     let number = text.to_lowercase().trim_end_matches("mhz").trim().parse();

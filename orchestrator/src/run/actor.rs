@@ -60,8 +60,8 @@ impl Run {
         nodes: Vec<NodeSpec>,
         recorder: Recorder,
         bridge: Bridge,
-    ) -> Self {
-        Self {
+    ) -> Result<Self> {
+        let mut run = Self {
             conductor: Conductor::new(plan),
             control: watch::Sender::new(Control::new(plan.world.rounds.period, plan.duration, args.paused)),
             pace: Pace::default(),
@@ -76,7 +76,10 @@ impl Run {
             awaited: Vec::new(),
             replay: Vec::new(),
             started: Instant::now(),
-        }
+        };
+        let report_bytes = format!("{:#}", run.view().report(false).to_json()).len();
+        run.recorder.reserve_for_report(report_bytes)?;
+        Ok(run)
     }
 
     /// Its [`Control`], now and after each change.

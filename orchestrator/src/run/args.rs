@@ -4,9 +4,13 @@ use std::path::PathBuf;
 
 use clap::{Args, value_parser};
 use dot16_node::transport::Endpoint;
+use dot16_scenario::Plan;
 
 use crate::flags::ScenarioArgs;
 use crate::flags::values::{self, DEFAULT_API};
+
+/// Where the events of an endless run are rotated.
+const ENDLESS_EVENTS_BYTES: u64 = 32_000_000;
 
 const LIVE: &str = "Live control";
 const PROCESSES: &str = "Processes";
@@ -24,6 +28,10 @@ pub struct RunArgs {
     /// Capture the MAC's traffic in mac.pcapng, for Wireshark
     #[arg(long)]
     pub pcap: bool,
+    /// Rotate events.jsonl at this size, and each log at a 32nd of it, keeping one older file of each
+    /// [default: 32MB with --duration forever, and else never]
+    #[arg(long, value_name = "SIZE", value_parser = values::file_size)]
+    rotate_at: Option<u64>,
     /// Print neither progress nor a summary
     #[arg(long, short)]
     pub quiet: bool,
@@ -67,4 +75,11 @@ pub struct RunArgs {
 
     #[command(flatten)]
     pub iq: super::iq::IqArgs,
+}
+
+impl RunArgs {
+    /// The size at which the events of a run of `plan` are rotated, if they are.
+    pub fn events_limit(&self, plan: &Plan) -> Option<u64> {
+        self.rotate_at.or(plan.duration.is_none().then_some(ENDLESS_EVENTS_BYTES))
+    }
 }

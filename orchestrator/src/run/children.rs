@@ -1,15 +1,13 @@
 //! The processes that `dot16 run` starts, and how nodes are shared among them.
 
-use std::io::{Read, Seek, SeekFrom};
 use std::os::unix::process::CommandExt;
-use std::path::PathBuf;
 use std::process::{Child, Command, ExitStatus, Stdio};
+use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow};
 use dot16_core::NodeId;
 use dot16_core::world::Role;
-use dot16_folder::{Folder, file_stem};
 use dot16_node::log;
 use dot16_node::transport::Endpoint;
 use dot16_node::wire::NodeSpec;
@@ -18,12 +16,12 @@ use tokio::time::{Interval, MissedTickBehavior, interval};
 use dot16_channel::server::process_name;
 use dot16_node::token::{RUN_VARIABLE, Token};
 
+use super::logs::Log;
+
 /// Up to this many nodes of a role get a process each.
 const OWN_PROCESS_LIMIT: usize = 8;
 /// The lines of a failed process's log that are quoted.
 const LOG_LINES: usize = 8;
-/// They are sought in this much of its end.
-const LOG_TAIL_BYTES: i64 = 8 << 10;
 /// How long processes have to end by themselves after the run.
 const GRACE: Duration = Duration::from_secs(1);
 /// How often they are looked at.
@@ -66,17 +64,13 @@ impl Job {
     }
 }
 
-/// The file, among the results, that holds the log of the process `name`.
-pub fn log_file(name: &str) -> String {
-    format!("logs/{}.log", file_stem(name))
-}
-
 struct Slot {
     job: Job,
-    log: std::fs::File,
-    log_path: PathBuf,
+    log: Log,
     /// `None` while a script has it killed.
     child: Option<Child>,
+    /// Copies the child's standard error into the log.
+    copier: Option<JoinHandle<()>>,
 }
 
 /// The running processes. They end with this value, or with this process however it ends.
@@ -89,14 +83,17 @@ pub struct Children {
 
 impl Children {
     /// Starts `jobs`, each with `shared_flags`.
-    pub fn start(jobs: Vec<Job>, folder: &Folder, token: Token, shared_flags: Vec<String>) -> Result<Self> {
+    pub fn start(
+        jobs: Vec<Job>,
+        open_log: impl Fn(&str) -> Result<Log>,
+        token: Token,
+        shared_flags: Vec<String>,
+    ) -> Result<Self> {
         let mut watch = interval(WATCH_PERIOD);
         watch.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let mut children = Self { slots: Vec::new(), token, shared_flags, watch };
         for job in jobs {
-            let file = log_file(&job.name);
-            let (log, log_path) = (folder.append(&file)?, folder.path().join(file));
-            children.slots.push(Slot { job, log, log_path, child: None });
+            children.slots.push(Slot { log: open_log(&job.name)?, job, child: None, copier: None });
             children.spawn(children.slots.len() - 1)?;
         }
         Ok(children)
@@ -104,7 +101,7 @@ impl Children {
 
     /// Starts the process at `index`, which must not be running.
     pub fn spawn(&mut self, index: usize) -> Result<()> {
-        let Slot { job, log, child, .. } = &mut self.slots[index];
+        let Slot { job, log, child, copier } = &mut self.slots[index];
         let mut command = Command::new(std::env::current_exe().context("cannot find this program's file")?);
         // What the user has set for nodes started by hand does not apply to these.
         for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("DOT16_"))
@@ -122,8 +119,10 @@ impl Children {
             .process_group(0)
             .stdin(Stdio::null())
             .stdout(Stdio::null())
-            .stderr(log.try_clone()?);
-        *child = Some(command.spawn().with_context(|| format!("cannot start {}", job.name))?);
+            .stderr(Stdio::piped());
+        let failure = || format!("cannot start {}", job.name);
+        let stderr = child.insert(command.spawn().with_context(failure)?).stderr.take();
+        *copier = stderr.map(|stderr| log.copy_from(stderr)).transpose().with_context(failure)?;
         Ok(())
     }
 
@@ -138,7 +137,10 @@ impl Children {
     }
 
     fn kill(&mut self, index: usize) -> bool {
-        self.slots[index].child.take().map(|mut child| child.kill().and_then(|()| child.wait())).is_some()
+        let slot = &mut self.slots[index];
+        let ended = slot.child.take().map(|mut child| child.kill().and_then(|()| child.wait()));
+        slot.finish_log();
+        ended.is_some()
     }
 
     /// Waits for `work`, unless one of `children` ends first.
@@ -200,20 +202,24 @@ impl Drop for Children {
 }
 
 impl Slot {
+    /// How it ended, if it has. Its log is then complete.
     fn status(&mut self) -> Option<ExitStatus> {
-        self.child.as_mut()?.try_wait().ok()?
+        let status = self.child.as_mut()?.try_wait().ok()??;
+        self.finish_log();
+        Some(status)
+    }
+
+    fn finish_log(&mut self) {
+        self.copier.take().map(JoinHandle::join);
     }
 
     fn obituary(&self, what: &str) -> String {
-        let mut tail = Vec::new();
-        if let Ok(mut file) = std::fs::File::open(&self.log_path) {
-            // A shorter log refuses the seek, and is read from its start.
-            let _ = file.seek(SeekFrom::End(-LOG_TAIL_BYTES));
-            let _ = file.read_to_end(&mut tail);
-        }
-        let tail = String::from_utf8_lossy(&tail);
-        let lines = tail.lines().skip(tail.lines().count().saturating_sub(LOG_LINES));
-        let quoted: String = lines.map(|line| format!("\n    {}", log::printable(line))).collect();
-        format!("the process of {} {what}\n  the end of {}:{quoted}", self.job.name, self.log_path.display())
+        let lines = self.log.tail(LOG_LINES);
+        let quoted: String = lines.iter().map(|line| format!("\n    {}", log::printable(line))).collect();
+        format!(
+            "the process of {} {what}\n  the end of {}:{quoted}",
+            self.job.name,
+            self.log.path().display()
+        )
     }
 }

@@ -10,6 +10,7 @@ mod event_metrics;
 mod guard;
 mod handle;
 mod iq;
+mod logs;
 mod metrics;
 mod pace;
 mod pacer;
@@ -25,10 +26,10 @@ use anyhow::{Result, bail};
 use api::Api;
 pub use args::RunArgs;
 use backend::{InProcess, Remote};
-use children::{Children, Job, log_file};
+use children::{Children, Job};
 use control::Stop;
 use dot16_core::Tracing;
-use dot16_folder::Folder;
+use dot16_folder::{Folder, rotated_name};
 use dot16_node::host::Signals;
 use dot16_node::http::Server;
 use dot16_node::log;
@@ -40,8 +41,9 @@ use dot16_scenario::Plan;
 use dot16_tun::Bridge;
 use guard::Guard;
 use handle::Handle;
+use logs::{Log, log_file};
 use pacer::drive;
-use recorder::Recorder;
+use recorder::{EVENTS, Recorder};
 use tokio::net::TcpListener;
 use tokio::time::{sleep, timeout};
 
@@ -92,13 +94,14 @@ pub fn run(args: RunArgs) -> Result<(), Failure> {
 
         let bridge = Bridge::open(&plan).bad_input()?;
         let folder = claim_folder(&args, &plan, &jobs, &iq).bad_input()?;
-        log::divert(folder.append(&log_file("orchestrator")).broken()?);
+        let open_log = |name: &str| Log::open(&folder, name, args.events_limit(&plan));
+        log::divert(open_log("orchestrator").broken()?);
         folder.write(results::SCENARIO, &plan.resolved).broken()?;
-        let children = supervised.then(|| Children::start(jobs, &folder, token.clone(), child_flags(&args)));
+        let children = supervised.then(|| Children::start(jobs, open_log, token.clone(), child_flags(&args)));
         let mut children = children.transpose().broken()?;
 
         let recorder = Recorder::new(folder, &plan, &args, iq).broken()?;
-        let run = Handle::start(Run::new(&plan, &args, setup.nodes.clone(), recorder, bridge));
+        let run = Handle::start(Run::new(&plan, &args, setup.nodes.clone(), recorder, bridge).broken()?);
         let server = api.map(|(listener, token)| serve_api(listener, token, &run, &endpoint));
         let server = server.transpose().broken()?;
 
@@ -137,6 +140,9 @@ fn claim_folder(args: &RunArgs, plan: &Plan, jobs: &[Job], iq: &iq::Request) -> 
     let logs = jobs.iter().map(|job| job.name.as_str()).chain(["orchestrator"]).map(log_file);
     let mut names: Vec<_> =
         results::FILES.into_iter().map(String::from).chain(Recorder::files(args)).chain(iq.files()).collect();
+    if args.events_limit(plan).is_some() {
+        names.extend(logs.clone().chain([EVENTS.into()]).map(|name| rotated_name(&name)));
+    }
     names.extend(logs.chain(args.listen.is_some().then(|| results::REPLAY.into())));
     let path = args.out.clone().map_or_else(|| Folder::make_next(&plan.name), Ok)?;
     let recordings = plan.recordings.iter().flat_map(|recording| dot16_iq::files(&recording.path));

@@ -8,7 +8,7 @@ use dot16_channel::Tapped;
 use dot16_core::world::Role;
 use dot16_core::{NodeId, Trace};
 use dot16_dsp::Sample;
-use dot16_folder::Folder;
+use dot16_folder::{Folder, Lines, Reserve};
 use dot16_pcap::{Capture, FILE_NAME as PCAP};
 use dot16_scenario::Plan;
 use serde_json::Value;
@@ -16,14 +16,19 @@ use serde_json::Value;
 use super::args::RunArgs;
 use super::iq;
 
-const EVENTS: &str = "events.jsonl";
+pub const EVENTS: &str = "events.jsonl";
+/// The report and the JUnit file end at most this many times as long as the report of a run that has not begun,
+const REPORT_GROWTH: u64 = 2;
+/// and longer by the list of handovers. On a disk without room for that, the second has to do.
+const REPORT_ALLOWANCES: [u64; 2] = [256 << 10, 16 << 10];
 
 /// Writes what each round brings.
 pub struct Recorder {
     folder: Folder,
-    events: BufWriter<File>,
+    events: Lines,
     capture: Option<Capture<BufWriter<File>>>,
     iq: iq::Outlets,
+    reserve: Option<Reserve>,
 }
 
 impl Recorder {
@@ -40,7 +45,18 @@ impl Recorder {
             Capture::new(BufWriter::new(folder.append(PCAP)?), plan.world.sample_rate, cells)
                 .with_context(|| folder.failure(PCAP))
         });
-        Ok(Self { events: BufWriter::new(folder.append(EVENTS)?), capture: capture.transpose()?, iq, folder })
+        let events = folder.lines(EVENTS, args.events_limit(plan))?;
+        Ok(Self { events, capture: capture.transpose()?, iq, folder, reserve: None })
+    }
+
+    /// Keeps room for the report until [`Self::close`], so that a run that fills its disk still leaves one.
+    pub fn reserve_for_report(&mut self, initial_bytes: usize) -> Result<()> {
+        let reserve = |allowance| self.folder.reserve(REPORT_GROWTH * initial_bytes as u64 + allowance);
+        let [ample, least] = REPORT_ALLOWANCES;
+        let reserved = reserve(ample).or_else(|_| reserve(least));
+        let failure = || format!("there is no room for a report in {}", self.folder.path().display());
+        self.reserve = Some(reserved.with_context(failure)?);
+        Ok(())
     }
 
     pub fn folder(&self) -> &Folder {
@@ -54,7 +70,6 @@ impl Recorder {
         taps: &[Tapped],
     ) -> Result<()> {
         for event in events {
-            // One write for each line, so that the file holds whole lines whenever this process is killed.
             self.events
                 .write_all(format!("{event}\n").as_bytes())
                 .with_context(|| self.folder.failure(EVENTS))?;
@@ -74,6 +89,8 @@ impl Recorder {
     pub fn close(&mut self) -> Result<()> {
         let captured = self.capture.take().map(Capture::finish).transpose();
         let recorded = self.iq.close(&self.folder);
-        self.flush().and(recorded).and(captured.map(drop).with_context(|| self.folder.failure(PCAP)))
+        let flushed = self.flush();
+        self.reserve = None;
+        flushed.and(recorded).and(captured.map(drop).with_context(|| self.folder.failure(PCAP)))
     }
 }

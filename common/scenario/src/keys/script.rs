@@ -90,7 +90,7 @@ pub(crate) enum Verb {
     Restart,
 }
 
-const VERBS: &[(&str, Verb)] = &[
+pub(crate) const VERBS: &[(&str, Verb)] = &[
     ("handover", Verb::Handover),
     ("move", Verb::Move),
     ("set-link", Verb::SetLink),

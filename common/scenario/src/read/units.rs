@@ -28,7 +28,9 @@ impl Dimension {
             Self::Distance => &[("m", 1.0), ("km", 1e3)],
             Self::Speed => &[("km/h", 1.0 / 3.6), ("m/s", 1.0), ("mph", 0.44704)],
             Self::Rate => &[("Mbps", 1e6), ("bps", 1.0), ("kbps", 1e3), ("Gbps", 1e9)],
-            Self::Size => &[("B", 1.0), ("kB", 1e3), ("KiB", 1024.0)],
+            Self::Size => {
+                &[("B", 1.0), ("kB", 1e3), ("KiB", 1024.0), ("MB", 1e6), ("MiB", 1_048_576.0), ("GB", 1e9)]
+            }
             Self::Power => &[("dBm", 1.0), ("W", 1e3), ("mW", 1.0)],
             Self::Ratio => &[("dB", 1.0)],
             Self::Gain => &[("dBi", 1.0), ("dB", 1.0)],
@@ -99,6 +101,15 @@ impl Dimension {
         };
         Err(Error::new(format!("`{}` may mean bits or bytes", excerpt(unit))).help(help))
     }
+}
+
+/// A quantity such as `500kbps` as a number of another `unit` of its kind, such as `Mbps`.
+pub fn in_unit(quantity: &str, unit: &str) -> Option<f64> {
+    use Dimension::{Distance, Drift, Frequency, Rate, Size, Speed, Time};
+    let convert = |dimension: Dimension| Some(dimension.parse(quantity).ok()? / dimension.unit(unit).ok()?.1);
+    let number = [Time, Frequency, Distance, Speed, Rate, Size, Drift].into_iter().find_map(convert)?;
+    // The scales are inexact in binary.
+    format!("{number:.12e}").parse().ok()
 }
 
 /// The length of the number that starts `text`, with its separators and exponent.

@@ -11,11 +11,11 @@ use super::conflicts::{Conflict, conflict};
 use super::names::Wanted;
 use super::{span, too_many};
 use crate::error::{Error, Origin, Result, excerpt};
-use crate::keys::{EventKeys, LinkKeys, Scenario, Verb};
+use crate::keys::{EventKeys, LinkKeys, Scenario, VERBS, Verb};
 use crate::limits::EVENTS;
 use crate::plan::{Action, Plan, ScriptedEvent};
 use crate::read::document::{Item, Value};
-use crate::read::kind::Section;
+use crate::read::kind::{Section, choice};
 
 /// The keys that only some actions take.
 const ARGUMENTS: [&str; 11] = [
@@ -31,6 +31,9 @@ const ARGUMENTS: [&str; 11] = [
     "uscch_period",
     "reuse",
 ];
+
+/// What a run takes live beside the actions of events.
+const RUN_ACTIONS: [&str; 5] = ["status", "pause", "step", "resume", "stop"];
 
 /// A valid request to a running emulation.
 #[derive(Debug, Clone, PartialEq)]
@@ -60,6 +63,10 @@ impl Plan {
         let mut table = Item::empty_table(nowhere);
         table.set("at", Item::typed("0s", nowhere));
         table.set("do", Item { value: Value::Text(action.to_owned()), origin: Origin::Nowhere });
+        if choice(VERBS).read_key(&table, "do").is_err() {
+            let known = RUN_ACTIONS.into_iter().chain(VERBS.iter().map(|(name, _)| *name));
+            return Err(Error::new(format!("unknown action `{}`", excerpt(action))).suggest(action, known));
+        }
         for (key, value) in keys {
             if !ARGUMENTS.contains(&key.as_str()) {
                 return Err(Error::new(format!("unknown key `{}`", excerpt(key))).suggest(key, ARGUMENTS));

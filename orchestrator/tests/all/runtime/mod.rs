@@ -4,6 +4,7 @@ mod api;
 mod by_hand;
 mod commands;
 mod drops;
+mod endless;
 mod supervision;
 
 use crate::support::process::{Api, Process, Sandbox};

@@ -76,6 +76,7 @@ impl Stack<'_> {
             "read_only": true,
             "cap_drop": ["ALL"],
             "stop_grace_period": "5s",
+            "logging": {"driver": "json-file", "options": {"max-size": "1m", "max-file": "2"}},
         });
         let own = match self.args.swarm {
             true => json!({"secrets": ["dot16-run"]}),

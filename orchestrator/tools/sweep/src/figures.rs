@@ -38,14 +38,13 @@ pub(crate) struct Mean {
 }
 
 impl Figure {
+    pub fn new(path: String) -> Self {
+        Self { path, is_headline: false, values: Vec::new(), nulls: Vec::new() }
+    }
+
     /// The paths that were `asked` for, or else the totals and the plan's numeric checks.
     pub fn choose(plan: &Plan, asked: &[String]) -> Vec<Self> {
-        let figure = |path: &str, is_headline| Self {
-            path: path.to_owned(),
-            is_headline,
-            values: Vec::new(),
-            nulls: Vec::new(),
-        };
+        let figure = |path: &str, is_headline| Self { is_headline, ..Self::new(path.to_owned()) };
         if !asked.is_empty() {
             return asked.iter().map(|path| figure(path, true)).collect();
         }

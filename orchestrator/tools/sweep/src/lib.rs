@@ -1,28 +1,29 @@
-//! `dot16 sweep`: runs a scenario for every combination of some settings, on several seeds.
+//! Studies of many runs: `dot16 sweep` runs a scenario for every combination of some settings, on several seeds;
+//! `dot16 capacity` searches over one setting; `dot16 compare` holds two sets of results against each other.
 //!
-//! Each run is a whole network on one thread. Its report is kept under a hash of its plan, so a sweep
+//! Each run is a whole network on one thread. Its report is kept under a hash of its plan, so a study
 //! that is repeated or widened runs only what is new.
 
+mod capacity;
 mod figures;
 mod grid;
+mod runner;
 mod store;
 mod table;
 #[cfg(test)]
 mod tests;
 
 use std::num::NonZero;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
-use std::sync::Mutex;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
-use anyhow::{Context, Result, anyhow, ensure};
-use dot16_scenario::{Overrides, Plan, Source, load, validate_path};
-use indicatif::{ProgressBar, ProgressStyle};
-use serde_json::Value;
+use anyhow::{Context, Result};
+use dot16_scenario::{Overrides, Source, validate_path};
 
+pub use crate::capacity::{CapacityArgs, Finding, Search, SearchError};
 use crate::figures::Figure;
 use crate::grid::{Axis, Grid};
+pub use crate::runner::Emulator;
+use crate::runner::{Study, progress_bar};
 use crate::store::Store;
 
 /// The flags of `dot16 sweep`, besides those that name a scenario.
@@ -50,12 +51,10 @@ pub struct SweepArgs {
 
 /// A valid sweep that has claimed its folder.
 pub struct Sweep {
-    source: Source,
-    overrides: Overrides,
+    study: Study,
     grid: Grid,
     figures: Vec<Figure>,
     store: Store,
-    jobs: usize,
     quiet: bool,
 }
 
@@ -68,81 +67,32 @@ pub struct Outcome {
     pub passed: bool,
 }
 
-/// What runs a plan, and gives its report.
-pub type Emulator<'a> = &'a (dyn Fn(&Plan) -> Result<Value> + Sync);
-
 impl Sweep {
     /// Validates every combination. An error here is the user's.
     pub fn new(source: Source, overrides: Overrides, args: SweepArgs) -> Result<Self> {
-        let mut grid = Grid::new(args.vary, args.seeds.get())?;
-        let first = load(&source, &grid.overrides(&overrides, 0))?;
-        let figures = Figure::choose(&first, &args.plot);
-        for combination in 0..grid.combinations() {
-            let plan = load(&source, &grid.overrides(&overrides, combination))?;
-            ensure!(plan.duration.is_some(), "the runs of a sweep must end; give a --duration");
-            ensure!(plan.tuns.is_empty(), "a sweep cannot use TUN devices; remove the scenario's [[tun]]");
+        let study = Study::new(source, overrides, args.jobs);
+        let (mut grid, mut first) = (Grid::new(args.vary, args.seeds.get())?, None);
+        study.validate(&mut grid, |plan| {
             for path in &args.plot {
                 validate_path(&plan, path).with_context(|| format!("--plot {path}"))?;
             }
-            grid.first_seeds.push(plan.seed);
-        }
-        let folder = args.out.unwrap_or_else(|| Store::default_folder(&first.name, &overrides, &grid));
-        let store = Store::claim(folder)?;
-        let jobs = args.jobs.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZero::get);
-        Ok(Self { source, overrides, grid, figures, store, jobs, quiet: args.quiet })
+            first.get_or_insert(plan);
+            Ok(())
+        })?;
+        let first = first.expect("a grid has a combination");
+        let folder =
+            args.out.unwrap_or_else(|| Store::default_folder(&first.name, "sweep", &study.overrides, &grid));
+        let (figures, store) = (Figure::choose(&first, &args.plot), Store::claim(folder)?);
+        Ok(Self { study, grid, figures, store, quiet: args.quiet })
     }
 
     /// Runs what the folder does not hold yet, and writes the tables and plots.
     pub fn run(&self, emulator: Emulator) -> Result<Outcome> {
-        let runs = self.grid.runs();
-        let bar = if self.quiet { ProgressBar::hidden() } else { ProgressBar::new(runs as u64) };
-        bar.set_style(ProgressStyle::with_template("{bar:30} {pos}/{len} runs, {eta} left")?);
-        bar.tick();
-        let (next, reused) = (AtomicUsize::new(0), AtomicUsize::new(0));
-        let results = Mutex::new(Vec::new());
-        let work = || {
-            for run in
-                std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed)).take_while(|&run| run < runs)
-            {
-                let result = self.complete(run, emulator, &reused);
-                results.lock().expect("no holder panics").push((run, result));
-                bar.inc(1);
-            }
-        };
-        std::thread::scope(|scope| (0..self.jobs.min(runs)).for_each(|_| drop(scope.spawn(work))));
+        let bar = progress_bar(self.grid.runs(), self.quiet);
+        let batch = self.study.run(&self.grid, &self.store, emulator, &bar);
         bar.finish_and_clear();
-
-        let mut results = results.into_inner().expect("no holder panics");
-        results.sort_by_key(|(run, _)| *run);
-        let done: Vec<_> =
-            results.iter().filter_map(|(run, file)| Some((*run, file.as_ref().ok()?.clone()))).collect();
-        let outcome = self.conclude(&done, reused.into_inner());
-        match results.into_iter().find_map(|(run, result)| Some((run, result.err()?))) {
-            None => outcome,
-            Some((run, error)) => Err(error.context(format!(
-                "{} of {runs} runs broke, and the same command tries them again; the first was {}",
-                runs - done.len(),
-                self.grid.describe(run),
-            ))),
-        }
-    }
-
-    /// Makes sure that the store holds a run's report, and returns the report's file.
-    fn complete(&self, run: usize, emulator: Emulator, reused: &AtomicUsize) -> Result<String> {
-        let overrides = self.grid.overrides(&self.overrides, run / self.grid.seeds);
-        let mut plan = load(&self.source, &Overrides { seed: Some(self.grid.seed(run)), ..overrides })?;
-        let file = self.store.report_file(&plan);
-        if self.store.report(&file).is_ok() {
-            reused.fetch_add(1, Ordering::Relaxed);
-            return Ok(file);
-        }
-        if self.jobs.min(self.grid.runs()) > 1 {
-            plan.world.tuning.threads = 1;
-        }
-        let report =
-            catch_unwind(AssertUnwindSafe(|| emulator(&plan))).map_err(|_| anyhow!("it panicked"))??;
-        self.store.keep(&file, &plan, &report)?;
-        Ok(file)
+        let outcome = self.conclude(&batch.done, batch.reused);
+        batch.broken.map_or(outcome, Err)
     }
 
     /// `done` holds the index and the report's file of each run that ended.

@@ -17,6 +17,7 @@ use crate::grid::Grid;
 const MARKER: &str = ".dot16-sweep";
 pub(crate) const RUNS_TABLE: &str = "sweep.csv";
 pub(crate) const MEANS_TABLE: &str = "summary.csv";
+pub(crate) const FINDING: &str = "capacity.json";
 const RUNS: &str = "runs";
 
 pub(crate) struct Store {
@@ -28,9 +29,14 @@ pub(crate) struct Store {
 
 impl Store {
     /// A folder that depends on what is varied, but not on the values or seeds, which may be added to.
-    pub fn default_folder(name: &str, overrides: &Overrides, grid: &Grid) -> PathBuf {
+    pub fn default_folder(name: &str, kind: &str, overrides: &Overrides, grid: &Grid) -> PathBuf {
         let hash = xxh3_64(&encode(&(&overrides.set, &overrides.duration, grid.keys().collect::<Vec<_>>())));
-        Path::new("results").join(format!("{}-sweep-{:06x}", file_stem(name), hash >> 40))
+        Path::new("results").join(format!("{}-{kind}-{:06x}", file_stem(name), hash >> 40))
+    }
+
+    /// Whether a sweep or a search has used `folder`.
+    pub fn is_at(folder: &Path) -> bool {
+        folder.join(MARKER).exists()
     }
 
     pub fn claim(folder: PathBuf) -> Result<Self> {

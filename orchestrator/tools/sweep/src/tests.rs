@@ -2,9 +2,12 @@
 
 use std::fs;
 use std::path::Path;
+use std::sync::Mutex;
 
+use anyhow::anyhow;
 use clap::Parser;
-use serde_json::json;
+use dot16_scenario::{Plan, load};
+use serde_json::{Value, json};
 
 use super::*;
 use crate::figures::{Mean, student_t};
