@@ -44,7 +44,7 @@ impl Cell {
         cell
     }
 
-    /// While `hold` is set, mobiles are granted only what their management messages need.
+    /// While `hold` is set, mobiles are granted nothing for best effort.
     ///
     /// A relay sets it when its tunnel is full, so that uplink packets wait in their mobiles.
     pub fn hold_uplink(&mut self, hold: bool) {
@@ -89,13 +89,16 @@ impl Cell {
             }
             (Body::Command(Command::Configure(change)), _) => self.configure(change),
             (Body::Packet(packet), Some(stack)) => stack.take_packet(packet, out),
-            (Body::Packet(packet), None) => out.dropped(packet.flow, packet.bytes, DropReason::PoweredOff),
-            (Body::Signalling(Signalling::Mobility(bytes)), Some(stack)) => {
+            (Body::Packet(packet), None) => out.discard(packet, DropReason::PoweredOff),
+            (Body::Signalling(Signalling::Superseded(mobile, generation)), Some(stack)) => {
+                stack.supersede(mobile, generation, out)
+            }
+            (Body::Signalling(Signalling::Mobility(bytes) | Signalling::Transfer(bytes)), Some(stack)) => {
                 stack.take_backhaul(peer, &bytes, out)
             }
-            (Body::Signalling(Signalling::Mobility(bytes)), None) => {
-                if let Some((_, Backhaul::Context(context))) = Backhaul::read(&bytes) {
-                    context.close(DropReason::PoweredOff, out);
+            (Body::Signalling(Signalling::Mobility(bytes) | Signalling::Transfer(bytes)), None) => {
+                if let Some((_, message)) = Backhaul::read(&bytes) {
+                    message.discard(DropReason::PoweredOff, out);
                 }
             }
             _ => {}

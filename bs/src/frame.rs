@@ -13,6 +13,11 @@ pub(crate) struct Frame<'a> {
 }
 
 impl Frame<'_> {
+    /// The frames that a message takes to another cell and back, relay zones apart.
+    pub fn round_trip(self) -> u32 {
+        self.config.backhaul_frames.into()
+    }
+
     pub fn number(self) -> FrameNumber {
         self.count.number()
     }

@@ -7,6 +7,7 @@ mod announcements;
 mod backhaul;
 mod base_station;
 mod cell;
+mod context;
 mod descriptors;
 mod entry;
 mod frame;

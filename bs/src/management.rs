@@ -1,7 +1,7 @@
 //! The control plane: hands each code and each message to the procedure that it belongs to.
 
 use dot16_core::{FrameCount, NodeId};
-use dot16_mac::message::HandoverTarget as Offer;
+use dot16_mac::message::{Declined, HandoverOrder, HandoverTarget as Offer};
 use dot16_mac::{Item, Message, parse_burst};
 
 use crate::announcements::Announcements;
@@ -40,7 +40,7 @@ impl Management {
             self.congestion.hear(code.group);
             self.ranging.answer_code(code, frame, &mut self.announcements, out);
         } else if let Some(arrival) = self.target.hear_code(code.used.code, frame.count) {
-            self.ranging.take_arrival(arrival, code, frame, mobiles, out);
+            self.ranging.take_arrival(arrival, code, frame, mobiles);
         }
     }
 
@@ -68,7 +68,7 @@ impl Management {
                 let message = Message::decode(pdu.whole()?).ok()?;
                 if let Message::RngReq(request) = &message {
                     out.received(&message, pdu.cid, request.mac_address.map(NodeId::from_address));
-                    self.ranging.take_request(request, contender, frame, mobiles, out);
+                    self.ranging.take_request(request, contender, frame);
                 }
                 None
             }
@@ -80,7 +80,7 @@ impl Management {
         while let Some(mobile) = mobiles.get_mut(from)
             && let Some(message) = mobile.pop_message(out)
         {
-            self.registration.handle(mobile, &message, frame, out);
+            self.registration.handle(from, &message, frame, mobiles, out);
             match &message {
                 Message::DregReq(request) => self.paging.deregister(from, request, frame, mobiles, out),
                 _ => self.source.handle(from, &message, frame, mobiles, out),
@@ -98,36 +98,31 @@ impl Management {
         out: &mut Outbox,
     ) {
         let Some((mobile, message)) = Backhaul::read(bytes) else { return };
-        match message {
-            Backhaul::Prepare => {
-                out.mail(from, self.target.reserve(Arrival { mobile, from }, frame, mobiles).about(mobile));
+        let answer = match message {
+            Backhaul::Accept { cell_id, code, system } => HandoverOrder::to(Offer {
+                bs_id: from.address(),
+                preamble_index: cell_id,
+                ranging_code: code,
+                profile: system,
+                ..Offer::default()
+            }),
+            Backhaul::Queued => HandoverOrder::declined(Declined::Queued),
+            Backhaul::Refuse => HandoverOrder::declined(Declined::Full),
+            Backhaul::Prepare { session } => {
+                return self.target.reserve(Arrival { mobile, session, from }, frame, mobiles, out);
             }
-            Backhaul::Accept { cell_id, code, system } => {
-                let offer = Offer {
-                    bs_id: from.address(),
-                    preamble_index: cell_id,
-                    ranging_code: Some(code),
-                    profile: system,
-                    ..Offer::default()
-                };
-                if let Some(mobile) = mobiles.get_mut(mobile) {
-                    self.source.order(mobile, from, Some(offer), out);
-                }
-            }
-            Backhaul::Refuse => {
-                if let Some(mobile) = mobiles.get_mut(mobile) {
-                    self.source.order(mobile, from, None, out);
-                }
-            }
-            Backhaul::Fetch { by, session } => {
-                self.source.answer_fetch(mobile, by, session, frame, mobiles, out)
+            Backhaul::Fetch(fetch) => {
+                return self.source.answer_fetch(mobile, fetch, frame.count, mobiles, out);
             }
             Backhaul::Context(context) => {
-                self.target.take_context(mobile, *context, frame.count, mobiles, out)
+                return self.target.take_context(mobile, *context, frame.count, mobiles, out);
             }
-            Backhaul::Unknown => self.ranging.stop_waiting(mobile, frame.count),
-            Backhaul::Page => self.paging.answer_call(mobile, from, frame.count, mobiles, out),
-            Backhaul::Served => self.paging.end_idle(mobile, mobiles, out),
+            Backhaul::State(generation, state) => return mobiles.take_state(mobile, generation, state, out),
+            Backhaul::Unknown => return self.ranging.note_unknown(mobile),
+            Backhaul::Page => return self.paging.begin_paging(mobile, frame.count),
+        };
+        if let Some(mobile) = mobiles.get_mut(mobile) {
+            self.source.order(mobile, from, answer, out);
         }
     }
 
@@ -139,9 +134,10 @@ impl Management {
         self.ranging.tick(frame, mobiles, &mut self.announcements, out);
         // One that has just been admitted again must not inherit anything.
         let mut departed = self.forget_departed(mobiles);
-        self.target.tick(frame.count);
+        self.target.tick(frame, mobiles, out);
         self.source.tick(frame.count, mobiles, out);
-        for cid in mobiles.supervise(frame.count, out) {
+        mobiles.supervise(frame, out);
+        for cid in mobiles.take_voided() {
             self.descriptors.note_release(cid, frame.count);
         }
         departed.extend(self.forget_departed(mobiles));

@@ -3,7 +3,8 @@
 use bytes::Bytes;
 use dot16_core::config::Direction;
 use dot16_core::{
-    Body, Burst, CellStatus, DropReason, Event, FlowId, NodeId, Output, Telemetry, Trace, Tracing, Window,
+    Body, Burst, CellStatus, DropReason, Event, FlowId, NodeId, Output, Packet, Telemetry, Trace, Tracing,
+    Window,
 };
 use dot16_dsp::Sample;
 use dot16_mac::{Cid, Message};
@@ -67,6 +68,10 @@ impl Outbox {
     /// Tells the gateway that a packet is lost.
     pub fn dropped(&mut self, flow: FlowId, bytes: Bytes, reason: DropReason) {
         self.gateway(Body::Telemetry(Telemetry::Dropped { flow, bytes, reason }));
+    }
+
+    pub fn discard(&mut self, packet: Packet, reason: DropReason) {
+        Body::Packet(packet).discarded(reason).into_iter().for_each(|notice| self.gateway(notice));
     }
 
     pub fn event(&mut self, event: Event) {

@@ -1,8 +1,10 @@
 //! A cell on the air: its layers, and the order in which they work in each frame.
 
+use std::collections::BTreeSet;
+
 use dot16_access::Air;
 use dot16_core::config::CellConfig;
-use dot16_core::{Burst, DropReason, FrameCount, NodeId, Packet, Trace, UplinkStatus, Window};
+use dot16_core::{Burst, DropReason, FrameCount, Generation, NodeId, Packet, Trace, UplinkStatus, Window};
 use dot16_dsp::{IqBlock, Sample};
 
 use crate::frame::Frame;
@@ -58,8 +60,9 @@ impl Stack {
         self.mobiles.skip_cids(now);
     }
 
+    /// The mobiles for which it holds a context or an allocation.
     pub fn contexts(&self) -> Vec<NodeId> {
-        self.mobiles.known().collect()
+        self.mobiles.known().chain(self.scheduler.holders()).collect::<BTreeSet<_>>().into_iter().collect()
     }
 
     /// What it hears of each mobile in service.
@@ -125,6 +128,13 @@ impl Stack {
     /// Takes a downlink packet from the gateway or from the mobile's last cell.
     pub fn take_packet(&mut self, packet: Packet, out: &mut Outbox) {
         self.mobiles.take_packet(packet, self.count, out);
+    }
+
+    /// The mobile has registered afresh elsewhere, so that registration is void.
+    pub fn supersede(&mut self, mobile: NodeId, generation: Generation, out: &mut Outbox) {
+        if self.mobiles.context(mobile).is_some_and(|context| context.generation == generation) {
+            self.mobiles.release(mobile, DropReason::LinkLost, "it has entered another cell afresh", out);
+        }
     }
 
     pub fn take_backhaul(&mut self, from: NodeId, bytes: &[u8], out: &mut Outbox) {

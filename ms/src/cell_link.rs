@@ -222,8 +222,9 @@ impl CellLink {
     }
 
     /// Reads the loaded frame's broadcasts, if that is due. Fails if the cell no longer knows the mobile.
-    pub fn check_broadcasts(&mut self) -> Result<(), LinkEnd> {
-        let contends = !self.has_cid() || self.uplink.requests().codes().tries() > 0;
+    pub fn check_broadcasts(&mut self, flows: &Flows) -> Result<(), LinkEnd> {
+        let needs_grant = |connections| self.uplink.requests().needs_grant(connections);
+        let contends = !self.has_cid() || flows.connections().is_some_and(needs_grant);
         if !self.broadcasts.is_due(self.tracker().frame(), contends) {
             return Ok(());
         }
@@ -352,10 +353,13 @@ impl CellLink {
     }
 
     fn use_persistent(&mut self, cid: Cid, flows: &mut Flows, out: &mut Outbox) {
-        if let Some(periodic) = flows.periodic(Direction::Down, Allocation::Persistent)
-            && self.downlink.receive_persistent(periodic, &self.air, &mut self.receiver, out)
+        let connections = flows.connections().into_iter();
+        for (_, periodic) in
+            connections.flat_map(|it| it.periodic_flows(Direction::Down, Allocation::Persistent))
         {
-            self.access.addressed();
+            if self.downlink.receive_persistent(periodic, &self.air, &mut self.receiver, out) {
+                self.access.addressed();
+            }
         }
         if let Some(periodic) = flows.periodic(Direction::Up, Allocation::Persistent) {
             self.uplink.use_persistent(periodic, cid, &self.air, self.receiver.tracker().frame(), flows, out);

@@ -1,6 +1,6 @@
 //! The mobile's own downlink bursts: from an assignment, however it was made, to a payload and an answer.
 
-use dot16_access::{Air, Periodic, Placement};
+use dot16_access::{ACIDS, Air, Periodic, Placement};
 use dot16_core::config::Direction;
 use dot16_core::{Body, Telemetry, Trace};
 use dot16_phy::downlink::{BandIe, DlIe, Ie, MimoIe};
@@ -24,7 +24,8 @@ pub(crate) struct Answer {
 
 pub(crate) struct Downlink {
     harq: DlHarq,
-    persistent: Persistent<DlIe>,
+    /// By the ACID of their IEs, which is how one replaces or ends another.
+    persistent: [Persistent<DlIe>; ACIDS as usize],
     answers: Vec<Answer>,
     payloads: Vec<Vec<u8>>,
     /// Frames since the last constellation; `None` if they are not traced.
@@ -35,7 +36,7 @@ impl Downlink {
     pub fn new(traces_snapshots: bool) -> Self {
         Self {
             harq: DlHarq::default(),
-            persistent: Persistent::new(Direction::Down),
+            persistent: std::array::from_fn(|_| Persistent::new(Direction::Down)),
             answers: Vec::new(),
             payloads: Vec::new(),
             since_snapshot: traces_snapshots.then_some(0),
@@ -51,7 +52,7 @@ impl Downlink {
 
     /// Counts a frame, whether or not the mobile was with its cell.
     pub fn begin_frame(&mut self) {
-        self.persistent.tick();
+        self.persistent.iter_mut().for_each(Persistent::tick);
     }
 
     /// Counts a frame in which the cell could have addressed it.
@@ -62,7 +63,7 @@ impl Downlink {
     }
 
     pub fn release_allocations(&mut self, out: &mut Outbox) {
-        self.persistent.release(out);
+        self.persistent.iter_mut().for_each(|held| held.release(out));
     }
 
     /// The answers to this frame's bursts.
@@ -116,10 +117,10 @@ impl Downlink {
                 decoded: true,
             });
         }
-        self.persistent.handle(subframe, ie, out);
+        self.persistent[usize::from(ie.acid % ACIDS)].handle(subframe, ie, out);
     }
 
-    /// Receives this frame's occurrence of the persistent allocation. Says whether one was decoded.
+    /// Receives this frame's occurrence of a flow's persistent allocation. Says whether one was decoded.
     pub fn receive_persistent(
         &mut self,
         periodic: Periodic,
@@ -127,10 +128,11 @@ impl Downlink {
         receiver: &mut CellReceiver,
         out: &mut Outbox,
     ) -> bool {
-        let Some((subframe, ie)) = self.persistent.due(periodic) else { return false };
+        let index = usize::from(periodic.first_acid);
+        let Some((subframe, ie)) = self.persistent[index].due(periodic) else { return false };
         let Some(placement) = Placement::downlink(&air.dl, subframe, &ie) else { return false };
         let Ok(decoded) = self.receive(&ie, &placement, air, receiver, out) else { return false };
-        self.persistent.note_use(decoded, out);
+        self.persistent[index].note_use(decoded, out);
         decoded
     }
 

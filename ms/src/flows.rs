@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use dot16_access::{Connections, Periodic, Receipts};
 use dot16_core::config::{Allocation, Direction};
-use dot16_core::{Body, DropReason, Event, FlowId, NodeId, Packet, Signalling, Telemetry};
+use dot16_core::{Body, DropReason, Event, FlowId, Marks, NodeId, Packet, Telemetry};
 use dot16_mac::message::{FlowDirection, ServiceFlow};
 use dot16_mac::{Cid, Message};
 
@@ -33,7 +33,7 @@ pub(crate) struct Flows {
     in_service: bool,
     /// Uplink packets that came before their flows were set up.
     waiting: VecDeque<Packet>,
-    next_sequences: BTreeMap<FlowId, u32>,
+    next_sequences: BTreeMap<FlowId, u64>,
 }
 
 impl Flows {
@@ -60,10 +60,16 @@ impl Flows {
         }
     }
 
-    /// Drops what the connections hold. Packets that have not entered them go on waiting.
+    /// Drops what the connections have begun to send. The other packets wait for the next ones.
     pub fn close_connections(&mut self, reason: DropReason, out: &mut Outbox) {
         self.in_service = false;
-        if let Some(connections) = self.connections.take() {
+        if let Some(mut connections) = self.connections.take() {
+            for (flow, packets) in connections.take_waiting() {
+                for (bytes, frames_left) in packets.into_iter().rev() {
+                    let marks = Marks { frames_left, ..Marks::default() };
+                    self.waiting.push_front(Packet { marks, ..Packet::new(self.mobile, flow, 0, bytes) });
+                }
+            }
             connections.close(reason).into_iter().for_each(|notice| out.gateway(notice));
         }
     }
@@ -78,10 +84,19 @@ impl Flows {
 
     /// Takes an uplink packet from the application.
     pub fn take_packet(&mut self, packet: Packet, out: &mut Outbox) {
+        self.next_sequences.insert(packet.flow, packet.sequence.wrapping_add(1));
+        self.queue(packet, out);
+    }
+
+    /// Counts frames against the deadlines of the packets that wait for their flows.
+    pub fn age_waiting(&mut self, frames: u32) {
+        self.waiting.iter_mut().for_each(|packet| packet.age(frames));
+    }
+
+    fn queue(&mut self, packet: Packet, out: &mut Outbox) {
         let flow = packet.flow;
-        self.next_sequences.insert(flow, packet.sequence.wrapping_add(1));
         if let Some(connections) = self.connections.as_mut().filter(|_| self.in_service) {
-            if let Err(bytes) = connections.push(flow, packet.bytes) {
+            if let Err(bytes) = connections.push(flow, packet.bytes, packet.marks.frames_left) {
                 out.gateway(Body::Telemetry(Telemetry::Dropped { flow, bytes, reason: DropReason::NoRoute }));
             }
         } else if self.waiting.len() < WAITING_PACKETS {
@@ -109,7 +124,7 @@ impl Flows {
                 (Action::StartService, Some(_)) => {
                     self.in_service = true;
                     for packet in std::mem::take(&mut self.waiting) {
-                        self.take_packet(packet, out);
+                        self.queue(packet, out);
                     }
                 }
             }
@@ -167,12 +182,12 @@ impl Flows {
         let Some(connections) = &mut self.connections else { return };
         connections.tick();
         while let Some((flow, bytes)) = connections.pop_packet() {
-            out.gateway(Body::Packet(Packet { mobile: self.mobile, flow, sequence: 0, bytes }));
+            out.gateway(Body::Packet(Packet::new(self.mobile, flow, 0, bytes)));
         }
         connections.take_dropped().into_iter().for_each(|notice| out.gateway(notice));
         for (flow, queued_bytes) in connections.greedy_queues() {
             let next_sequence = self.next_sequences.get(&flow).copied().unwrap_or(0);
-            out.gateway(Body::Signalling(Signalling::Backlog { flow, queued_bytes, next_sequence }));
+            out.gateway(Body::Telemetry(Telemetry::Backlog { flow, queued_bytes, next_sequence }));
         }
     }
 }

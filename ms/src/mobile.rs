@@ -32,6 +32,8 @@ pub(crate) struct Terminal {
     handover: Handover,
     idle: IdleMode,
     service: ServiceWatch,
+    /// The frames on its own clock at its last step.
+    frame: Sample,
 }
 
 impl Terminal {
@@ -46,6 +48,7 @@ impl Terminal {
             handover: Handover::default(),
             idle: IdleMode::default(),
             service: ServiceWatch::default(),
+            frame: now.div_euclid(config.front_end.frame_len() as Sample),
             rng,
         }
     }
@@ -103,6 +106,10 @@ impl Terminal {
 
     /// Takes in the round that has ended, and plans `round`.
     pub fn step(&mut self, heard: Vec<IqBlock>, round: Range<Sample>, out: &mut Outbox) {
+        let frame = round.start.div_euclid(self.config.front_end.frame_len() as Sample);
+        self.flows.age_waiting(
+            frame.saturating_sub(std::mem::replace(&mut self.frame, frame)).clamp(0, u32::MAX.into()) as u32,
+        );
         self.link = match self.link.take() {
             Some(link) => self.follow(link, heard, &round, out),
             None => self.look_for_cell(heard, round.start, out),
@@ -229,7 +236,7 @@ impl Terminal {
         let reading = link.load(out);
         link.check_bch(out)?;
         self.handover.check_link(link.check_presence(), link.tracker().absent_frames())?;
-        link.check_broadcasts()?;
+        link.check_broadcasts(&self.flows)?;
         link.measure(&reading);
         link.read_answers(&mut self.flows);
         if let Some(admission) = link.read_assignments(&mut self.flows, &mut self.rng, out)? {

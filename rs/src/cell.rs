@@ -13,7 +13,7 @@ use dot16_dsp::Sample;
 
 use crate::client::ParentClock;
 
-/// While more than this waits in the tunnel, mobiles are granted no room for user data.
+/// While more than this waits in the tunnel, mobiles are granted no room for best effort.
 const BACK_PRESSURE_BYTES: usize = 24 << 10;
 /// The timing error, in samples at 5 MHz, beyond which the cell's frames slip.
 const SLIP_SAMPLES: Sample = 2;
@@ -140,9 +140,6 @@ impl AccessCell {
         let mut tunnelled = Vec::new();
         for Mail { peer, at, body } in mail {
             match Payload::try_from(body) {
-                Ok(Payload::Signalling(signalling)) if peer == NodeId::ORCHESTRATOR => {
-                    output.send(peer, at + epoch, Body::Signalling(signalling));
-                }
                 Ok(payload) => tunnelled.push((peer, payload)),
                 // The relay's own power is another matter.
                 Err(Body::Telemetry(Telemetry::Event(Event::PowerOn | Event::PowerOff))) => {}

@@ -2,18 +2,19 @@
 
 use dot16_access::power::RANGING_SNR_DB;
 use dot16_access::{MASK_FRAMES, purpose_of};
-use dot16_core::{Body, Db, DropReason, Event, FrameCount, NodeId, Signalling};
+use dot16_core::{Db, DropReason, Event, FrameCount, FrameNumber, NodeId};
 use dot16_mac::message::{AdmissionProfile, RangingStatus, ReentryProfile, RngReq, RngRsp};
 use dot16_mac::{Cid, Message};
 use dot16_phy::uplink::ranging::{Group, TONES};
 
-use super::attach;
+use super::{attach, switch_path};
 use crate::announcements::{Announcement, Announcements};
-use crate::backhaul::Backhaul;
+use crate::backhaul::{Backhaul, Fetch};
+use crate::context::Context;
 use crate::frame::Frame;
 use crate::harq::uplink::Contender;
 use crate::link_adaptation::UlAdaptation;
-use crate::mobiles::{Claim, Context, MESSAGE_BYTES, Mobile, Mobiles};
+use crate::mobiles::{MESSAGE_BYTES, Mobile, Mobiles};
 use crate::mobility::Arrival;
 use crate::outbox::Outbox;
 use crate::phy::HeardCode;
@@ -25,7 +26,7 @@ const REENTRY_REQUEST_BYTES: usize = 34;
 const REQUEST_GRANT_BYTES: usize = 28;
 /// Frames for which an answer to a code is of use.
 const ANSWER_FRAMES: u32 = 3;
-/// Frames to wait for a context before the mobile must register afresh.
+/// Frames to wait for a context, beside the backhaul's own delays, before the mobile must register afresh.
 const FETCH_FRAMES: u32 = 30;
 /// Frames after an admission in which a dedicated code is only an echo of the one that led to it.
 const ECHO_FRAMES: u32 = 60;
@@ -47,12 +48,53 @@ struct Applicant {
     adaptation: UlAdaptation,
     /// The corrections, if no earlier response has carried them.
     response: RngRsp,
-    claim: Claim,
+    claim: Option<Claim>,
+    /// Whether it came with a dedicated code.
+    is_dedicated: bool,
+    /// When it was last heard.
+    seen: FrameNumber,
     /// Whether it is idle, and only updates its location.
     stays_idle: bool,
     /// The frame in which to act next: to stop waiting for its context, or to repeat the response.
     due: FrameCount,
     responses_sent: u8,
+}
+
+/// A context that a mobile says the network has.
+struct Claim {
+    session: u8,
+    /// The cell that held it, as far as the mobile knows.
+    last: Option<NodeId>,
+    /// The cells that have been asked for it, and how many of the answers say that nobody has it.
+    asked: Vec<NodeId>,
+    denials: usize,
+}
+
+impl Claim {
+    fn new(session: u8, last: Option<NodeId>) -> Self {
+        Self { session, last, asked: Vec::new(), denials: 0 }
+    }
+
+    /// Asks the cell that the mobile names, and the one that this cell gave the context to. Says whether it may yet come.
+    fn pursue(
+        &mut self,
+        mobile: NodeId,
+        seen: FrameNumber,
+        here: NodeId,
+        mobiles: &Mobiles,
+        out: &mut Outbox,
+    ) -> bool {
+        for holder in self.last.filter(|&cell| cell != here).into_iter().chain(mobiles.moved_to(mobile)) {
+            if !self.asked.contains(&holder) {
+                self.asked.push(holder);
+                out.mail(
+                    holder,
+                    Backhaul::Fetch(Fetch { by: here, session: self.session, seen }).about(mobile),
+                );
+            }
+        }
+        self.denials < self.asked.len()
+    }
 }
 
 /// The cell has no CID or no feedback slot left.
@@ -101,25 +143,19 @@ impl Ranging {
     }
 
     /// Takes in a dedicated code. It names its mobile, which therefore sends no RNG-REQ.
-    pub fn take_arrival(
-        &mut self,
-        arrival: Arrival,
-        code: &HeardCode,
-        frame: Frame,
-        mobiles: &Mobiles,
-        out: &mut Outbox,
-    ) {
+    pub fn take_arrival(&mut self, arrival: Arrival, code: &HeardCode, frame: Frame, mobiles: &Mobiles) {
         let (mobile, mask, response) = (arrival.mobile, code.used.mask(), corrections(code));
-        let is_just_admitted = |mobile: &Mobile| frame.count.since(mobile.presence.admitted()) < ECHO_FRAMES;
-        if let Some(applicant) =
-            self.applicants.iter_mut().find(|a| a.mobile == mobile && a.claim == Claim::Any)
-        {
+        let is_just_admitted = |mobile: &Mobile| {
+            mobile.presence.has_been_heard() && frame.count.since(mobile.presence.admitted()) < ECHO_FRAMES
+        };
+        if let Some(applicant) = self.applicants.iter_mut().find(|a| a.mobile == mobile && a.is_dedicated) {
             // It has missed the response so far, and ranges again.
             applicant.response.timing_adjust = response.timing_adjust;
             applicant.response.power_adjust = response.power_adjust;
             applicant.response.frequency_adjust = response.frequency_adjust;
             applicant.response.code = response.code;
             applicant.mask = mask;
+            applicant.seen = frame.number();
             applicant.responses_sent = applicant.responses_sent.min(1);
         } else if !mobiles.get(mobile).is_some_and(is_just_admitted) {
             let applicant = Applicant {
@@ -127,24 +163,19 @@ impl Ranging {
                 mask,
                 adaptation: adaptation_for(code, frame),
                 response,
-                claim: Claim::Any,
+                claim: Some(Claim::new(arrival.session, Some(arrival.from))),
+                is_dedicated: true,
+                seen: frame.number(),
                 stays_idle: false,
-                due: frame.count,
+                due: fetch_deadline(frame),
                 responses_sent: 0,
             };
-            self.list(applicant, Some(arrival.from), frame, mobiles, out);
+            self.list(applicant);
         }
     }
 
     /// Takes in an RNG-REQ.
-    pub fn take_request(
-        &mut self,
-        request: &RngReq,
-        contender: &Contender,
-        frame: Frame,
-        mobiles: &Mobiles,
-        out: &mut Outbox,
-    ) {
+    pub fn take_request(&mut self, request: &RngReq, contender: &Contender, frame: Frame) {
         let Some(mobile) = request.mac_address.map(NodeId::from_address) else { return };
         let last = request.serving_bs.or(request.paging_controller).map(NodeId::from_address);
         let reentry = ReentryProfile::from_bytes(&request.profile)
@@ -154,40 +185,26 @@ impl Ranging {
             mask: contender.mask,
             adaptation: contender.adaptation.clone(),
             response: RngRsp::default(),
-            claim: reentry.map_or(Claim::None, |reentry| Claim::Session(reentry.session)),
+            claim: reentry.map(|reentry| Claim::new(reentry.session, last)),
+            is_dedicated: false,
+            seen: frame.number(),
             stays_idle: request.location_update,
-            due: frame.count,
+            due: fetch_deadline(frame),
             responses_sent: 0,
         };
-        self.list(applicant, last, frame, mobiles, out);
+        self.list(applicant);
     }
 
-    /// Lists an applicant, and sends for its context if that is at `last`, or has gone on from there.
-    fn list(
-        &mut self,
-        mut applicant: Applicant,
-        last: Option<NodeId>,
-        frame: Frame,
-        mobiles: &Mobiles,
-        out: &mut Outbox,
-    ) {
-        let (mobile, here) = (applicant.mobile, frame.config.id);
-        if applicant.claim != Claim::None
-            && !mobiles.holds(mobile, applicant.claim)
-            && let Some(holder) = last.filter(|&cell| cell != here).or(mobiles.moved_to(mobile))
-        {
-            let session = if let Claim::Session(session) = applicant.claim { Some(session) } else { None };
-            out.mail(holder, Backhaul::Fetch { by: here, session }.about(mobile));
-            applicant.due = frame.count + FETCH_FRAMES + 2 * u32::from(frame.config.backhaul_frames);
-        }
-        self.applicants.retain(|earlier| earlier.mobile != mobile);
+    fn list(&mut self, applicant: Applicant) {
+        self.applicants.retain(|earlier| earlier.mobile != applicant.mobile);
         self.applicants.push(applicant);
     }
 
-    /// Nobody has the mobile's context, so it need wait no longer.
-    pub fn stop_waiting(&mut self, mobile: NodeId, now: FrameCount) {
-        let waiting = self.applicants.iter_mut().filter(|a| a.mobile == mobile && a.responses_sent == 0);
-        waiting.for_each(|applicant| applicant.due = now);
+    /// A cell that was asked for the mobile's context knows nothing of it.
+    pub fn note_unknown(&mut self, mobile: NodeId) {
+        let claims =
+            self.applicants.iter_mut().filter(|it| it.mobile == mobile).filter_map(|it| it.claim.as_mut());
+        claims.for_each(|claim| claim.denials += 1);
     }
 
     /// Gives a CID to each applicant whose context has come or will not, and repeats that until it is used.
@@ -195,14 +212,25 @@ impl Ranging {
         let now = frame.count;
         self.applicants.retain_mut(|applicant| {
             if applicant.responses_sent == 0 {
-                let resumes = mobiles.holds(applicant.mobile, applicant.claim);
-                if !resumes && now < applicant.due {
+                let (mobile, seen) = (applicant.mobile, applicant.seen);
+                let resumes =
+                    applicant.claim.as_ref().is_some_and(|claim| mobiles.holds(mobile, claim.session));
+                let is_awaited =
+                    |claim: &mut Claim| claim.pursue(mobile, seen, frame.config.id, mobiles, out);
+                if !resumes && now < applicant.due && applicant.claim.as_mut().is_some_and(is_awaited) {
                     return true;
+                }
+                if let Some(context) = mobiles.context_mut(mobile).filter(|_| resumes) {
+                    // The context has come from a cell that heard the mobile later: it is not here any more.
+                    if context.last_seen.is_after(seen) {
+                        return false;
+                    }
+                    context.last_seen = seen;
                 }
                 applicant.due = now;
                 if resumes && applicant.stays_idle && !mobiles.has_data_for(applicant.mobile) {
                     mobiles.park_idle(applicant.mobile, now);
-                    out.gateway(Body::Signalling(Signalling::Attached(applicant.mobile)));
+                    mobiles.context(mobile).into_iter().for_each(|it| switch_path(mobile, it, frame, out));
                     applicant.response.mac_address = Some(applicant.mobile.address());
                     applicant.respond(now, queue, out);
                     return false;
@@ -220,7 +248,7 @@ impl Ranging {
             };
             if now >= applicant.due && applicant.responses_sent < RESPONSES {
                 mobile.ul.requests.poll(MESSAGE_BYTES);
-                applicant.due = now + if applicant.claim == Claim::Any { 1 } else { RESPONSE_PERIOD };
+                applicant.due = now + if applicant.is_dedicated { 1 } else { RESPONSE_PERIOD };
                 applicant.responses_sent += 1;
                 applicant.respond(now, queue, out);
             }
@@ -249,7 +277,7 @@ impl Applicant {
             }
             return Err(CellFull);
         };
-        let context = context.unwrap_or_else(|| Context::new(cid));
+        let context = context.unwrap_or_else(|| Context::new(cid, frame.count));
         let mut mobile = Mobile::new(self.mobile, context, slot, self.adaptation.clone(), frame);
         if resumes {
             mobile.context.connections.resume(cid);
@@ -268,6 +296,10 @@ impl Applicant {
         let pdus = pdu_of(self.response.clone(), Some(self.mobile), out);
         queue.push_front(Announcement { mask: self.mask, pdus, grant: None, until: now + ANSWER_FRAMES });
     }
+}
+
+fn fetch_deadline(frame: Frame) -> FrameCount {
+    frame.count + FETCH_FRAMES + 2 * frame.round_trip()
 }
 
 fn adaptation_for(code: &HeardCode, frame: Frame) -> UlAdaptation {

@@ -2,13 +2,16 @@
 
 use std::collections::BTreeMap;
 
-use dot16_access::{Periodic, flow};
-use dot16_core::{Dbm, FlowId, NodeId};
-use dot16_mac::Message;
+use dot16_access::{ACIDS, Periodic, flow};
+use dot16_core::config::{Allocation, Direction};
+use dot16_core::{Dbm, Event, FlowId, NodeId};
 use dot16_mac::message::{
-    Capabilities, Confirmation, FlowRequest, FlowResponse, RegReq, RegRsp, RegistrationProfile,
+    Capabilities, Confirmation, FlowDirection, FlowRequest, FlowResponse, RegReq, RegRsp,
+    RegistrationProfile, Scheduling, ServiceFlow,
 };
+use dot16_mac::{Message, SEQUENCED_PDU_OVERHEAD};
 
+use super::admission::admit;
 use super::attach;
 use crate::frame::Frame;
 use crate::mobiles::{MESSAGE_BYTES, Mobile, Mobiles};
@@ -16,7 +19,7 @@ use crate::mobility::advertisement;
 use crate::outbox::Outbox;
 
 /// A DSA-REQ's PDU, at about its longest.
-const FLOW_REQUEST_BYTES: usize = 48;
+const FLOW_REQUEST_BYTES: usize = 52;
 /// Frames between copies of a DSA-RSP, and of MOB_NBR-ADV.
 const CONFIRMATION_FRAMES: u32 = 60;
 const ADVERTISEMENT_FRAMES: u32 = 1000;
@@ -36,11 +39,31 @@ pub(crate) struct Registration {
 
 impl Registration {
     /// Acts on a message, if it is one of entry.
-    pub fn handle(&mut self, mobile: &mut Mobile, message: &Message, frame: Frame, out: &mut Outbox) {
+    pub fn handle(
+        &mut self,
+        from: NodeId,
+        message: &Message,
+        frame: Frame,
+        mobiles: &mut Mobiles,
+        out: &mut Outbox,
+    ) {
+        let verdict = match (message, mobiles.get(from)) {
+            (Message::DsaReq(request), Some(mobile)) => {
+                // A reservation is judged by the mobile's link, so it waits for a report, and for the request's repeat.
+                if request.flow.min_rate_bps.is_some() && !mobile.dl.adaptation.has_report() {
+                    return;
+                }
+                admit(&request.flow, mobile, mobiles, frame)
+            }
+            _ => Ok(()),
+        };
+        let Some(mobile) = mobiles.get_mut(from) else { return };
         match message {
             Message::SbcReq(offered) => self.negotiate(mobile, offered, out),
             Message::RegReq(request) => self.register(mobile, request, out),
-            Message::DsaReq(request) => self.add_flow(mobile, request, frame, out),
+            Message::DsaReq(request) if self.is_registered(mobile) => {
+                self.add_flow(mobile, request, verdict, frame, out)
+            }
             Message::DsaAck(ack) => {
                 if let Some(Stage::Registered { unconfirmed, .. }) = self.stages.get_mut(&mobile.id) {
                     unconfirmed.retain(|response| response.transaction != ack.transaction);
@@ -110,29 +133,62 @@ impl Registration {
         mobile.send(&Message::RegRsp(RegRsp { refused, profile: Vec::new() }), out);
     }
 
-    fn add_flow(&mut self, mobile: &mut Mobile, request: &FlowRequest, frame: Frame, out: &mut Outbox) {
-        if !self.is_registered(mobile) {
-            return;
+    /// `verdict` is admission control's. A flow whose reservation is refused is offered best effort instead.
+    fn add_flow(
+        &mut self,
+        mobile: &mut Mobile,
+        request: &FlowRequest,
+        verdict: Result<(), String>,
+        frame: Frame,
+        out: &mut Outbox,
+    ) {
+        let id = FlowId(request.flow.sfid);
+        if mobile.context.connections.flow(id).is_none() {
+            let mut granted = request.flow.clone();
+            if let Err(reason) = verdict {
+                granted = ServiceFlow { min_rate_bps: None, scheduling: Scheduling::BestEffort, ..granted };
+                granted.profile.clear();
+                mobile.context.refused.push(id);
+                out.event(Event::ReservationRefused { mobile: mobile.id, flow: id, reason });
+            }
+            let bandwidth = frame.config.numerology.bandwidth;
+            let block = flow::arq_block_bytes(granted.direction, granted.mean_rate_bps, bandwidth);
+            granted.arq_block_bytes = granted.arq_block_bytes.map(|_| block);
+            granted.profile =
+                allocation_for(&granted, mobile, frame).map(Periodic::to_bytes).unwrap_or_default();
+            granted.cid = Some(flow::cid_of(id));
+            mobile.context.connections.open(granted);
         }
-        let mut granted = request.flow.clone();
-        let block =
-            flow::arq_block_bytes(granted.direction, granted.rate_bps, frame.config.numerology.bandwidth);
-        granted.arq_block_bytes = granted.arq_block_bytes.map(|_| block);
-        granted.profile = Periodic::of(&granted)
-            .and_then(|asked| Periodic::for_voice(asked.kind))
-            .map(Periodic::to_bytes)
-            .unwrap_or_default();
-        granted.cid = Some(flow::cid_of(FlowId(granted.sfid)));
-        mobile.context.connections.open(granted.clone());
+        let is_refused = mobile.context.refused.contains(&id);
         let response = FlowResponse {
             transaction: request.transaction,
-            confirmation: Confirmation::Ok,
-            flow: Some(granted),
+            confirmation: if is_refused { Confirmation::NoResources } else { Confirmation::Ok },
+            flow: mobile.context.connections.flow(id).cloned(),
         };
         if let Some(Stage::Registered { unconfirmed, .. }) = self.stages.get_mut(&mobile.id) {
             unconfirmed.push(response.clone());
         }
         mobile.send(&Message::DsaRsp(response), out);
         mobile.ul.requests.poll(MESSAGE_BYTES);
+    }
+}
+
+/// The persistent or group allocation that a flow asks for, with its HARQ channels; `None` leaves it dynamic.
+///
+/// Each persistent flow in the downlink has its own channels. Other flows of one kind and direction share their bursts.
+fn allocation_for(asked: &ServiceFlow, mobile: &Mobile, frame: Frame) -> Option<Periodic> {
+    let (periodic, is_up) = (Periodic::of(asked)?, asked.direction == FlowDirection::Up);
+    let largest = frame.air.group_sets(is_up).sizes.last().map_or(0, |sizes| usize::from(*sizes.end()));
+    let bytes = usize::from(asked.sdu_bytes.unwrap_or(0)) + SEQUENCED_PDU_OVERHEAD;
+    if periodic.kind == Allocation::Group && bytes > largest {
+        return None;
+    }
+    let shared = mobile.periodic(if is_up { Direction::Up } else { Direction::Down }, periodic.kind);
+    match shared.filter(|_| is_up || periodic.kind == Allocation::Group) {
+        Some(shared) => Some(Periodic { period: periodic.period, ..shared }),
+        None => {
+            let taken = if is_up { ACIDS } else { mobile.first_kept_acid() };
+            periodic.with_channels(frame.config.air.max_retransmissions, taken)
+        }
     }
 }

@@ -56,6 +56,10 @@ impl DlAdaptation {
         }
     }
 
+    pub fn has_report(&self) -> bool {
+        self.reported.iter().any(Option::is_some)
+    }
+
     pub fn report_detail(&mut self, mimo: Mimo, detail: Detail) {
         self.details.report(mimo, detail);
     }

@@ -2,16 +2,15 @@
 
 use dot16_access::{Detail, Periodic, Report};
 use dot16_core::config::{Allocation, Direction};
-use dot16_core::{Body, Db, Dbm, FrameCount, NodeId, Packet, RECENT_MS, Signalling, UplinkStatus};
-use dot16_mac::message::FlowDirection;
+use dot16_core::{Body, Db, Dbm, FrameCount, NodeId, RECENT_MS, Telemetry, UplinkStatus};
 use dot16_mac::{Cid, Message, RequestKind};
 use dot16_phy::numerology::FRAMES_PER_SECOND;
 use dot16_phy::uplink::Ack;
 
-use super::context::Context;
 use super::presence::Presence;
 use super::requests::Requests;
-use super::spurt::Spurt;
+use super::spurt::Spurts;
+use crate::context::Context;
 use crate::frame::Frame;
 use crate::harq::downlink::{ACIDS, Answered, DlHarq};
 use crate::harq::uplink::{GrantKind, Reception, SequenceBits};
@@ -40,14 +39,14 @@ pub(crate) struct Mobile {
 pub(crate) struct Downlink {
     pub adaptation: DlAdaptation,
     pub harq: DlHarq,
-    pub spurt: Spurt,
+    pub spurts: Spurts,
 }
 
 pub(crate) struct Uplink {
     pub adaptation: UlAdaptation,
     pub requests: Requests,
     pub ai_sn: SequenceBits,
-    pub spurt: Spurt,
+    pub spurts: Spurts,
 }
 
 impl Mobile {
@@ -60,13 +59,13 @@ impl Mobile {
             dl: Downlink {
                 adaptation: DlAdaptation::new(frame.config.air.target_error_rate),
                 harq: DlHarq::default(),
-                spurt: Spurt::default(),
+                spurts: Spurts::default(),
             },
             ul: Uplink {
                 adaptation: uplink,
                 requests: Requests::default(),
                 ai_sn: SequenceBits::default(),
-                spurt: Spurt::default(),
+                spurts: Spurts::default(),
             },
         }
     }
@@ -79,17 +78,16 @@ impl Mobile {
         self.context.connections.periodic(direction, kind)
     }
 
-    /// Whether one of its uplink flows has a deadline.
-    pub fn has_urgent_uplink(&self) -> bool {
-        let flows = self.context.connections.flows();
-        flows.iter().any(|flow| flow.direction == FlowDirection::Up && flow.max_latency_ms.is_some())
+    /// The first of the downlink HARQ channels that its periodic flows keep.
+    pub fn first_kept_acid(&self) -> u8 {
+        let kinds = [Allocation::Persistent, Allocation::Group].into_iter();
+        let flows = kinds.flat_map(|kind| self.context.connections.periodic_flows(Direction::Down, kind));
+        flows.map(|(_, periodic)| periodic.first_acid).fold(ACIDS as u8, u8::min)
     }
 
-    /// A downlink HARQ channel for a dynamic burst. The last ones are kept for a periodic flow.
+    /// A downlink HARQ channel for a dynamic burst.
     pub fn free_acid(&self) -> Option<usize> {
-        let kinds = [Allocation::Persistent, Allocation::Group];
-        let kept = kinds.into_iter().find_map(|kind| self.periodic(Direction::Down, kind));
-        self.dl.harq.free_acid(kept.map_or(ACIDS, |kept| kept.first_acid().into()))
+        self.dl.harq.free_acid(self.first_kept_acid().into())
     }
 
     pub fn uplink_status(&self, now: FrameCount) -> UplinkStatus {
@@ -122,9 +120,8 @@ impl Mobile {
                 self.abandon_burst(acid, out);
             }
         }
-        self.context.ingress.tick();
-        self.context.connections.tick();
-        self.context.queue_packets(out);
+        self.context.tick(frame.round_trip(), out);
+        self.ul.requests.tick(&self.context.connections, frame.air.feedback.period, frame.count);
         self.deliver(frame.count, out);
     }
 
@@ -209,40 +206,38 @@ impl Mobile {
             return 0;
         };
         self.presence.hear(now);
+        self.context.last_seen = now.number();
         self.presence.set_roused(true);
         let arrivals = self.context.connections.accept(payload);
-        let mut backlog = 0;
-        for request in arrivals.requests {
-            backlog += request.bytes as usize;
+        for request in &arrivals.requests {
             if let RequestKind::WithPower { half_dbm } = request.kind {
                 let headroom = self.context.max_power - Dbm(f32::from(half_dbm) / 2.0);
                 self.ul.adaptation.report_headroom(burst.lrus, level, headroom);
             }
         }
-        self.ul.requests.report(backlog, arrivals.pdus, burst.owner.mobile().map(|_| burst.granted));
-        self.deliver(now, out);
+        self.ul.requests.report(
+            &arrivals.requests,
+            arrivals.pdus,
+            burst.owner.mobile().map(|_| burst.granted),
+        );
+        self.deliver(FrameCount(now.0.saturating_sub(u32::from(burst.transmissions) - 1)), out);
         arrivals.pdus
     }
 
-    /// Passes uplink packets to the gateway.
-    fn deliver(&mut self, now: FrameCount, out: &mut Outbox) {
-        while let Some((flow, bytes)) = self.context.connections.pop_packet() {
-            if self.context.connections.is_periodic(flow) {
-                self.ul.spurt.see(now, bytes.len());
-            }
-            out.gateway(Body::Packet(Packet { mobile: self.id, flow, sequence: 0, bytes }));
+    /// Passes uplink packets to the gateway. The burst that completed them was granted in the frame `sent`.
+    fn deliver(&mut self, sent: FrameCount, out: &mut Outbox) {
+        while let Some(packet) = self.context.pop_packet(self.id) {
+            self.ul.spurts.see(&self.context.connections, &packet, sent);
+            self.ul.requests.see(packet.flow, packet.bytes.len(), sent);
+            out.gateway(Body::Packet(packet));
         }
     }
 
-    /// Tells the gateway how much each greedy downlink flow has waiting.
+    /// Tells the sources how much each greedy downlink flow has waiting.
     pub fn report_backlog(&self, out: &mut Outbox) {
-        let Context { connections, ingress, .. } = &self.context;
-        for (flow, queued_bytes) in connections.greedy_queues() {
-            out.gateway(Body::Signalling(Signalling::Backlog {
-                flow,
-                queued_bytes,
-                next_sequence: ingress.next_sequence(flow),
-            }));
+        for (flow, queued_bytes) in self.context.connections.greedy_queues() {
+            let next_sequence = self.context.next_sequence(flow);
+            out.gateway(Body::Telemetry(Telemetry::Backlog { flow, queued_bytes, next_sequence }));
         }
     }
 }

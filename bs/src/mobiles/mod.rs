@@ -1,14 +1,11 @@
 //! The mobiles that a cell knows, and what it holds for each.
 
-mod context;
-mod ingress;
 mod mobile;
 mod presence;
 mod requests;
 mod spurt;
 mod table;
 
-pub(crate) use context::Context;
 pub(crate) use mobile::{Feedback, Mobile};
-pub(crate) use requests::{MESSAGE_BYTES, PART_OVERHEAD};
-pub(crate) use table::{Claim, Mobiles, PARKED_FRAMES};
+pub(crate) use requests::{MESSAGE_BYTES, PART_OVERHEAD, RESERVED_OVERHEAD};
+pub(crate) use table::Mobiles;

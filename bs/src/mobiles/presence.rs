@@ -11,9 +11,10 @@ const SILENT_FRAMES: u32 = 200;
 /// One that has sent none so long after it was given its CID did not get it.
 const UNANSWERED_FRAMES: u32 = 40;
 
-/// One that has met so many assignments in a row with silence is missing.
-const MISSED_ASSIGNMENTS: u32 = 4;
-/// Frames between the polls that look for it then.
+/// One that has met its assignments with silence in so many frames in a row is missing.
+const MISSED_FRAMES: u32 = 4;
+/// It is then polled in every frame until it has missed so many, and from there on every few frames.
+const EAGER_PROBES: u32 = 12;
 const PROBE_FRAMES: u32 = 4;
 
 /// What a mobile's silence calls for.
@@ -27,8 +28,10 @@ pub(super) enum Supervision {
 pub(crate) struct Presence {
     admitted: FrameCount,
     last_heard: Option<FrameCount>,
-    /// Assignments in a row that have met silence, and its last sign of life before them.
+    /// Frames in a row whose assignments have met silence, the last frame with an assignment, and its last sign of
+    /// life before the silence.
     missed: u32,
+    last_assigned: FrameCount,
     last_sign: FrameCount,
     gaps: Option<ScanGaps>,
     /// Whether it listens to the next frame, if it is one that sleeps.
@@ -42,6 +45,7 @@ impl Presence {
             admitted,
             last_heard: None,
             missed: 0,
+            last_assigned: admitted,
             last_sign: admitted,
             gaps: None,
             is_roused: false,
@@ -88,9 +92,10 @@ impl Presence {
     /// It has answered an assignment, or has not. Interference can pass for an answer, so once it is missing only a
     /// decoded burst brings it back.
     pub(super) fn answer(&mut self, was_heard: bool, now: FrameCount) {
+        let is_new_frame = std::mem::replace(&mut self.last_assigned, now) != now;
         if !was_heard {
-            self.missed = self.missed.saturating_add(1);
-        } else if self.missed < MISSED_ASSIGNMENTS {
+            self.missed = self.missed.saturating_add(is_new_frame.into());
+        } else if self.missed < MISSED_FRAMES {
             self.missed = 0;
         }
         self.report(now);
@@ -103,9 +108,19 @@ impl Presence {
         }
     }
 
+    /// Whether it has stopped answering. It is then sent probes, and no bursts.
+    pub fn is_missing(&self) -> bool {
+        self.missed >= MISSED_FRAMES
+    }
+
+    /// Whether bursts can be assigned to it in the frame being built.
+    pub fn is_reachable(&self, frame: FrameNumber) -> bool {
+        self.listens(frame) && !self.is_missing()
+    }
+
     /// For how many frames it has given no sign of life, if it is missing.
     pub fn missing_for(&self, now: FrameCount) -> Option<u32> {
-        (self.missed >= MISSED_ASSIGNMENTS).then(|| now.since(self.last_sign))
+        self.is_missing().then(|| now.since(self.last_sign))
     }
 
     /// A mobile that has been addressed, or has asked for bandwidth, listens to the next frame.
@@ -122,7 +137,9 @@ impl Presence {
         let quiet = now.since(self.last_heard.unwrap_or(self.admitted));
         if quiet >= if self.has_been_heard() { SILENT_FRAMES } else { UNANSWERED_FRAMES } {
             Supervision::LetGo
-        } else if self.missing_for(now).is_some_and(|frames| frames.is_multiple_of(PROBE_FRAMES)) {
+        } else if self.is_missing()
+            && now.since(self.last_assigned) >= if self.missed < EAGER_PROBES { 1 } else { PROBE_FRAMES }
+        {
             Supervision::Poll
         } else if quiet >= QUIET_FRAMES && (quiet - QUIET_FRAMES).is_multiple_of(REPOLL_FRAMES) {
             Supervision::Poll

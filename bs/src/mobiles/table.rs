@@ -2,30 +2,23 @@
 
 use std::collections::BTreeMap;
 
-use dot16_access::{LOCATION_UPDATE_CYCLES, PAGING_CYCLE};
-use dot16_core::{Body, DropReason, Event, FrameCount, NodeId, Packet, Signalling};
+use dot16_access::{BearerState, LOCATION_UPDATE_CYCLES, PAGING_CYCLE};
+use dot16_core::{Body, DropReason, Event, FrameCount, Generation, NodeId, Packet, Signalling};
 use dot16_mac::Cid;
 
-use super::context::Context;
 use super::mobile::Mobile;
 use super::presence::Supervision;
+use crate::backhaul::Backhaul;
+use crate::context::Context;
+use crate::frame::Frame;
 use crate::outbox::Outbox;
 
 /// How long a context waits for its mobile to come back.
-pub(crate) const PARKED_FRAMES: u32 = 400;
+const PARKED_FRAMES: u32 = 400;
 /// How long an idle mobile's context waits for a location update. One may fail.
 const IDLE_FRAMES: u32 = 5 * LOCATION_UPDATE_CYCLES * PAGING_CYCLE / 2;
 /// Frames for which packets follow a context. If it was lost on its way back, two cells point at each other till then.
 const FORWARDING_FRAMES: u32 = 2 * PARKED_FRAMES;
-
-/// Which context a mobile may go on with.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Claim {
-    None,
-    Session(u8),
-    /// Whatever its last cell sends: a dedicated code has proved who it is.
-    Any,
-}
 
 /// The context of a mobile that has no CID here.
 struct Parked {
@@ -48,6 +41,8 @@ pub(crate) struct Mobiles {
     moved: BTreeMap<NodeId, Moved>,
     /// Those that have given up a CID, and that other parts are yet to forget.
     departed: Vec<NodeId>,
+    /// CIDs that their mobiles may still believe in.
+    voided: Vec<Cid>,
     last_cid: u16,
 }
 
@@ -70,9 +65,9 @@ impl Mobiles {
         self.served.values_mut()
     }
 
-    /// The mobile with that basic CID.
+    /// The mobile with that basic or transport CID.
     pub fn with_cid(&self, cid: Cid) -> Option<NodeId> {
-        self.iter().find(|mobile| mobile.cid() == cid).map(|mobile| mobile.id)
+        self.iter().find(|mobile| mobile.context.connections.owns(cid)).map(|mobile| mobile.id)
     }
 
     /// Every mobile whose context it holds.
@@ -94,7 +89,7 @@ impl Mobiles {
 
     /// Whether packets wait for a mobile that has no CID.
     pub fn has_data_for(&self, mobile: NodeId) -> bool {
-        self.parked.get(&mobile).is_some_and(|parked| parked.context.connections.has_data())
+        self.parked.get(&mobile).is_some_and(|parked| parked.context.has_data())
     }
 
     /// The cell that was lately given the mobile's context.
@@ -102,13 +97,20 @@ impl Mobiles {
         self.moved.get(&mobile).map(|moved| moved.to)
     }
 
-    /// Whether it has the context that the mobile claims.
-    pub fn holds(&self, mobile: NodeId, claim: Claim) -> bool {
+    /// A mobile's context, with a CID or without.
+    pub fn context(&self, mobile: NodeId) -> Option<&Context> {
         let served = self.served.get(&mobile).map(|mobile| &mobile.context);
-        let context = served.or_else(|| self.parked.get(&mobile).map(|parked| &parked.context));
-        context.is_some_and(|context| {
-            context.is_attached && (claim == Claim::Any || claim == Claim::Session(context.session))
-        })
+        served.or_else(|| self.parked.get(&mobile).map(|parked| &parked.context))
+    }
+
+    pub fn context_mut(&mut self, mobile: NodeId) -> Option<&mut Context> {
+        let served = self.served.get_mut(&mobile).map(|mobile| &mut mobile.context);
+        served.or_else(|| self.parked.get_mut(&mobile).map(|parked| &mut parked.context))
+    }
+
+    /// Whether it has the context of that session.
+    pub fn holds(&self, mobile: NodeId, session: u8) -> bool {
+        self.context(mobile).is_some_and(|context| context.is_attached && context.session == session)
     }
 
     /// A free basic CID and feedback slot, unless `capacity` mobiles are here.
@@ -136,11 +138,46 @@ impl Mobiles {
         served.or_else(|| self.parked.remove(&mobile).map(|parked| parked.context))
     }
 
-    /// Takes a mobile's context out for the cell `to`, to which its packets are forwarded from now on.
-    pub fn give_away(&mut self, mobile: NodeId, to: NodeId, now: FrameCount) -> Option<Context> {
-        let context = self.take(mobile)?;
+    /// Sends a mobile's context to the cell `to`, small and first, and its packets behind it from now on.
+    pub fn give_away(&mut self, mobile: NodeId, to: NodeId, now: FrameCount, out: &mut Outbox) {
+        let Some(mut context) = self.take(mobile) else { return };
         self.moved.insert(mobile, Moved { to, since: now });
-        Some(context)
+        let (generation, (states, packets)) = (context.generation, context.unload(mobile, out));
+        out.count().handovers_out += 1;
+        out.mail(to, Backhaul::Context(Box::new(context)).about(mobile));
+        for state in states {
+            out.mail(to, Backhaul::State(generation, Box::new(state)).about(mobile));
+        }
+        packets.into_iter().for_each(|packet| out.mail(to, Body::Packet(packet)));
+    }
+
+    /// Takes in a flow's ARQ state, or sends it on after its context.
+    pub fn take_state(
+        &mut self,
+        mobile: NodeId,
+        generation: Generation,
+        state: Box<BearerState>,
+        out: &mut Outbox,
+    ) {
+        let moved_to = self.moved_to(mobile);
+        let unwanted = match (self.context_mut(mobile).filter(|it| it.generation == generation), moved_to) {
+            (Some(context), _) => context.connections.install(*state).err(),
+            (None, Some(cell)) => return out.mail(cell, Backhaul::State(generation, state).about(mobile)),
+            (None, None) => Some(state),
+        };
+        if let Some(state) = unwanted {
+            Backhaul::State(generation, state).discard(DropReason::LinkLost, out);
+        }
+    }
+
+    /// Notes that a mobile is about to lose its CID without knowing it.
+    pub fn void_cid(&mut self, mobile: NodeId) {
+        self.voided.extend(self.served.get(&mobile).map(Mobile::cid));
+    }
+
+    /// The CIDs that have become void since the last call.
+    pub fn take_voided(&mut self) -> Vec<Cid> {
+        std::mem::take(&mut self.voided)
     }
 
     /// Keeps a context for a mobile that should soon turn up.
@@ -167,9 +204,11 @@ impl Mobiles {
 
     /// Forgets a mobile, if it is known.
     pub fn release(&mut self, mobile: NodeId, loss: DropReason, reason: &str, out: &mut Outbox) {
+        self.void_cid(mobile);
         if let Some(context) = self.take(mobile) {
+            let generation = context.generation;
             context.close(loss, out);
-            out.gateway(Body::Signalling(Signalling::Detached(mobile)));
+            out.gateway(Body::Signalling(Signalling::Detached(mobile, generation)));
             out.event(Event::Released { mobile, reason: reason.into() });
         }
     }
@@ -186,19 +225,23 @@ impl Mobiles {
     }
 
     /// Polls quiet mobiles, and lets go of those that do not answer and of what has been kept too long.
-    ///
-    /// Returns the CIDs that it has taken away.
-    pub fn supervise(&mut self, now: FrameCount, out: &mut Outbox) -> Vec<Cid> {
+    pub fn supervise(&mut self, frame: Frame, out: &mut Outbox) {
+        let now = frame.count;
+        let broken = self.iter().filter(|mobile| mobile.context.is_broken(frame.round_trip()));
+        for mobile in broken.map(|mobile| mobile.id).collect::<Vec<_>>() {
+            self.release(mobile, DropReason::LinkLost, "part of its context was lost", out);
+        }
         self.moved.retain(|_, moved| now.since(moved.since) < FORWARDING_FRAMES);
         let mut silent = Vec::new();
         for mobile in self.served.values_mut() {
             match mobile.presence.supervise(now) {
                 Supervision::Nothing => {}
                 Supervision::Poll => mobile.ul.requests.poll(1),
-                Supervision::LetGo => silent.push((mobile.id, mobile.cid())),
+                Supervision::LetGo => silent.push(mobile.id),
             }
         }
-        for &(mobile, _) in &silent {
+        for mobile in silent {
+            self.void_cid(mobile);
             match self.take(mobile) {
                 Some(context) if context.is_attached => self.park(mobile, context, now),
                 _ => out.event(Event::Released { mobile, reason: "it did not complete its entry".into() }),
@@ -208,24 +251,20 @@ impl Mobiles {
         for mobile in overdue.map(|(&mobile, _)| mobile).collect::<Vec<_>>() {
             self.release(mobile, DropReason::LinkLost, "it has not been heard", out);
         }
-        silent.into_iter().map(|(_, cid)| cid).collect()
     }
 
     /// Takes a downlink packet from the gateway or from the mobile's last cell.
     pub fn take_packet(&mut self, packet: Packet, now: FrameCount, out: &mut Outbox) {
-        let context = if let Some(mobile) = self.served.get_mut(&packet.mobile) {
-            if mobile.context.connections.is_periodic(packet.flow) {
-                mobile.dl.spurt.see(now, packet.bytes.len());
-            }
-            &mut mobile.context
-        } else if let Some(parked) = self.parked.get_mut(&packet.mobile) {
-            &mut parked.context
-        } else if let Some(cell) = self.moved_to(packet.mobile) {
-            return out.mail(cell, Body::Packet(packet));
-        } else {
-            return out.dropped(packet.flow, packet.bytes, DropReason::NoRoute);
-        };
-        context.ingress.take_in(packet);
-        context.queue_packets(out);
+        if let Some(mobile) = self.served.get_mut(&packet.mobile) {
+            mobile.dl.spurts.see(&mobile.context.connections, &packet, now);
+        }
+        let moved_to = self.moved_to(packet.mobile);
+        let is_own =
+            |context: &&mut Context| context.generation == packet.marks.generation || moved_to.is_none();
+        match (self.context_mut(packet.mobile).filter(is_own), moved_to) {
+            (Some(context), _) => context.take_packet(packet, out),
+            (None, Some(cell)) => out.mail(cell, Body::Packet(packet)),
+            (None, None) => out.discard(packet, DropReason::NoRoute),
+        }
     }
 }

@@ -2,18 +2,18 @@
 
 use std::collections::BTreeMap;
 
-use dot16_access::{HandoverPolicy, Measurements, cell_handover_policy};
+use dot16_access::{HANDOVER_QUEUE_FRAMES, HandoverPolicy, Measurements, cell_handover_policy};
 use dot16_core::{Db, FrameCount, NodeId};
 use dot16_mac::Message;
-use dot16_mac::message::{HandoverOrder, HandoverTarget, HoIndKind, ScnRep};
+use dot16_mac::message::{Declined, HandoverOrder, HoIndKind, ScnRep};
 
 use super::neighbours::{grant_gaps, identify};
-use crate::backhaul::Backhaul;
+use crate::backhaul::{Backhaul, Fetch};
 use crate::frame::Frame;
-use crate::mobiles::{Claim, MESSAGE_BYTES, Mobile, Mobiles};
+use crate::mobiles::{MESSAGE_BYTES, Mobile, Mobiles};
 use crate::outbox::Outbox;
 
-/// Frames to wait for another cell's answer.
+/// Frames to wait for another cell's answer, beside the backhaul's own delays.
 const PREPARE_FRAMES: u32 = 36;
 
 /// A cell that has been asked to take a mobile.
@@ -21,7 +21,8 @@ struct Preparation {
     target: NodeId,
     /// Whether the mobile asked, and is owed an answer.
     is_requested: bool,
-    since: FrameCount,
+    /// When the target is taken not to answer.
+    until: FrameCount,
 }
 
 #[derive(Default)]
@@ -45,18 +46,22 @@ impl HandoverSource {
         match message {
             Message::MshoReq(request) => {
                 match request.candidates.first().and_then(|cell| identify(frame.config, &cell.station)) {
-                    Some(target) => self.prepare(from, target, true, frame.count, out),
+                    Some(target) => self.prepare(mobile, target, true, frame, out),
                     None => mobile.send(&Message::BshoRsp(HandoverOrder::default()), out),
                 }
             }
             Message::ScnRep(report) => {
-                if let Some(target) = self.decide(from, report, frame) {
-                    self.prepare(from, target, false, frame.count, out);
+                let target = self.decide(from, report, frame);
+                if let Some(target) = target.filter(|_| !self.preparations.contains_key(&from)) {
+                    self.prepare(mobile, target, false, frame, out);
                 }
             }
             Message::ScnReq(_) => grant_gaps(mobile, out),
             Message::HoInd(indication) if indication.kind == HoIndKind::Release => {
-                give_context(from, NodeId::from_address(indication.target), frame, mobiles, out);
+                let to = NodeId::from_address(indication.target);
+                if frame.config.neighbours.iter().any(|cell| cell.id == to) {
+                    mobiles.give_away(from, to, frame.count, out);
+                }
             }
             _ => {}
         }
@@ -76,66 +81,70 @@ impl HandoverSource {
 
     fn prepare(
         &mut self,
-        mobile: NodeId,
+        mobile: &Mobile,
         target: NodeId,
         is_requested: bool,
-        now: FrameCount,
+        frame: Frame,
         out: &mut Outbox,
     ) {
-        self.preparations.insert(mobile, Preparation { target, is_requested, since: now });
-        out.mail(target, Backhaul::Prepare.about(mobile));
+        let until = frame.count + PREPARE_FRAMES + frame.round_trip();
+        self.preparations.insert(mobile.id, Preparation { target, is_requested, until });
+        out.mail(target, Backhaul::Prepare { session: mobile.context.session }.about(mobile.id));
     }
 
-    /// Tells the mobile what `cell` answered, if that is still awaited. `None` is a refusal.
-    pub fn order(
-        &mut self,
-        mobile: &mut Mobile,
-        cell: NodeId,
-        target: Option<HandoverTarget>,
-        out: &mut Outbox,
-    ) {
-        let Some(preparation) = self.preparations.get(&mobile.id).filter(|asked| asked.target == cell) else {
+    /// Tells the mobile what `cell` answered, if that is still awaited.
+    pub fn order(&mut self, mobile: &mut Mobile, cell: NodeId, order: HandoverOrder, out: &mut Outbox) {
+        let Some(preparation) = self.preparations.get_mut(&mobile.id).filter(|asked| asked.target == cell)
+        else {
             return;
         };
-        if target.is_some() {
+        let is_requested = preparation.is_requested;
+        if order.target.is_none() && order.declined == Declined::Queued {
+            preparation.until += HANDOVER_QUEUE_FRAMES;
+        } else {
+            self.preparations.remove(&mobile.id);
+        }
+        if order.target.is_some() {
             // MOB_HO-IND comes with the last of the ARQ feedback.
             mobile.ul.requests.poll(2 * MESSAGE_BYTES);
         }
-        if preparation.is_requested {
-            mobile.send(&Message::BshoRsp(HandoverOrder { target }), out);
-        } else if target.is_some() {
-            mobile.send(&Message::BshoReq(HandoverOrder { target }), out);
+        if is_requested {
+            mobile.send(&Message::BshoRsp(order), out);
+        } else if order.target.is_some() {
+            mobile.send(&Message::BshoReq(order), out);
         }
-        self.preparations.remove(&mobile.id);
     }
 
-    /// Answers the cell `by`, at which the mobile has turned up. Without a session, any context will do.
+    /// Answers a cell at which the mobile has turned up.
     pub fn answer_fetch(
         &self,
         mobile: NodeId,
-        by: NodeId,
-        session: Option<u8>,
-        frame: Frame,
+        fetch: Fetch,
+        now: FrameCount,
         mobiles: &mut Mobiles,
         out: &mut Outbox,
     ) {
-        if mobiles.holds(mobile, session.map_or(Claim::Any, Claim::Session)) {
-            return give_context(mobile, by, frame, mobiles, out);
+        if mobiles.holds(mobile, fetch.session) {
+            if mobiles.context(mobile).is_some_and(|context| !context.last_seen.is_after(fetch.seen)) {
+                mobiles.void_cid(mobile);
+                mobiles.give_away(mobile, fetch.by, now, out);
+            }
+            return;
         }
         match mobiles.moved_to(mobile) {
             // It is on its way there.
-            Some(cell) if cell == by => {}
-            Some(cell) => out.mail(cell, Backhaul::Fetch { by, session }.about(mobile)),
-            None => out.mail(by, Backhaul::Unknown.about(mobile)),
+            Some(cell) if cell == fetch.by => {}
+            Some(cell) => out.mail(cell, Backhaul::Fetch(fetch).about(mobile)),
+            None => out.mail(fetch.by, Backhaul::Unknown.about(mobile)),
         }
     }
 
-    /// Takes a target's silence for a refusal.
+    /// Gives up on targets that do not answer.
     pub fn tick(&mut self, now: FrameCount, mobiles: &mut Mobiles, out: &mut Outbox) {
-        let overdue = self.preparations.iter().filter(|(_, asked)| now.since(asked.since) > PREPARE_FRAMES);
+        let overdue = self.preparations.iter().filter(|(_, asked)| now > asked.until);
         for (mobile, cell) in overdue.map(|(&mobile, asked)| (mobile, asked.target)).collect::<Vec<_>>() {
             if let Some(mobile) = mobiles.get_mut(mobile) {
-                self.order(mobile, cell, None, out);
+                self.order(mobile, cell, HandoverOrder::declined(Declined::NoAnswer), out);
             }
         }
     }
@@ -143,14 +152,5 @@ impl HandoverSource {
     pub fn forget(&mut self, mobile: NodeId) {
         self.preparations.remove(&mobile);
         self.policies.remove(&mobile);
-    }
-}
-
-fn give_context(mobile: NodeId, to: NodeId, frame: Frame, mobiles: &mut Mobiles, out: &mut Outbox) {
-    if frame.config.neighbours.iter().any(|cell| cell.id == to)
-        && let Some(context) = mobiles.give_away(mobile, to, frame.count)
-    {
-        out.count().handovers_out += 1;
-        out.mail(to, Backhaul::Context(Box::new(context)).about(mobile));
     }
 }

@@ -61,29 +61,6 @@ impl Paging {
         }
     }
 
-    /// Pages for the cell `from`, unless the mobile has entered here afresh.
-    pub fn answer_call(
-        &mut self,
-        mobile: NodeId,
-        from: NodeId,
-        now: FrameCount,
-        mobiles: &Mobiles,
-        out: &mut Outbox,
-    ) {
-        if mobiles.get(mobile).is_some_and(|mobile| mobile.context.is_attached) {
-            out.mail(from, Backhaul::Served.about(mobile));
-        } else {
-            self.begin_paging(mobile, now);
-        }
-    }
-
-    /// Another cell serves a mobile that may be kept here as idle.
-    pub fn end_idle(&self, mobile: NodeId, mobiles: &mut Mobiles, out: &mut Outbox) {
-        if mobiles.idle().any(|(idle, _)| idle == mobile) {
-            mobiles.release(mobile, DropReason::LinkLost, "it has entered another cell afresh", out);
-        }
-    }
-
     /// Parks the mobiles that have gone idle, calls for those that have data waiting, and sends this frame's pages.
     pub fn tick(&mut self, frame: Frame, mobiles: &mut Mobiles, queue: &mut Announcements, out: &mut Outbox) {
         self.park_idle(frame.count, mobiles);
@@ -118,7 +95,7 @@ impl Paging {
     fn call(&mut self, frame: Frame, mobiles: &Mobiles, out: &mut Outbox) {
         self.called.retain(|_, then| frame.count.since(*then) < RECALL_FRAMES);
         for (mobile, context) in mobiles.idle() {
-            if !self.called.contains_key(&mobile) && context.connections.has_data() {
+            if !self.called.contains_key(&mobile) && context.has_data() {
                 self.called.insert(mobile, frame.count);
                 frame
                     .config
@@ -130,7 +107,8 @@ impl Paging {
         }
     }
 
-    fn begin_paging(&mut self, mobile: NodeId, now: FrameCount) {
+    /// Pages a mobile for this cell or for another.
+    pub fn begin_paging(&mut self, mobile: NodeId, now: FrameCount) {
         self.pages.retain(|&(paged, _)| paged != mobile);
         self.pages.push((mobile, now + RECALL_FRAMES));
     }

@@ -2,7 +2,7 @@
 
 use dot16_core::relay::{LinkStatus, RelayEvent, ZoneConfig, ZoneStatus};
 use dot16_core::{
-    Body, Db, Dbm, DropReason, Event, FrameCount, HarqCounters, NodeId, Payload, Relayed, Signal,
+    Body, Db, Dbm, DropReason, Event, FrameCount, HarqCounters, NodeId, Payload, Relayed, Signal, Signalling,
 };
 use dot16_dsp::Iq;
 use dot16_fec::BurstDecoder;
@@ -105,7 +105,7 @@ impl RelayContext {
 
     /// Queues mail from `peer` for the relay.
     pub fn push(&mut self, peer: NodeId, payload: &Payload) {
-        self.dl_load.offer(self.tunnel.push(peer, payload));
+        self.dl_load.offer(self.tunnel.push(peer, payload.clone()));
     }
 
     /// Takes in a ULA message with its preamble. False if that is from another relay that sent the same codeword.
@@ -303,6 +303,7 @@ impl RelayContext {
     pub fn close(self, reason: &str, cause: DropReason, outbox: &mut Outbox) {
         if let Some(relay) = self.id {
             outbox.event(RelayEvent::RelayReleased { relay, reason: reason.into() });
+            outbox.report([Body::Signalling(Signalling::RelayLost(relay))]);
         }
         outbox.report(self.tunnel.close(cause));
     }

@@ -6,14 +6,14 @@
 mod allocate;
 mod builder;
 mod grid;
-mod partitions;
+pub(crate) mod partitions;
 pub(crate) mod plan;
 pub(crate) mod telemetry;
 #[cfg(test)]
 mod tests;
 
 use dot16_access::scheduling;
-use dot16_core::NodeId;
+use dot16_core::{NodeId, Tier};
 use dot16_phy::uplink::Ack;
 
 use crate::announcements::Announcements;
@@ -25,9 +25,6 @@ use crate::outbox::Outbox;
 use allocate::{GroupAllocator, PersistentDownlink, PersistentUplink};
 use builder::{PlanBuilder, Policies};
 use plan::FramePlan;
-
-/// Frames between the small grants of a cell that holds its uplink. It is odd, so that it meets every report.
-const HELD_PERIOD: u32 = 3;
 
 pub(crate) struct Scheduler {
     policies: Policies,
@@ -49,7 +46,7 @@ impl Scheduler {
         })
     }
 
-    /// While `hold` is set, mobiles are granted only what their management messages need.
+    /// While `hold` is set, mobiles are granted nothing for best effort.
     pub fn hold_uplink(&mut self, hold: bool) {
         self.holds_uplink = hold;
     }
@@ -72,15 +69,13 @@ impl Scheduler {
         allocate::answer_uplink(plan, ul_harq, mobiles, &mut out.count().ul_harq);
         occurrences.into_iter().for_each(|process| ul_harq.push(process));
         allocate::announce(plan, announcements, ul_harq);
-        for mobile in mobiles.iter_mut().filter(|mobile| mobile.presence.listens(frame.number())) {
+        for mobile in mobiles.iter_mut().filter(|mobile| mobile.presence.is_reachable(frame.number())) {
             self.persistent_dl.change(plan, mobile, out);
             self.persistent_ul.change(plan, mobile, ul_harq, out);
         }
         self.groups.serve(plan, mobiles, ul_harq, out);
-        if self.holds_uplink {
-            allocate::hold_uplink(mobiles, frame.count.0.is_multiple_of(HELD_PERIOD));
-        }
-        allocate::grant_uplink(plan, mobiles, ul_harq, &self.persistent_ul);
+        let last = if self.holds_uplink { Tier::RealTime } else { Tier::BestEffort };
+        allocate::grant_uplink(plan, mobiles, ul_harq, &self.persistent_ul, last);
         allocate::fill_downlink(plan, mobiles, &self.persistent_dl);
         builder.finish()
     }
@@ -108,6 +103,11 @@ impl Scheduler {
     pub fn take_burst(&mut self, mobile: NodeId, burst: &Reception, pdus: usize, out: &mut Outbox) {
         self.persistent_ul.take_burst(mobile, burst, pdus, out);
         self.groups.take_burst(mobile, burst);
+    }
+
+    /// The mobiles that have a persistent allocation or are in a group.
+    pub fn holders(&self) -> impl Iterator<Item = NodeId> {
+        self.persistent_dl.holders().chain(self.persistent_ul.holders()).chain(self.groups.holders())
     }
 
     /// Frees all that is held for a mobile that has given up its CID.

@@ -9,7 +9,7 @@ use dot16_phy::downlink::{AmcZone, Layout};
 use crate::frame::Frame;
 use crate::link_adaptation::{Partition, payload_bytes};
 
-pub(super) fn partition_lrus(layout: &Layout, partition: Partition) -> Range<usize> {
+pub(crate) fn partition_lrus(layout: &Layout, partition: Partition) -> Range<usize> {
     let lrus = layout.data_lrus();
     match partition {
         Partition::Shared if lrus.own.is_empty() => 0..lrus.contiguous.end,
@@ -34,7 +34,7 @@ pub(super) fn partition_of(layout: &Layout, placement: &Placement) -> Partition 
 }
 
 /// The cell's own partition, if it has one.
-pub(super) fn best_partition(layout: &Layout) -> Partition {
+pub(crate) fn best_partition(layout: &Layout) -> Partition {
     if partition_lrus(layout, Partition::Own).is_empty() { Partition::Shared } else { Partition::Own }
 }
 

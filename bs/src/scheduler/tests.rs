@@ -6,16 +6,18 @@ use dot16_access::{Air, Report, flow};
 use dot16_core::config::{AirOptions, CellConfig, Direction, HandoverOptions, Reuse};
 use dot16_core::{Db, FlowId, FrameCount, NodeId, Tracing};
 use dot16_mac::message::{FlowDirection, ServiceFlow};
+use dot16_mac::{BandwidthRequest, RequestKind};
 use dot16_phy::numerology::{Bandwidth, Numerology, PRU_TONES};
 use dot16_phy::uplink::Ack;
 
 use super::Scheduler;
 use super::plan::{Entry, FramePlan, Shortage};
 use crate::announcements::Announcements;
+use crate::context::Context;
 use crate::frame::Frame;
 use crate::harq::uplink::{Heard, UlHarq};
 use crate::link_adaptation::UlAdaptation;
-use crate::mobiles::{Context, Feedback, Mobile, Mobiles};
+use crate::mobiles::{Feedback, Mobile, Mobiles};
 use crate::outbox::Outbox;
 
 const NEAR: NodeId = NodeId(10);
@@ -75,7 +77,7 @@ impl Bench {
     fn add(&mut self, id: NodeId, sinr_db: f32) {
         let frame = Frame { config: &self.config, air: &self.air, count: self.count };
         let (cid, slot) = self.mobiles.vacancy(self.config.capacity).unwrap();
-        let mut context = Context::new(cid);
+        let mut context = Context::new(cid, self.count);
         context.is_attached = true;
         context.connections.open(ServiceFlow {
             sfid: id.0.into(),
@@ -97,11 +99,14 @@ impl Bench {
         for mobile in self.mobiles.iter_mut() {
             let connections = &mut mobile.context.connections;
             match direction {
-                Direction::Up => mobile.ul.requests.report(bytes, 1, None),
+                Direction::Up => {
+                    let (cid, kind) = (connections.basic_cid(), RequestKind::Aggregate);
+                    mobile.ul.requests.report(&[BandwidthRequest { cid, bytes: bytes as u32, kind }], 1, None)
+                }
                 Direction::Down => {
                     while connections.backlog() < bytes {
                         connections
-                            .push(FlowId(mobile.id.0.into()), vec![0; bytes.min(1000)].into())
+                            .push(FlowId(mobile.id.0.into()), vec![0; bytes.min(1000)].into(), None)
                             .unwrap();
                     }
                 }

@@ -19,7 +19,7 @@ fn world() -> World {
 }
 
 fn packet() -> Body {
-    Body::Packet(Packet { mobile: MOBILE, flow: FlowId(4), sequence: 0, bytes: vec![1, 2, 3].into() })
+    Body::Packet(Packet::new(MOBILE, FlowId(4), 0, vec![1, 2, 3].into()))
 }
 
 fn relayed() -> Body {

@@ -114,6 +114,6 @@ impl Codebooks {
 impl Periodic {
     /// The ACID and AI_SN of a group's bursts in `frame`. Only the ACID is sent.
     pub fn group_harq(self, frame: u32) -> (u8, bool) {
-        self.harq(self.first_acid(), false, frame / u32::from(self.period))
+        self.harq(self.first_acid, false, frame / u32::from(self.period))
     }
 }

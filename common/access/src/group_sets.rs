@@ -13,7 +13,7 @@ pub struct GroupSets {
 
 impl Default for GroupSets {
     fn default() -> Self {
-        Self { mcs: vec![0..=4, 3..=9, 7..=15], sizes: vec![20..=64, 48..=128] }
+        Self { mcs: vec![0..=4, 3..=9, 7..=15], sizes: vec![20..=64, 48..=128, 128..=255] }
     }
 }
 

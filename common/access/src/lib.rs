@@ -18,7 +18,7 @@ pub mod scheduling;
 
 pub use address::{BROADCAST, CodeUse, MASK_FRAMES, purpose_of};
 pub use air::Air;
-pub use connections::{Arrivals, Connections, Receipts};
+pub use connections::{Arrivals, BearerState, Connections, Receipts, Waiting};
 pub use detail::{Detail, Streams, selects_bands};
 pub use feedback::{FeedbackPlan, Report, ScanGaps};
 pub use group::{Codebooks, GROUP_IDLE_FRAMES, GROUP_MASK, GroupBurst, group_lrus};
@@ -27,6 +27,6 @@ pub use handover_policy::{HandoverPolicy, Measurements, cell_handover_policy, mo
 pub use periodic::{ACIDS, Periodic};
 pub use placement::{Placement, Timing, retransmission_row};
 pub use profile::{
-    DCD_FRAME, DESCRIPTOR_PERIOD, LOCATION_UPDATE_CYCLES, PAGING_CYCLE, Profile, UCD_FRAME, is_paging_frame,
-    paging_offset,
+    DCD_FRAME, DESCRIPTOR_PERIOD, HANDOVER_QUEUE_FRAMES, LOCATION_UPDATE_CYCLES, PAGING_CYCLE, Profile,
+    UCD_FRAME, is_paging_frame, paging_offset,
 };

@@ -16,6 +16,8 @@ use crate::power::RANGING_SNR_DB;
 pub const PAGING_CYCLE: u32 = 32;
 /// Paging cycles between an idle mobile's location updates: 8 s.
 pub const LOCATION_UPDATE_CYCLES: u32 = 50;
+/// Frames for which a target queues a mobile for a dedicated code, before it tells it to use a shared one.
+pub const HANDOVER_QUEUE_FRAMES: u32 = 100;
 /// Frames between UCDs, and between DCDs.
 pub const DESCRIPTOR_PERIOD: u32 = 8;
 /// The UCD's frame in that period. It follows the BCH, so a mobile that has just read that need not wait.

@@ -8,6 +8,7 @@ use dot16_phy::numerology::{Bandwidth, Numerology};
 use serde::{Deserialize, Serialize};
 
 use self::relay::ZoneConfig;
+use crate::ServiceClass;
 use crate::{FlowId, NodeId, Tracing};
 
 /// One cell: a base station with one sector, one sector of a site, or a relay's cell.
@@ -217,6 +218,33 @@ pub struct FlowConfig {
     pub deadline: Option<Sample>,
     /// How its bursts are assigned.
     pub allocation: Allocation,
+    /// Its scheduling service.
+    pub class: ServiceClass,
+    /// The rate that is reserved for it.
+    pub min_rate_bps: Option<u32>,
+    /// Its greatest sustained rate.
+    pub max_rate_bps: Option<u32>,
+    /// For a flow that is granted or allocated room unasked: the frames from one burst to the next, and the
+    /// bytes of the packets in each.
+    pub cadence: Option<(u8, u16)>,
+}
+
+impl FlowConfig {
+    /// A greedy best-effort flow under ARQ.
+    pub fn best_effort(id: FlowId, direction: Direction) -> Self {
+        Self {
+            id,
+            direction,
+            rate_bps: None,
+            arq: true,
+            deadline: None,
+            allocation: Allocation::Dynamic,
+            class: ServiceClass::BestEffort,
+            min_rate_bps: None,
+            max_rate_bps: None,
+            cadence: None,
+        }
+    }
 }
 
 /// How a flow's bursts are assigned.

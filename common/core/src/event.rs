@@ -6,7 +6,7 @@ use dot16_dsp::Sample;
 use serde::{Deserialize, Serialize};
 
 use self::relay::RelayEvent;
-use crate::NodeId;
+use crate::{DropReason, FlowId, NodeId};
 
 /// Something that happened at a node. Fields named `cell`, `mobile`, `from`, `to` and `peer` are nodes.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -53,6 +53,10 @@ pub enum Event {
     Resumed { cell: NodeId },
     /// One end took up a persistent allocation or a place in a group, or let go of it. A cell names the mobile.
     Allocation { mobile: Option<NodeId>, uplink: bool, held: bool },
+    /// A message between cells, or to the gateway, was lost with a relay's link.
+    SignallingLost { reason: DropReason },
+    /// A cell could not keep a flow's reservation, and carries the flow as best effort.
+    ReservationRefused { mobile: NodeId, flow: FlowId, reason: String },
     /// An idle mobile has told the network where it is.
     LocationUpdated { cell: NodeId },
     /// Something happened in the relay zone. It is written as the inner event.

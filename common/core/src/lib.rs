@@ -9,6 +9,8 @@ mod event;
 mod id;
 mod mail;
 mod models;
+mod packet;
+mod qos;
 pub mod relay;
 mod round;
 mod routes;
@@ -20,7 +22,9 @@ pub mod world;
 
 pub use event::{Event, HandoverCause, RangingPurpose, Refusal, ServiceChange};
 pub use id::{FlowId, NodeId};
-pub use mail::{Body, Command, DropReason, Mail, Packet, Payload, Relayed, Signalling, Telemetry};
+pub use mail::{Attachment, Body, Command, Mail, Payload, Relayed, Signalling, Telemetry};
+pub use packet::{DropReason, Generation, Marks, Packet, Resequencer};
+pub use qos::{ServiceClass, Tier, TokenBucket};
 pub use round::{Burst, Core, Input, Output, Window};
 pub use routes::Routes;
 pub use status::{

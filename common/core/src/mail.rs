@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::config::Change;
 use crate::world::WorldChange;
-use crate::{Event, FlowId, NodeId, Status, Trace};
+use crate::{DropReason, Event, FlowId, FrameNumber, Generation, NodeId, Packet, Status, Trace};
 
 /// A message in virtual time.
 ///
@@ -45,7 +45,7 @@ pub enum Body {
 }
 
 impl Body {
-    /// The gateway's notice that it was discarded, if it holds a packet.
+    /// The notice that it was discarded, if it is the network's own traffic.
     pub fn discarded(self, reason: DropReason) -> Option<Self> {
         match self {
             Self::Relayed(relayed) => relayed.payload.discarded(reason),
@@ -64,10 +64,13 @@ pub enum Payload {
 }
 
 impl Payload {
-    /// The gateway's notice that it was discarded, if it is a packet.
+    /// The notice that it was discarded, unless it is a packet that had been already.
     pub fn discarded(self, reason: DropReason) -> Option<Body> {
-        let Self::Packet(Packet { flow, bytes, .. }) = self else { return None };
-        Some(Body::Telemetry(Telemetry::Dropped { flow, bytes, reason }))
+        Some(Body::Telemetry(match self {
+            Self::Packet(packet) if packet.bytes.is_empty() => return None,
+            Self::Packet(Packet { flow, bytes, .. }) => Telemetry::Dropped { flow, bytes, reason },
+            Self::Signalling(_) => Telemetry::Event(Event::SignallingLost { reason }),
+        }))
     }
 }
 
@@ -107,21 +110,31 @@ pub struct Relayed {
 /// What cells and the gateway tell each other.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub enum Signalling {
-    /// To the gateway, once a frame for each greedy flow, from the node where it enters the network.
-    Backlog {
-        /// The flow.
-        flow: FlowId,
-        /// Bytes that wait for their first transmission.
-        queued_bytes: u32,
-        /// The [`Packet::sequence`] after the last that the node has taken in.
-        next_sequence: u32,
-    },
-    /// To the gateway, the path switch: the sending cell now serves the mobile, and its flows are set up.
-    Attached(NodeId),
-    /// To the gateway: the sending cell has forgotten the mobile.
-    Detached(NodeId),
+    /// To the gateway, the path switch: the sending cell now has the mobile's context, and its flows are set up.
+    Attached(Attachment),
+    /// To the gateway: that registration of the mobile has ended.
+    Detached(NodeId, Generation),
+    /// To a cell, from the gateway: the mobile has registered afresh, so that earlier registration is void.
+    Superseded(NodeId, Generation),
+    /// To the gateway, from a parent: it has lost that relay, and so the relay's mobiles.
+    RelayLost(NodeId),
     /// Between cells: handover and paging, in the base station's own encoding.
     Mobility(Bytes),
+    /// The same, for the bulky part of a context. It gives way to other signalling and to real-time packets.
+    Transfer(Bytes),
+}
+
+/// A cell's claim to a mobile's packets.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Attachment {
+    /// The mobile.
+    pub mobile: NodeId,
+    /// Its registration.
+    pub generation: Generation,
+    /// When the cell made the claim. One that crosses a relay zone can arrive after a later one.
+    pub frame: FrameNumber,
+    /// The mobile's flows whose reservations were refused.
+    pub refused: Vec<FlowId>,
 }
 
 /// What a node tells the orchestrator. Nothing in the network acts on it.
@@ -133,6 +146,16 @@ pub enum Telemetry {
     Status(Box<Status>),
     /// Only when asked for: something that the node saw, for captures and the page.
     Trace(Trace),
+    /// Once a frame for each greedy flow, from the node where it enters the network. It lets a source stand for a
+    /// buffer that is always full.
+    Backlog {
+        /// The flow.
+        flow: FlowId,
+        /// Bytes that wait for their first transmission.
+        queued_bytes: u32,
+        /// The [`Packet::sequence`] after the last that the node has taken in.
+        next_sequence: u64,
+    },
     /// A packet was discarded. It may have been delivered all the same.
     Dropped {
         /// The packet's flow.
@@ -142,40 +165,6 @@ pub enum Telemetry {
         /// Why.
         reason: DropReason,
     },
-}
-
-/// One packet of a flow.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Packet {
-    /// The mobile at the flow's far end.
-    pub mobile: NodeId,
-    /// The flow.
-    pub flow: FlowId,
-    /// Counts the flow's packets as the gateway hands them in, so that a cell can restore their order
-    /// after a handover. It does not cross the air, and is 0 in packets that have.
-    pub sequence: u32,
-    /// The payload.
-    pub bytes: Bytes,
-}
-
-/// Why a packet was discarded.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum DropReason {
-    /// Its queue was at its bound.
-    QueueFull,
-    /// It was still waiting at its flow's deadline.
-    Deadline,
-    /// HARQ did not deliver it, on a flow without ARQ.
-    Harq,
-    /// ARQ gave up on it.
-    ArqLifetime,
-    /// The connection that held it was lost.
-    LinkLost,
-    /// No cell serves its mobile.
-    NoRoute,
-    /// The node that held it was powered off.
-    PoweredOff,
 }
 
 /// An action that a node carries out.

@@ -68,7 +68,7 @@ mod tests {
     #[test]
     fn a_relays_payload_goes_by_its_parent_and_its_commands_do_not() {
         let routes = Routes::new(GATEWAY, [(RELAY, PARENT)]);
-        let payload = || Payload::Signalling(Signalling::Attached(NodeId(9)));
+        let payload = || Payload::Signalling(Signalling::RelayLost(NodeId(9)));
         let relayed =
             |source, destination| Body::Relayed(Relayed { source, destination, payload: payload() });
         let command = || mail(RELAY, Body::Command(Command::PowerOff));

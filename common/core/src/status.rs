@@ -90,7 +90,7 @@ pub struct CellStatus {
     pub handovers_out: u64,
     /// Its relay zone, if it is a parent.
     pub relay_zone: Option<ZoneStatus>,
-    /// The mobiles whose contexts it holds: with a CID, idle, or expected back.
+    /// The mobiles for which it holds anything: those with a CID, idle, or expected back.
     pub contexts: Vec<NodeId>,
     /// What it hears of each mobile in service.
     pub uplinks: Vec<UplinkStatus>,

@@ -40,6 +40,11 @@ impl AddAssign<u32> for FrameCount {
 pub struct FrameNumber(u32);
 
 impl FrameNumber {
+    /// Whether it is the later of two that are less than half the cycle of numbers apart.
+    pub fn is_after(self, other: Self) -> bool {
+        self.since(other) < other.since(self)
+    }
+
     /// The number with those low bits.
     pub fn new(number: u32) -> Self {
         Self(number % FRAME_NUMBERS)

@@ -5,6 +5,8 @@ mod mask;
 mod outbox;
 mod power;
 mod profile;
+mod queues;
+mod sdu;
 mod tunnel;
 
 pub use harq::{HarqReceiver, HarqSender, Reception, Transmission, harq_process};

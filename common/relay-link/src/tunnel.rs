@@ -2,29 +2,36 @@
 
 use std::collections::VecDeque;
 
-use dot16_core::{Body, DropReason, FrameCount, NodeId, Payload, Signalling, codec};
+use dot16_core::{Body, DropReason, FrameCount, NodeId, Payload, Signalling, Tier};
 use dot16_mac::{
     BandwidthRequest, Cid, ConnectionConfig, HEADER_BYTES, Item, Message, Receipt, Receiver, RequestKind,
     SEQUENCED_PDU_OVERHEAD, Sender, parse_burst,
 };
 use dot16_phy::aas::{PREAMBLES, Pattern, Zone};
-use serde::de::DeserializeOwned;
+
+use crate::queues::{FlowQueues, PACKET_OVERHEAD};
+use crate::sdu::{self, Assembler};
 
 /// Frames from a message between cells to the end of the handover that it may be part of.
 const HANDOVER_FRAMES: u32 = 24;
-/// The connections, in order of priority: management messages, messages between cells, and user data.
+/// The frames that a packet takes through the tunnel once it is begun.
+const CROSSING_FRAMES: u32 = 1;
+/// The connections, in order of priority: management messages, signalling, and two for user data. Each delivers in
+/// order, so a call does not wait for a download's retransmissions.
 const MANAGEMENT: usize = 0;
 const SIGNALLING: usize = 1;
-const DATA: usize = 2;
-/// The most bytes that wait on one connection.
-const QUEUE_BYTES: usize = 1 << 18;
+const REAL_TIME: usize = 2;
+const BULK: usize = 3;
+const CONNECTIONS: usize = 4;
+/// The most bytes that wait on one connection. Packets wait in their flows' queues, so only signalling counts.
+const QUEUE_BYTES: usize = 16 << 20;
 /// A management message that has waited so many frames is stale.
 const MANAGEMENT_DEADLINE_FRAMES: u32 = 20;
 /// Frames between a relay's reports of its backlog.
 const REQUEST_PERIOD: u32 = 4;
 
 /// What a burst holds of each connection.
-pub(crate) type Receipts = [Receipt; 3];
+pub(crate) type Receipts = [Receipt; CONNECTIONS];
 
 /// Which end of the link.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -60,8 +67,10 @@ pub fn least_payload(pattern: &Pattern) -> usize {
 pub struct Tunnel {
     end: End,
     basic_cid: Cid,
-    senders: [Sender; 3],
-    receivers: [Receiver; 3],
+    queues: FlowQueues,
+    senders: [Sender; CONNECTIONS],
+    receivers: [Receiver; CONNECTIONS],
+    assemblers: [Assembler; CONNECTIONS],
     /// PDUs that go whole, ahead of everything else.
     whole: Option<Vec<u8>>,
     requests: VecDeque<u32>,
@@ -76,7 +85,7 @@ impl Tunnel {
     /// The connections of the relay with this group and preamble. Relays take their CIDs from the top of each range.
     pub fn new(end: End, zone: &Zone, group: u8, preamble: u8, FrameCount(frame): FrameCount) -> Self {
         let number = u16::from(group) * PREAMBLES as u16 + u16::from(preamble);
-        let transport = Cid::LAST_TRANSPORT.0 - 2 * number;
+        let transport = Cid::LAST_TRANSPORT.0 - (CONNECTIONS as u16 - 1) * number;
         let connections = |pattern: &Pattern| {
             let arq =
                 ConnectionConfig { queue_bytes: QUEUE_BYTES, ..ConnectionConfig::arq(block_bytes(pattern)) };
@@ -84,7 +93,8 @@ impl Tunnel {
                 deadline_frames: Some(MANAGEMENT_DEADLINE_FRAMES),
                 ..ConnectionConfig::unacknowledged()
             };
-            [(Cid::INITIAL_RANGING, management), (Cid(transport), arq), (Cid(transport - 1), arq)]
+            let data = |index: u16| (Cid(transport - index), arq);
+            [(Cid::INITIAL_RANGING, management), data(0), data(1), data(2)]
         };
         let (out, back) = match end {
             End::Parent => (&zone.downlink, &zone.uplink),
@@ -95,6 +105,8 @@ impl Tunnel {
             basic_cid: Cid(Cid::MAX_BASIC - number),
             senders: connections(out).map(|(cid, config)| Sender::new(cid, config)),
             receivers: connections(back).map(|(cid, config)| Receiver::new(cid, config)),
+            queues: FlowQueues::default(),
+            assemblers: Default::default(),
             whole: None,
             requests: VecDeque::new(),
             reported: (frame, 0),
@@ -124,13 +136,35 @@ impl Tunnel {
     }
 
     /// Queues mail. Returns its size in the tunnel.
-    pub fn push(&mut self, peer: NodeId, payload: &Payload) -> usize {
-        let sdu = encode(peer, payload);
-        let bytes = sdu.len();
-        self.note(payload);
-        self.senders[if matches!(payload, Payload::Packet(_)) { DATA } else { SIGNALLING }]
-            .push(sdu.into(), self.frame);
+    pub fn push(&mut self, peer: NodeId, payload: Payload) -> usize {
+        self.note(&payload);
+        match payload {
+            Payload::Packet(packet) => {
+                let bytes = packet.bytes.len() + PACKET_OVERHEAD;
+                self.queues.push(peer, packet);
+                bytes
+            }
+            Payload::Signalling(Signalling::Transfer(_)) => self.enqueue(BULK, peer, payload),
+            Payload::Signalling(_) => self.enqueue(SIGNALLING, peer, payload),
+        }
+    }
+
+    fn enqueue(&mut self, connection: usize, peer: NodeId, payload: Payload) -> usize {
+        let sdus = sdu::encode(peer, payload);
+        let bytes = sdus.iter().map(|sdu| sdu.len()).sum();
+        sdus.into_iter().for_each(|sdu| self.senders[connection].push(sdu, self.frame));
         bytes
+    }
+
+    /// Hands the connections the packets for a burst of `room` bytes. They are chosen at the last moment, as a
+    /// connection cannot let one overtake another.
+    fn choose_packets(&mut self, room: usize) {
+        loop {
+            let queued = self.senders.each_ref().map(Sender::queued_bytes);
+            let has_room = |tier| queued[..=connection_for(tier)].iter().sum::<usize>() < room;
+            let Some((peer, packet)) = self.queues.pop(has_room) else { return };
+            self.enqueue(connection_for(packet.marks.tier), peer, Payload::Packet(packet));
+        }
     }
 
     fn note(&mut self, payload: &Payload) {
@@ -146,18 +180,19 @@ impl Tunnel {
 
     /// Bytes that wait for their first transmission.
     pub fn queued_bytes(&self) -> usize {
-        self.senders.iter().map(Sender::queued_bytes).sum()
+        self.senders.iter().map(Sender::queued_bytes).sum::<usize>() + self.queues.bytes(|_| true)
     }
 
     /// The room that all that may be sent now would take.
     pub fn backlog(&self) -> usize {
-        self.senders.iter().map(Sender::backlog).sum()
+        self.senders.iter().map(Sender::backlog).sum::<usize>() + self.queues.bytes(|_| true)
     }
 
     /// Begins `frame`: runs the timers, and queues what ARQ has to say.
     pub fn tick(&mut self, FrameCount(frame): FrameCount) {
         self.frame = frame;
-        for connection in [MANAGEMENT, SIGNALLING, DATA] {
+        self.queues.tick();
+        for connection in 0..CONNECTIONS {
             self.senders[connection].tick(frame);
             self.receivers[connection].tick(frame);
             // Feedback that waits would only be stale, and crowd out data on a narrow burst.
@@ -183,6 +218,7 @@ impl Tunnel {
             BandwidthRequest { cid: self.basic_cid, bytes: left as u32, kind: RequestKind::Aggregate }
                 .write(burst);
         }
+        self.choose_packets(room - burst.len());
         self.senders.each_mut().map(|sender| sender.fill(room - burst.len(), burst, frame))
     }
 
@@ -227,60 +263,44 @@ impl Tunnel {
                 Err(_) => {}
             }
         }
-        while let Some(sdu) = self.receivers[SIGNALLING..].iter_mut().find_map(Receiver::pop) {
-            if let Some((peer, payload)) = decode(&sdu) {
-                self.note(&payload);
-                return Some(Arrival::Mail(peer, payload));
+        for connection in SIGNALLING..CONNECTIONS {
+            while let Some(sdu) = self.receivers[connection].pop() {
+                if let Some((peer, mut payload)) = self.assemblers[connection].take(&sdu) {
+                    self.note(&payload);
+                    if let Payload::Packet(packet) = &mut payload {
+                        packet.age(CROSSING_FRAMES);
+                    }
+                    return Some(Arrival::Mail(peer, payload));
+                }
             }
         }
         self.requests.pop_front().map(Arrival::Backlog)
     }
 
-    /// Notices for the gateway of the packets given up since the last call.
+    /// Notices of the mail given up since the last call.
     pub fn take_dropped(&mut self) -> Vec<Body> {
-        let [.., data] = self.senders.each_mut().map(Sender::take_dropped);
         let reason = |reason| match reason {
             dot16_mac::DropReason::QueueFull => DropReason::QueueFull,
             _ => DropReason::ArqLifetime,
         };
-        data.into_iter().filter_map(|dropped| notice(&dropped.sdu, reason(dropped.reason))).collect()
+        self.senders[MANAGEMENT].take_dropped();
+        let dropped = self.senders[SIGNALLING..].iter_mut().flat_map(Sender::take_dropped);
+        let notices =
+            dropped.filter_map(|dropped| sdu::undelivered(&dropped.sdu)?.discarded(reason(dropped.reason)));
+        notices.chain(self.queues.take_dropped()).collect()
     }
 
-    /// Ends the connections. Returns notices for the gateway of the packets that they held.
+    /// Ends the connections. Returns notices of the mail that they held.
     pub fn close(mut self, reason: DropReason) -> Vec<Body> {
         let mut notices = self.take_dropped();
-        notices.extend(self.senders[DATA].drain().iter().filter_map(|dropped| notice(&dropped.sdu, reason)));
+        let held = self.senders[SIGNALLING..].iter_mut().flat_map(Sender::drain);
+        notices.extend(held.filter_map(|dropped| sdu::undelivered(&dropped.sdu)?.discarded(reason)));
+        notices.extend(self.queues.close(reason));
         notices
     }
 }
 
-fn notice(sdu: &[u8], reason: DropReason) -> Option<Body> {
-    decode(sdu)?.1.discarded(reason)
-}
-
-/// An SDU is the peer, one of these kinds, and the content.
-const PACKET: u8 = 0;
-const TO_GATEWAY: u8 = 1;
-const MOBILITY: u8 = 5;
-
-fn encode(peer: NodeId, payload: &Payload) -> Vec<u8> {
-    match payload {
-        Payload::Packet(packet) => codec::encode(&(peer, PACKET, packet)),
-        Payload::Signalling(Signalling::Mobility(bytes)) => codec::encode(&(peer, MOBILITY, bytes)),
-        Payload::Signalling(signalling) => codec::encode(&(peer, TO_GATEWAY, signalling)),
-    }
-}
-
-fn decode(sdu: &[u8]) -> Option<(NodeId, Payload)> {
-    fn content<T: DeserializeOwned>(sdu: &[u8]) -> Option<T> {
-        codec::decode::<(NodeId, u8, T)>(sdu).ok().map(|(.., content)| content)
-    }
-    let (peer, kind) = codec::decode::<(NodeId, u8)>(sdu).ok()?;
-    let payload = match kind {
-        PACKET => Payload::Packet(content(sdu)?),
-        MOBILITY => Payload::Signalling(Signalling::Mobility(content(sdu)?)),
-        TO_GATEWAY => Payload::Signalling(content(sdu)?),
-        _ => return None,
-    };
-    Some((peer, payload))
+/// The connection for the packets of a class.
+fn connection_for(tier: Tier) -> usize {
+    if tier == Tier::BestEffort { BULK } else { REAL_TIME }
 }

@@ -14,6 +14,10 @@ record! {
         direction: String = PLAIN,
         /// What it carries.
         kind: String = PLAIN,
+        /// Its scheduling service.
+        class: String = PLAIN,
+        /// False if its cell refused its reservation, and carries it as best effort.
+        admitted: bool = PLAIN.more_is_better(),
         /// The time for which it ran.
         ran_s: f64 = SECONDS,
         /// Whether 98% of its packets arrived in time, and it is not stalled or waiting for its mobile. Null if it
@@ -21,6 +25,8 @@ record! {
         satisfied: Option<bool> = PLAIN.more_is_better(),
         /// What became of its packets.
         packets: Packets = INLINE,
+        /// What its user makes of it.
+        experience: Experience = INLINE,
     }
 }
 
@@ -29,6 +35,10 @@ record! {
     pub struct FlowGroup {
         /// What became of their packets.
         packets: Packets = INLINE,
+        /// What their users make of them: counts added up, and of each score the worst.
+        experience: Experience = INLINE,
+        /// How many of their reservations were refused.
+        refused_flows: usize = FAULTS,
         /// How many flows there are.
         flows: usize = COUNT,
         /// The share of the flows that are satisfied, of those that were due.
@@ -61,6 +71,24 @@ record! {
         unserved: usize = FAULTS,
         /// What befell all mobiles.
         mobility: Mobility = INLINE,
+    }
+}
+
+record! {
+    /// What applications make of one flow or several. A figure is null where it does not apply.
+    pub struct Experience {
+        /// The interarrival jitter of RFC 3550.
+        jitter_ms: Option<f64> = MS.less_is_better().gauge("jitter_seconds"),
+        /// A call's mean opinion score by the E-model, from 1 to 4.5.
+        mos: Option<f64> = PLAIN.more_is_better().gauge("mos"),
+        /// Files or pages completed.
+        transfers: Option<u64> = COUNT.more_is_better().counter("transfers"),
+        /// The times that they took.
+        transfer_ms: Spread = MS.less_is_better(),
+        /// Segments that TCP sent again.
+        tcp_retransmissions: Option<u64> = FAULTS.counter("tcp_retransmissions"),
+        /// The share of the time after a video began in which its picture stood still.
+        rebuffer_ratio: Option<f64> = RATIO.less_is_better().gauge("rebuffer_ratio"),
     }
 }
 

@@ -18,7 +18,7 @@ mod statistics;
 
 pub use cells::{Cell, Harq, Relay, RelayLink, RelayZone};
 pub use figure::{Better, Entries, Figure, Metric, MetricKind, Unit};
-pub use flows::{Drops, Flow, FlowGroup, Latency, Packets, Total};
+pub use flows::{Drops, Experience, Flow, FlowGroup, Latency, Packets, Total};
 pub use mobiles::{Mobile, MobileGroup, Mobility};
 pub use problem::{Diagnosis, Problem};
 pub use run::{FORMAT, Host, Report, Verdict, describe};

@@ -23,7 +23,9 @@ pub use examples::{Example, examples};
 pub use fields::validate_path;
 pub use overrides::Overrides;
 pub use pattern::matches;
-pub use plan::{Action, Flow, Node, NodeConfig, Plan, Recording, ScriptedEvent, Traffic, Tun, TunEnd};
+pub use plan::{
+    Action, Application, Flow, Node, NodeConfig, Plan, Recording, ScriptedEvent, Traffic, Tun, TunEnd,
+};
 pub use read::units::in_unit;
 pub use reference::{key_tables, schema};
 pub use resolve::events::LiveAction;

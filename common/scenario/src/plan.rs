@@ -157,7 +157,7 @@ pub struct Flow {
     pub mobile: NodeId,
     /// Its identity, direction, mean rate and deadline.
     pub config: FlowConfig,
-    /// For a ping, the connection in the other direction that carries the replies. Its identity follows
+    /// For a ping or TCP, the connection in the other direction that carries the replies. Its identity follows
     /// those of all flows.
     pub reply: Option<FlowConfig>,
     /// What it carries.
@@ -192,8 +192,41 @@ pub enum Traffic {
         /// The time between them.
         interval: Sample,
     },
+    /// An application over TCP.
+    Tcp {
+        /// What it does.
+        application: Application,
+        /// The receiver's window, in bytes.
+        window: u32,
+    },
     /// Packets from outside the emulator, through TUN devices.
     Ip,
+}
+
+/// What is sent over TCP. Times are in seconds.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum Application {
+    /// One transfer without end.
+    Endless,
+    /// One file after another, each on a connection of its own.
+    Files {
+        /// The size of each.
+        bytes: u64,
+        /// The time between them.
+        pause_s: f64,
+    },
+    /// Pages, as the IEEE 802.16m evaluation methodology models them.
+    Web {
+        /// The mean time for which one is read.
+        reading_s: f64,
+    },
+    /// A live stream into a playout buffer.
+    Video {
+        /// Its rate.
+        rate_bps: f64,
+        /// How much must be buffered before it plays.
+        buffer_s: f64,
+    },
 }
 
 /// A point-to-point IP link between the gateway and a mobile.

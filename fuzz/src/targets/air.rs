@@ -62,11 +62,11 @@ pub fn connection(input: &[u8]) -> Option<()> {
             [1, ref burst @ ..] => _ = end.accept(burst),
             [2] => end.resume(BASIC),
             [flow @ (3 | 4), size] => {
-                _ = end.push(FlowId(flow.into()), vec![7; usize::from(size).pow(2) / 4].into())
+                _ = end.push(FlowId(flow.into()), vec![7; usize::from(size).pow(2) / 4].into(), None)
             }
             [5, room] => {
                 let (room, mut burst) = (usize::from(room).pow(2) / 4, Vec::new());
-                in_harq.push(end.fill(room, &mut burst));
+                in_harq.push(end.fill(room, &mut burst, None));
                 assert!(burst.len() <= room && dot16_mac::parse_burst(&burst).all(|item| item.is_ok()));
             }
             [6, ref failed @ ..] if !in_harq.is_empty() => end.settle(&in_harq.remove(0), failed.is_empty()),

@@ -18,7 +18,7 @@ use super::{TOWN, joined, pieces, texts, town};
 pub fn wire_seeds() -> Vec<Vec<u8>> {
     let (mut output, mut samples) = (Output::default(), Samples::default());
     output.log(8, Event::LinkLost { reason: "silence".into() });
-    let payload = Payload::Signalling(Signalling::Attached(NodeId(4)));
+    let payload = Payload::Signalling(Signalling::RelayLost(NodeId(4)));
     output.send(NodeId(2), 9, Body::Relayed(Relayed { source: NodeId(3), destination: NodeId(2), payload }));
     let outputs = Up::Outputs(vec![(NodeId(1), samples.pack_output(output))]);
     let hello = Hello { token: "secret".into(), claim: Claim::Mixer, pid: 1, metrics: None };

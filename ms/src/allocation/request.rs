@@ -1,8 +1,8 @@
 //! Asking for uplink bandwidth: in a burst's headers, with a bit of the report, or with a CDMA code.
 
-use dot16_access::{Air, Connections, Profile, Receipts};
+use dot16_access::{Air, Connections, Profile, Receipts, Waiting};
 use dot16_core::config::{Allocation, Direction};
-use dot16_core::{Dbm, FrameNumber};
+use dot16_core::{Dbm, FrameNumber, Tier};
 use dot16_dsp::Rng;
 use dot16_mac::{BandwidthRequest, HEADER_BYTES, RequestKind};
 use dot16_phy::uplink::ranging::Group;
@@ -19,8 +19,15 @@ const ROOMY_BYTES: usize = 28;
 const REPORT_REQUEST_BYTES: usize = 0x7FF;
 /// Frames that a mobile waits for a grant once it has asked for one, before it contends.
 const GRANT_FRAMES: u32 = 6;
-/// Frames after a packet of a flow with group allocation in which the cell grants the next unasked.
-const COVERED_FRAMES: u32 = 5;
+/// Frames that it waits for the grant that answers its report's flag.
+const FLAG_FRAMES: u32 = 3;
+/// Frames for which it trusts the cell to remember a request for best effort, which may wait long for its turn.
+const KNOWN_FRAMES: u32 = 100;
+/// The longest wait for a report in place of a code: in doublings of a frame, and in frames for what is not best effort.
+const LONGEST_WAIT_DOUBLINGS: u8 = 7;
+const URGENT_WAIT_FRAMES: u32 = 4;
+/// The most request headers in a burst.
+const MOST_REQUESTS: usize = 3;
 
 pub(crate) struct BandwidthRequests {
     contention: Contention,
@@ -29,6 +36,8 @@ pub(crate) struct BandwidthRequests {
     /// Frames for which its group's grants come unasked.
     covered_for: u32,
     has_persistent_grants: bool,
+    /// Frames for which the cell knows of its best-effort backlog.
+    known_for: u32,
 }
 
 impl BandwidthRequests {
@@ -38,12 +47,14 @@ impl BandwidthRequests {
             since_power_report: None,
             covered_for: 0,
             has_persistent_grants: false,
+            known_for: 0,
         }
     }
 
     /// Counts a frame, whether or not the mobile was with its cell.
     pub fn begin_frame(&mut self) {
         self.covered_for = self.covered_for.saturating_sub(1);
+        self.known_for = self.known_for.saturating_sub(1);
     }
 
     /// Counts a frame that it has listened to.
@@ -65,10 +76,22 @@ impl BandwidthRequests {
         &self.contention
     }
 
-    /// Whether something waits for which no grant comes unasked.
+    /// HARQ has given up on a burst, and so perhaps on its requests.
+    pub fn burst_lost(&mut self) {
+        self.known_for = 0;
+    }
+
+    /// Whether something waits that the cell does not know of, and for which no grant comes unasked.
     pub fn needs_grant(&self, connections: &Connections) -> bool {
-        let is_covered = self.has_persistent_grants || self.covered_for > 0;
-        connections.backlog() > if is_covered { connections.periodic_backlog() } else { 0 }
+        self.unknown(connections).next().is_some()
+    }
+
+    fn unknown(&self, connections: &Connections) -> impl Iterator<Item = Waiting> {
+        connections.waiting().filter(|waiting| match waiting.periodic.map(|periodic| periodic.kind) {
+            Some(Allocation::Persistent) => !self.has_persistent_grants,
+            Some(_) => self.covered_for == 0,
+            None => !waiting.is_covered && (waiting.tier != Tier::BestEffort || self.known_for == 0),
+        })
     }
 
     /// The code to send in this frame. A burst or a report carries a request with no risk of collision, and goes first.
@@ -86,8 +109,15 @@ impl BandwidthRequests {
             self.contention.restart(if needs_grant { GRANT_FRAMES } else { 0 });
             return None;
         }
-        let reports_soon = air.feedback.frames_until(feedback_slot, frame.get()) <= 1;
-        if reports_soon && self.contention.tries() == 0 {
+        // The more crowded the cell says that its codes are, the longer a report is worth waiting for.
+        let window = 1 << air.profile.request_backoff.start.saturating_sub(1).min(LONGEST_WAIT_DOUBLINGS);
+        let can_wait = self.unknown(connections).all(|waiting| waiting.tier == Tier::BestEffort);
+        let worth_waiting = if can_wait { window } else { window.min(URGENT_WAIT_FRAMES) };
+        let until_report = air.feedback.frames_until(feedback_slot, frame.get());
+        if until_report <= worth_waiting && self.contention.tries() == 0 {
+            if until_report == 0 {
+                self.contention.hold(FLAG_FRAMES);
+            }
             return None;
         }
         self.contention.due(air, frame, rng)
@@ -97,8 +127,8 @@ impl BandwidthRequests {
         self.contention.record(code, profile, rng);
     }
 
-    /// The payload of a burst that is sent with `power`: a request for what it leaves behind, perhaps with a
-    /// power report, and then PDUs. `mask` is the grant's.
+    /// The payload of a burst that is sent with `power`: a request for what each connection leaves behind, perhaps
+    /// with a power report, and then PDUs. `mask` is the grant's.
     pub fn fill_burst(
         &mut self,
         connections: &mut Connections,
@@ -106,35 +136,56 @@ impl BandwidthRequests {
         room: usize,
         power: Dbm,
     ) -> (Vec<u8>, Receipts) {
-        let cid = connections.basic_cid();
-        let backlog = connections.backlog();
-        let is_anonymous = mask != cid.0;
-        let reports = self.reports_power(backlog, room);
-        let requests = if reports { backlog > REPORT_REQUEST_BYTES } else { backlog > room || is_anonymous };
-        let headers = usize::from(requests) + usize::from(reports);
-        let pdu_room = room.checked_sub(headers * HEADER_BYTES);
-
-        let periodic_backlog = connections.periodic_backlog();
+        let basic = connections.basic_cid();
+        let is_anonymous = mask != basic.0;
         // Two mobiles may have sent one code, and both would take the ACK for their own.
         let is_safe = !is_anonymous || connections.is_recoverable();
-        let mut pdus = Vec::new();
-        let receipts = connections.fill(pdu_room.filter(|_| is_safe).unwrap_or(0), &mut pdus);
-        if connections.periodic_backlog() < periodic_backlog
-            && connections.periodic(Direction::Up, Allocation::Group).is_some()
+        let waiting = in_order(connections);
+        let reports = self.reports_power(connections.backlog(), room);
+        // A power report has room for a small request.
+        let report_has_room = waiting.last().is_none_or(|last| last.bytes <= REPORT_REQUEST_BYTES);
+        let is_enough = |&headers: &usize| {
+            let pdu_room = if is_safe { room - headers * HEADER_BYTES } else { 0 };
+            let requests = left_behind(&waiting, pdu_room).min(MOST_REQUESTS);
+            headers
+                >= (requests + usize::from(reports && !report_has_room)).max((reports || is_anonymous).into())
+        };
+        let most = room / HEADER_BYTES;
+        let headers = (0..most).find(is_enough).unwrap_or(most);
+
+        let (mut pdus, grouped) = (Vec::new(), connections.periodic_backlog(Allocation::Group));
+        let receipts =
+            connections.fill(if is_safe { room - headers * HEADER_BYTES } else { 0 }, &mut pdus, None);
+        if connections.periodic_backlog(Allocation::Group) < grouped
+            && let Some(periodic) = connections.periodic(Direction::Up, Allocation::Group)
         {
-            self.covered_for = COVERED_FRAMES;
+            self.covered_for = u32::from(periodic.period) + 1;
         }
 
-        let mut payload = Vec::new();
-        let left = connections.backlog() as u32;
-        if pdu_room.is_some() && requests {
-            BandwidthRequest { cid, bytes: left, kind: RequestKind::Aggregate }.write(&mut payload);
+        let left = in_order(connections);
+        let has_own_header = reports && !report_has_room && headers > 1;
+        let mut requests = requests_for(&left, headers - usize::from(has_own_header));
+        let tells_bulk =
+            requests.len() == left.len() && left.iter().any(|waiting| waiting.tier == Tier::BestEffort);
+        self.known_for = if !tells_bulk {
+            0
+        } else if is_anonymous {
+            GRANT_FRAMES
+        } else {
+            KNOWN_FRAMES
+        };
+        let blank = BandwidthRequest { cid: basic, bytes: 0, kind: RequestKind::Aggregate };
+        if requests.len() < headers && (reports || requests.is_empty() && is_anonymous) {
+            requests.push(blank);
         }
-        if pdu_room.is_some() && reports {
-            let kind = RequestKind::WithPower { half_dbm: (2.0 * power.0).round() as i8 };
-            BandwidthRequest { cid, bytes: if requests { 0 } else { left }, kind }.write(&mut payload);
+        if let Some(last) =
+            requests.last_mut().filter(|last| reports && last.bytes as usize <= REPORT_REQUEST_BYTES)
+        {
+            last.kind = RequestKind::WithPower { half_dbm: (2.0 * power.0).round() as i8 };
             self.since_power_report = Some(0);
         }
+        let mut payload = Vec::new();
+        requests.iter().for_each(|request| request.write(&mut payload));
         payload.append(&mut pdus);
         (payload, receipts)
     }
@@ -151,4 +202,30 @@ impl BandwidthRequests {
             }
         }
     }
+}
+
+/// What waits, in about the order in which a burst takes it.
+fn in_order(connections: &Connections) -> Vec<Waiting> {
+    let mut waiting: Vec<_> = connections.waiting().collect();
+    waiting.sort_by_key(|waiting| waiting.tier);
+    waiting
+}
+
+/// How many connections may have something left after a burst of `room` bytes. Those of one tier take turns.
+fn left_behind(waiting: &[Waiting], room: usize) -> usize {
+    let through = |tier| waiting.iter().filter(|it| it.tier <= tier).map(|it| it.bytes).sum::<usize>();
+    waiting.iter().filter(|waiting| through(waiting.tier) > room).count()
+}
+
+/// At most `most` requests. The last asks for the connections that have none too.
+fn requests_for(left: &[Waiting], most: usize) -> Vec<BandwidthRequest> {
+    let count = left.len().min(most);
+    let request = |index: usize| {
+        let covered = if index + 1 == count { &left[index..] } else { &left[index..=index] };
+        let bytes: usize = covered.iter().map(|waiting| waiting.bytes).sum();
+        // Bulk data must not ride on the priority of an earlier connection.
+        let largest = covered.iter().max_by_key(|waiting| waiting.bytes).unwrap_or(&left[index]);
+        BandwidthRequest { cid: largest.cid, bytes: bytes as u32, kind: RequestKind::Aggregate }
+    };
+    (0..count).map(request).collect()
 }

@@ -1,5 +1,6 @@
 //! A mobile's registration with the network: SBC, REG, and DSA for each flow. It outlasts any one link.
 
+use dot16_access::flow::{FRAME_MS, scheduling_of};
 use dot16_access::{Periodic, Profile};
 use dot16_core::config::{Direction, FlowConfig, MobileConfig};
 use dot16_core::{Event, NodeId};
@@ -7,7 +8,7 @@ use dot16_dsp::{Rng, Sample};
 use dot16_mac::Message;
 use dot16_mac::message::{
     Address, Capabilities, Confirmation, FlowAck, FlowDirection, FlowRequest, FlowResponse, ReentryProfile,
-    RegReq, RegistrationProfile, RngReq, Scheduling, ServiceFlow,
+    RegReq, RegistrationProfile, RngReq, ServiceFlow,
 };
 use rand::Rng as _;
 
@@ -184,7 +185,9 @@ impl Registration {
         if !asked.is_some_and(is_own) {
             return Err(LinkEnd::Released);
         }
-        let flow = response.flow.clone().filter(|_| response.confirmation == Confirmation::Ok);
+        // A cell that cannot keep a reservation offers the flow without it.
+        let is_offered = matches!(response.confirmation, Confirmation::Ok | Confirmation::NoResources);
+        let flow = response.flow.clone().filter(|_| is_offered);
         let flow = flow.ok_or(LinkEnd::FlowRefused)?;
         self.granted.push(flow.sfid);
         self.retry_in = RETRY_FRAMES;
@@ -222,14 +225,19 @@ impl Registration {
 }
 
 fn service_flow(flow: &FlowConfig, samples_per_ms: Sample) -> ServiceFlow {
+    let periodic = flow.cadence.and_then(|(frames, _)| Periodic::asked(flow.allocation, frames));
     ServiceFlow {
         sfid: flow.id.0,
         direction: if flow.direction == Direction::Up { FlowDirection::Up } else { FlowDirection::Down },
         cid: None,
-        rate_bps: flow.rate_bps,
+        max_rate_bps: flow.max_rate_bps,
+        min_rate_bps: flow.min_rate_bps,
+        mean_rate_bps: flow.rate_bps,
+        grant_interval_ms: flow.cadence.map(|(frames, _)| u16::from(frames) * FRAME_MS as u16),
+        sdu_bytes: flow.cadence.map(|(_, bytes)| bytes),
         max_latency_ms: flow.deadline.map(|deadline| (deadline / samples_per_ms) as u32),
-        scheduling: if flow.deadline.is_some() { Scheduling::RealTime } else { Scheduling::BestEffort },
+        scheduling: scheduling_of(flow.class),
         arq_block_bytes: flow.arq.then_some(OFFERED_BLOCK_BYTES),
-        profile: Periodic::for_voice(flow.allocation).map(Periodic::to_bytes).unwrap_or_default(),
+        profile: periodic.map(Periodic::to_bytes).unwrap_or_default(),
     }
 }

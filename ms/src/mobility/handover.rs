@@ -2,19 +2,19 @@
 
 use std::collections::VecDeque;
 
-use dot16_access::{Air, Profile};
+use dot16_access::{Air, HANDOVER_QUEUE_FRAMES, Profile};
 use dot16_core::config::Initiator;
 use dot16_core::{Db, Event, HandoverCause, NodeId};
 use dot16_dsp::Sample;
 use dot16_mac::Message;
-use dot16_mac::message::{HandoverTarget, HoInd, HoIndKind, MshoReq, ScnRep};
+use dot16_mac::message::{Declined, HandoverOrder, HoInd, HoIndKind, MshoReq, ScnRep};
 
 use super::neighbours::Neighbours;
 use crate::flows::Action;
 use crate::link_end::LinkEnd;
 
-/// Frames to wait for MOB_BSHO-RSP, and for a measurement of the target.
-const ORDER_FRAMES: u32 = 48;
+/// Frames to wait for MOB_BSHO-RSP, beside the backhaul's own delays, and for a measurement of the target.
+const ORDER_FRAMES: u32 = 60;
 const MEASURE_FRAMES: u32 = 36;
 /// Frames to wait for a grant for MOB_HO-IND. Without one it leaves unannounced.
 const INDICATION_FRAMES: u32 = 3;
@@ -35,8 +35,12 @@ enum Failure {
     TooManyOrders,
     #[error("the serving cell does not answer")]
     NoOrder,
-    #[error("the target is full or does not answer")]
-    Refused,
+    #[error("the target is full")]
+    TargetFull,
+    #[error("the target does not answer")]
+    TargetSilent,
+    #[error("the serving cell does not know the target")]
+    TargetUnknown,
     #[error("its context did not reach the target")]
     NoContext,
     #[error(transparent)]
@@ -134,22 +138,32 @@ impl Handover {
                     step: Step::Asked,
                     patience: 0,
                 });
-                self.take_order(Some(target), serving)
+                self.take_order(order, serving)
             }
-            Message::BshoRsp(order) => self.take_order(order.target.as_ref(), serving),
+            Message::BshoRsp(order) => self.take_order(order, serving),
             _ => Vec::new(),
         }
     }
 
-    fn take_order(&mut self, order: Option<&HandoverTarget>, serving: Serving) -> Vec<Action> {
+    fn take_order(&mut self, order: &HandoverOrder, serving: Serving) -> Vec<Action> {
         let Some(attempt) = self.attempt.as_mut().filter(|attempt| matches!(attempt.step, Step::Asked))
         else {
             return Vec::new();
         };
-        let target = order.and_then(|order| {
+        let target = order.target.as_ref().and_then(|order| {
             Some(Target { air: Air::from_bytes(&order.profile)?, code: order.ranging_code })
         });
-        let Some(target) = target else { return self.fail(Failure::Refused) };
+        let Some(target) = target else {
+            return match order.declined {
+                Declined::Queued => {
+                    attempt.patience += HANDOVER_QUEUE_FRAMES;
+                    Vec::new()
+                }
+                Declined::Full => self.fail(Failure::TargetFull),
+                Declined::NoAnswer => self.fail(Failure::TargetSilent),
+                Declined::Unknown => self.fail(Failure::TargetUnknown),
+            };
+        };
         if target.air.profile.cell == attempt.to {
             let carrier_hz =
                 Some(target.air.profile.frequency_hz).filter(|&hz| hz != serving.profile.frequency_hz);
@@ -188,7 +202,8 @@ impl Handover {
 
     fn ask(&mut self, to: NodeId, cause: HandoverCause, serving: &Serving) -> Vec<Action> {
         let from = serving.profile.cell;
-        self.attempt = Some(Attempt { from, to, cause, step: Step::Asked, patience: ORDER_FRAMES });
+        let patience = ORDER_FRAMES + u32::from(serving.profile.backhaul_frames);
+        self.attempt = Some(Attempt { from, to, cause, step: Step::Asked, patience });
         let (own, measurement) = serving.neighbours.report(to, serving.sinr);
         let request = MshoReq { serving: own, candidates: vec![measurement], ..MshoReq::default() };
         vec![Action::Send(Message::MshoReq(request))]

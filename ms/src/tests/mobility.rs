@@ -39,7 +39,7 @@ impl Border {
             HandoverTarget { ranging_code: Some(9), profile: self.f.east.to_bytes(), ..Default::default() };
         let serving =
             Serving { profile: &self.f.west.profile, sinr: Db(0.0), neighbours: &mut self.neighbours };
-        self.handover.handle(&Message::BshoRsp(HandoverOrder { target: Some(target) }), serving)
+        self.handover.handle(&Message::BshoRsp(HandoverOrder::to(target)), serving)
     }
 }
 

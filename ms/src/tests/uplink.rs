@@ -15,7 +15,7 @@ const CID: Cid = Cid(5);
 fn with_backlog(bytes: usize) -> Connections {
     let mut connections = Connections::new(FlowDirection::Up, CID);
     connections.open(ServiceFlow { sfid: 1, direction: FlowDirection::Up, ..ServiceFlow::default() });
-    connections.push(FlowId(1), vec![0; bytes].into()).unwrap();
+    connections.push(FlowId(1), vec![0; bytes].into(), None).unwrap();
     connections
 }
 

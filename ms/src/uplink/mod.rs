@@ -166,6 +166,9 @@ impl Uplink {
     pub fn settle(&mut self, flows: &mut Flows) {
         for (receipts, delivered) in self.harq.take_finished() {
             flows.settle(&receipts, delivered);
+            if !delivered {
+                self.requests.burst_lost();
+            }
         }
     }
 

@@ -7,8 +7,7 @@ use bytes::Bytes;
 use dot16_channel::Budgets;
 use dot16_core::world::{Position, WorldChange};
 use dot16_core::{
-    Body, Command, Core, Event, FlowId, Input, Mail, NodeId, Output, Routes, Signalling, Status, Telemetry,
-    Trace,
+    Body, Command, Core, Event, FlowId, Input, Mail, NodeId, Output, Routes, Status, Telemetry, Trace,
 };
 use dot16_dsp::Sample;
 use dot16_scenario::{Action, Flow, Node, Plan};
@@ -191,7 +190,7 @@ impl Conductor {
         }
         for uplink in status.cell().into_iter().flat_map(|cell| &cell.uplinks) {
             let last_heard = uplink.silent_ms.map(|ms| at - self.plan.samples(f64::from(ms) / 1e3));
-            if self.gateway.route(uplink.mobile) == Some(node)
+            if self.gateway.paths.cell(uplink.mobile) == Some(node)
                 && let Some(mobile) = self.record(uplink.mobile)
             {
                 mobile.outages.set_unheard(at, last_heard);
@@ -201,7 +200,7 @@ impl Conductor {
     }
 
     fn follow_routes(&mut self) {
-        for (mobile, is_routed, at) in take(&mut self.gateway.route_changes) {
+        for (mobile, is_routed, at) in self.gateway.paths.take_changes() {
             if let Some(record) = self.record(mobile) {
                 record.outages.set_routed(at, is_routed);
             }
@@ -220,13 +219,12 @@ impl Conductor {
             Body::Telemetry(Telemetry::Dropped { flow, bytes, reason }) => {
                 self.gateway.dropped(at, flow, &bytes, reason)
             }
-            Body::Signalling(Signalling::Backlog { flow, queued_bytes, next_sequence }) => {
+            Body::Telemetry(Telemetry::Backlog { flow, queued_bytes, next_sequence }) => {
                 self.gateway.backlog(peer, at, flow, queued_bytes, next_sequence);
             }
-            Body::Signalling(Signalling::Attached(mobile)) if is_present => {
-                self.gateway.attach(peer, mobile, at)
+            Body::Signalling(signalling) if is_present => {
+                self.gateway.signal(peer, at, signalling, self.now, out)
             }
-            Body::Signalling(Signalling::Detached(mobile)) => self.gateway.detach(peer, mobile, at),
             Body::Telemetry(Telemetry::Event(event)) => self.note(peer, at, &event),
             Body::Telemetry(Telemetry::Status(status)) => self.receive_status(peer, at, *status),
             Body::Telemetry(Telemetry::Trace(
@@ -317,7 +315,7 @@ impl Conductor {
         }
         let reading = |(node, record): (&Node, &Record)| Reading {
             position: record.position,
-            serving: self.gateway.route(node.id).filter(|_| record.outages.since(self.now).is_none()),
+            serving: self.gateway.paths.cell(node.id).filter(|_| record.outages.since(self.now).is_none()),
             bytes: self.gateway.usage.bytes(node.id),
             sinr_db: record.statuses.recent_sinr_db(self.now),
             mcs: match record.statuses.latest() {

@@ -1,28 +1,32 @@
-//! Where packets enter and leave the network, and which cell serves each mobile.
+//! Where packets enter and leave the network.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 
 use bytes::Bytes;
 use dot16_core::config::{Direction, FlowConfig};
-use dot16_core::{Body, DropReason, FlowId, NodeId, Output, Packet};
+use dot16_core::{Body, DropReason, FlowId, Marks, NodeId, Output, Packet, Resequencer, Signalling, Tier};
 use dot16_dsp::Sample;
 use dot16_scenario::{Flow, NodeConfig, Plan, Traffic};
 
-use crate::traffic::{Ledger, Loss, Source};
+use crate::paths::{Paths, Switch};
+use crate::traffic::{End, Ledger, Loss, Session, Source};
 use crate::usage::Usage;
+
+/// The longest wait for a gap in the uplink. What fills it may be queued in a relay, which serves its flows in turn.
+const UPLINK_PATIENCE_FRAMES: u32 = 2 * Resequencer::PATIENCE_FRAMES;
 
 pub(crate) struct Gateway {
     pub streams: Vec<ActiveFlow>,
     pub usage: Usage,
-    /// Mobiles that have gained or lost a route, and when. They gather until they are taken.
-    pub route_changes: Vec<(NodeId, bool, Sample)>,
+    pub paths: Paths,
     /// Delivered packets that came from outside, and go back there.
     pub outside: Vec<(FlowId, Bytes)>,
     /// The place in `streams` of each connection, replies included.
     connections: BTreeMap<FlowId, usize>,
-    /// The cell that serves each mobile.
-    routes: BTreeMap<NodeId, NodeId>,
+    sample_rate: f64,
+    frame_len: Sample,
+    backhaul_latency: Sample,
 }
 
 /// A flow under way.
@@ -30,6 +34,8 @@ pub(crate) struct ActiveFlow {
     pub flow: Flow,
     pub ledger: Ledger,
     source: Source,
+    /// What makes its packets in place of the source, if it is over TCP.
+    pub session: Option<Session>,
     /// Since when its mobile has been powered on, while it is.
     powered: Option<Sample>,
     /// Whether the mobile has connected since it was last powered on.
@@ -39,7 +45,9 @@ pub(crate) struct ActiveFlow {
     /// How long it ran before that.
     ran: Sample,
     /// The next [`Packet::sequence`], by direction.
-    sequences: [u32; 2],
+    sequences: [u64; 2],
+    /// What comes from cells: its own packets, or its replies.
+    uplink: Resequencer,
 }
 
 impl ActiveFlow {
@@ -68,6 +76,11 @@ impl Gateway {
             flow: flow.clone(),
             ledger: Ledger::new(plan, flow),
             source: Source::new(plan, flow),
+            session: match flow.traffic {
+                Traffic::Tcp { application, window } => Some(Session::new(plan, flow, application, window)),
+                _ => None,
+            },
+            uplink: Resequencer::default(),
             powered: match plan.node(flow.mobile).map(|node| &node.config) {
                 Some(NodeConfig::Mobile(mobile)) if mobile.starts_off => None,
                 _ => Some(0),
@@ -83,26 +96,54 @@ impl Gateway {
         Self {
             streams: plan.flows.iter().map(stream).collect(),
             usage: Usage::new(plan),
-            route_changes: Vec::new(),
+            paths: Paths::new(plan),
             outside: Vec::new(),
             connections: connections.collect(),
-            routes: BTreeMap::new(),
+            sample_rate: plan.world.sample_rate.into(),
+            frame_len: plan.world.rounds.period,
+            backhaul_latency: plan.world.backhaul_latency,
         }
     }
 
-    pub fn route(&self, mobile: NodeId) -> Option<NodeId> {
-        self.routes.get(&mobile).copied()
+    /// Takes in what a cell tells the gateway.
+    pub fn signal(
+        &mut self,
+        cell: NodeId,
+        at: Sample,
+        signalling: Signalling,
+        now: Sample,
+        out: &mut Output,
+    ) {
+        match signalling {
+            Signalling::Attached(attachment) => {
+                let mobile = attachment.mobile;
+                if let Switch::NewRegistration(earlier) = self.paths.attach(cell, attachment, at) {
+                    if let Some((holder, generation)) = earlier.filter(|&(holder, _)| holder != cell) {
+                        out.send(holder, now, Body::Signalling(Signalling::Superseded(mobile, generation)));
+                    }
+                    self.renumber(mobile, at, now, out);
+                }
+            }
+            Signalling::Detached(mobile, generation) => self.paths.detach(mobile, generation, at),
+            Signalling::RelayLost(relay) => self.paths.remove(relay, at),
+            Signalling::Superseded(..) | Signalling::Mobility(_) | Signalling::Transfer(_) => {}
+        }
     }
 
-    pub fn attach(&mut self, cell: NodeId, mobile: NodeId, at: Sample) {
-        self.routes.insert(mobile, cell);
-        self.route_changes.push((mobile, true, at));
-    }
-
-    pub fn detach(&mut self, cell: NodeId, mobile: NodeId, at: Sample) {
-        if self.route(mobile) == Some(cell) {
-            self.routes.remove(&mobile);
-            self.route_changes.push((mobile, false, at));
+    /// A new registration numbers its packets from 0.
+    fn renumber(&mut self, mobile: NodeId, at: Sample, now: Sample, out: &mut Output) {
+        for index in 0..self.streams.len() {
+            let stream = &mut self.streams[index];
+            if stream.flow.mobile != mobile {
+                continue;
+            }
+            stream.sequences[Direction::Down as usize] = 0;
+            if let (Some(began), Traffic::FullBuffer) = (stream.began, &stream.flow.traffic) {
+                stream.source.begin(at.max(began));
+            }
+            for packet in std::mem::take(&mut stream.uplink).take_all().filter(|it| !it.bytes.is_empty()) {
+                self.deliver(index, None, at, packet, now, out);
+            }
         }
     }
 
@@ -133,29 +174,63 @@ impl Gateway {
             stream.powered = None;
             stream.ready = false;
             stream.ledger.pause(at);
+            stream.session.iter_mut().for_each(Session::abort);
         }
-        let routes = self.routes.iter().map(|(&mobile, &cell)| (cell, mobile));
-        for (cell, mobile) in
-            routes.filter(|&(cell, mobile)| cell == node || mobile == node).collect::<Vec<_>>()
-        {
-            self.detach(cell, mobile, at);
+        // A relay has no wire whose loss would show. Its parent says when it has lost it.
+        if !self.paths.is_relay(node) {
+            self.paths.remove(node, at);
         }
     }
 
-    /// Takes a packet that has crossed the network and was handed over by `from`. A ping is answered at `now`.
+    /// Takes a packet that has crossed the network and was handed over by `from`. Any answer is sent at `now`.
     pub fn arrive(&mut self, from: NodeId, at: Sample, packet: Packet, now: Sample, out: &mut Output) {
         let Some(&index) = self.connections.get(&packet.flow) else { return };
         let stream = &mut self.streams[index];
-        let mobile = stream.flow.mobile;
-        if let Some(reply) = stream.flow.reply.clone().filter(|reply| reply.id != packet.flow) {
-            self.hand_in(index, &reply, now, packet.bytes, out);
-        } else if stream.ledger.arrive(at, &packet.bytes) {
-            if stream.flow.traffic == Traffic::Ip {
-                self.outside.push((packet.flow, packet.bytes.clone()));
-            }
-            let cell = self.route(mobile).or((from != mobile).then_some(from));
-            self.usage.deliver(index, cell, at, packet.bytes.len());
+        if from == stream.flow.mobile {
+            return self.deliver(index, None, at, packet, now, out);
         }
+        let is_current = packet.marks.generation == self.paths.generation(stream.flow.mobile);
+        if let Err(late) = if is_current { stream.uplink.take_in(packet) } else { Err(packet) } {
+            stream.ledger.lose(at, &late.bytes, Loss::Dropped(DropReason::LinkLost));
+        }
+        while let Some(packet) = self.streams[index].uplink.pop() {
+            self.deliver(index, Some(from), at, packet, now, out);
+        }
+    }
+
+    /// Hands a packet to its application. It has come through `cell`, if that is known.
+    fn deliver(
+        &mut self,
+        index: usize,
+        cell: Option<NodeId>,
+        at: Sample,
+        packet: Packet,
+        now: Sample,
+        out: &mut Output,
+    ) {
+        let stream = &mut self.streams[index];
+        let (is_reply, now_s) = (packet.flow != stream.flow.config.id, now as f64 / self.sample_rate);
+        let payload = match (&mut stream.session, stream.flow.reply.clone()) {
+            (Some(session), _) if is_reply => {
+                session.arrive(End::Sender, packet.bytes, now_s);
+                return;
+            }
+            (None, Some(reply)) if !is_reply => return self.hand_in(index, &reply, now, packet.bytes, out),
+            _ if !stream.ledger.arrive(at, &packet.bytes) => return,
+            (Some(session), _) => {
+                let (segment, read) =
+                    (packet.bytes.len() as u64, session.arrive(End::Receiver, packet.bytes, now_s));
+                stream.ledger.tally.delivered_bytes = stream.ledger.tally.delivered_bytes + read - segment;
+                read as usize
+            }
+            (None, _) => {
+                if stream.flow.traffic == Traffic::Ip {
+                    self.outside.push((packet.flow, packet.bytes.clone()));
+                }
+                packet.bytes.len()
+            }
+        };
+        self.usage.deliver(index, self.paths.cell(stream.flow.mobile).or(cell), at, payload);
     }
 
     pub fn dropped(&mut self, at: Sample, flow: FlowId, bytes: &[u8], reason: DropReason) {
@@ -164,10 +239,10 @@ impl Gateway {
         }
     }
 
-    pub fn backlog(&mut self, from: NodeId, at: Sample, flow: FlowId, queued_bytes: u32, next_sequence: u32) {
+    pub fn backlog(&mut self, from: NodeId, at: Sample, flow: FlowId, queued_bytes: u32, next_sequence: u64) {
         let Some(&index) = self.connections.get(&flow) else { return };
         let mobile = self.streams[index].flow.mobile;
-        if from == mobile || Some(from) == self.route(mobile) {
+        if from == mobile || Some(from) == self.paths.cell(mobile) {
             self.streams[index].source.backlog(at, queued_bytes, next_sequence);
         }
     }
@@ -187,14 +262,16 @@ impl Gateway {
     /// Sends what the flows have for a round.
     pub fn generate(&mut self, span: &Range<Sample>, out: &mut Output) {
         for index in 0..self.streams.len() {
+            self.give_up_gaps(index, span, out);
             let stream = &mut self.streams[index];
             stream.ledger.expire(span.start);
-            let cell = self.routes.get(&stream.flow.mobile).copied();
+            let cell = self.paths.cell(stream.flow.mobile);
             let is_routed = cell.is_some();
             if stream.began.is_none() && stream.ready && is_routed && stream.flow.start < span.end {
                 let at = stream.flow.start.max(span.start);
                 stream.began = Some(at);
                 stream.source.begin(at);
+                stream.session.iter_mut().for_each(|session| session.begin(at as f64 / self.sample_rate));
             }
             let until = stream.flow.stop.map_or(span.end, |stop| stop.min(span.end));
             let is_greedy = stream.flow.traffic == Traffic::FullBuffer;
@@ -208,6 +285,8 @@ impl Gateway {
             }
             due.into_iter().for_each(|time| self.usage.due(index, time));
             running.into_iter().for_each(|time| self.usage.run(index, cell, time));
+            self.advance_session(index, span.start, span.start < until, out);
+            let stream = &self.streams[index];
             let is_blocked = is_greedy && !is_routed;
             if stream.began.is_none() || until <= span.start || is_blocked {
                 continue;
@@ -222,20 +301,55 @@ impl Gateway {
         }
     }
 
+    /// Once a frame, runs the timer for the uplink packets that a failed node has left a gap before.
+    fn give_up_gaps(&mut self, index: usize, span: &Range<Sample>, out: &mut Output) {
+        if span.start.div_euclid(self.frame_len) == span.end.div_euclid(self.frame_len) {
+            return;
+        }
+        let round_trip = (2 * self.backhaul_latency / self.frame_len) as u32;
+        self.streams[index].uplink.tick(UPLINK_PATIENCE_FRAMES + round_trip);
+        while let Some(packet) = self.streams[index].uplink.pop() {
+            self.deliver(index, None, span.start, packet, span.start, out);
+        }
+    }
+
+    fn advance_session(&mut self, index: usize, now: Sample, is_running: bool, out: &mut Output) {
+        let (stream, now_s) = (&mut self.streams[index], now as f64 / self.sample_rate);
+        let (Some(session), Some(reply)) = (&mut stream.session, &stream.flow.reply) else { return };
+        let (packets, reply) = (session.advance(now_s, is_running), reply.clone());
+        stream.ledger.set_backlogged(now, session.is_waiting(now_s));
+        for (end, bytes) in packets {
+            match end {
+                End::Sender => self.send(index, now, bytes, out),
+                End::Receiver => self.hand_in(index, &reply, now, bytes, out),
+            }
+        }
+    }
+
     fn send(&mut self, index: usize, at: Sample, bytes: Bytes, out: &mut Output) {
         self.streams[index].ledger.send(at, &bytes);
         self.hand_in(index, &self.streams[index].flow.config.clone(), at, bytes, out);
     }
 
     fn hand_in(&mut self, index: usize, connection: &FlowConfig, at: Sample, bytes: Bytes, out: &mut Output) {
-        let (mobile, direction) = (self.streams[index].flow.mobile, connection.direction);
-        let cell = self.route(mobile);
         let stream = &mut self.streams[index];
-        let Some(entry) = (if direction == Direction::Up { Some(mobile) } else { cell }) else {
+        let (mobile, is_up) = (stream.flow.mobile, connection.direction == Direction::Up);
+        let Some(entry) = (if is_up { Some(mobile) } else { self.paths.cell(mobile) }) else {
             return stream.ledger.lose(at, &bytes, Loss::Dropped(DropReason::NoRoute));
         };
-        let sequence = stream.sequences[direction as usize];
-        stream.sequences[direction as usize] = sequence.wrapping_add(1);
-        out.send(entry, at, Body::Packet(Packet { mobile, flow: connection.id, sequence, bytes }));
+        let sequence = stream.sequences[connection.direction as usize];
+        stream.sequences[connection.direction as usize] += 1;
+        let is_admitted = !self.paths.is_refused(mobile, connection.id);
+        let wire = if is_up { 0 } else { self.backhaul_latency };
+        let marks = Marks {
+            generation: self.paths.generation(mobile),
+            skipped: 0,
+            tier: if is_admitted { connection.class.tier() } else { Tier::BestEffort },
+            reserved_bps: connection.min_rate_bps.filter(|_| is_admitted).unwrap_or(0),
+            frames_left: connection
+                .deadline
+                .map(|deadline| ((deadline - wire).max(0) / self.frame_len) as u32),
+        };
+        out.send(entry, at, Body::Packet(Packet { mobile, flow: connection.id, sequence, marks, bytes }));
     }
 }

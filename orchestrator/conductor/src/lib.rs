@@ -10,6 +10,7 @@ mod history;
 mod journal;
 mod json;
 mod node;
+mod paths;
 mod report;
 mod script;
 mod spells;

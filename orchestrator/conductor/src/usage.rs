@@ -63,7 +63,11 @@ impl Usage {
                 direction: flow.config.direction,
                 group: flow.group.as_ref().map(|_| groups.len() - 1),
                 ran_until: None,
-                transit: if flow.traffic == Traffic::FullBuffer { 0 } else { plan.samples(TRANSIT_S) },
+                transit: if matches!(flow.traffic, Traffic::FullBuffer | Traffic::Tcp { .. }) {
+                    0
+                } else {
+                    plan.samples(TRANSIT_S)
+                },
                 last_cell: None,
                 was_due: false,
             });

@@ -95,7 +95,7 @@ impl ZoneClient {
         let Some(tunnel) = self.tunnel.as_mut().filter(|_| self.access.connected()) else {
             return payload.discarded(DropReason::NoRoute);
         };
-        status.tunnel_ul_bytes += tunnel.push(peer, &payload) as u64;
+        status.tunnel_ul_bytes += tunnel.push(peer, payload) as u64;
         None
     }
 

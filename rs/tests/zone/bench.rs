@@ -283,7 +283,7 @@ impl Bench {
                 let window = if down { WINDOW } else { WINDOW / 4 };
                 for _ in 0..flow.pace.min(flow.received + window - flow.sent) {
                     let (id, bytes) = (FlowId(down.into()), payload(flow.sent).into());
-                    let body = Body::Packet(Packet { mobile: NodeId(0), flow: id, sequence: 0, bytes });
+                    let body = Body::Packet(Packet::new(NodeId(0), id, 0, bytes));
                     let mail = Mail { peer: relay, at: now, body };
                     if down {
                         output.mail.push(mail)

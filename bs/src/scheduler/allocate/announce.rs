@@ -4,6 +4,8 @@ use dot16_access::Placement;
 use dot16_fec::{BurstSize, Mcs, SubPacket};
 use dot16_phy::downlink::{DlIe, Ie};
 
+use dot16_phy::uplink::ranging::Group;
+
 use super::uplink::burst::grant_contender;
 use crate::announcements::Announcements;
 use crate::harq::downlink::Transmission;
@@ -13,13 +15,22 @@ use crate::scheduler::builder::{Addressee, PlanBuilder};
 use crate::scheduler::partitions::{best_partition, lrus_for, partition_lrus};
 use crate::scheduler::plan::{Position, Shortage, best_fit};
 
+/// Request codes get at most one grant for so many LRUs of the uplink, so that they cannot crowd out data or entry.
+const LRUS_PER_REQUEST_GRANT: usize = 16;
+
 /// Sends as many of the announcements as fit, in their order.
 pub(in crate::scheduler) fn announce(
     plan: &mut PlanBuilder,
     queue: &mut Announcements,
     ul_harq: &mut UlHarq,
 ) {
+    let mut request_grants =
+        (plan.frame().air.timing.ul_lrus().iter().sum::<usize>() / LRUS_PER_REQUEST_GRANT).max(2);
     queue.serve(plan.frame().count, |announcement| {
+        if announcement.grant.as_ref().is_some_and(|contender| contender.group == Group::Request) {
+            let Some(left) = request_grants.checked_sub(1) else { return };
+            request_grants = left;
+        }
         if !announcement.pdus.is_empty() && broadcast(plan, announcement.mask, &announcement.pdus).is_ok() {
             announcement.pdus.clear();
         }

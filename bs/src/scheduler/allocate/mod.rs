@@ -10,7 +10,7 @@ pub(super) use announce::announce;
 pub(super) use downlink::dynamic::fill_downlink;
 pub(super) use group::GroupAllocator;
 pub(super) use persistent::{PersistentDownlink, PersistentUplink};
-pub(super) use uplink::dynamic::{grant_uplink, hold_uplink};
+pub(super) use uplink::dynamic::grant_uplink;
 pub(super) use uplink::retransmit::answer_uplink;
 
 use dot16_core::Db;

@@ -67,6 +67,11 @@ impl Receiver {
         }
     }
 
+    /// The bytes that it holds of SDUs that are not whole or not in turn yet.
+    pub fn held_bytes(&self) -> usize {
+        self.partial.len() + self.held.iter().flatten().map(|held| held.bytes.len()).sum::<usize>()
+    }
+
     /// Its CID.
     pub fn cid(&self) -> Cid {
         self.cid

@@ -139,6 +139,17 @@ impl Sender {
         }
     }
 
+    /// Takes out the SDUs of which nothing has been sent, each with the frame in which it was pushed.
+    pub fn take_waiting(&mut self) -> Vec<(Bytes, u32)> {
+        self.waiting_bytes = 0;
+        self.waiting.drain(..).map(|sdu| (sdu.bytes, sdu.pushed)).collect()
+    }
+
+    /// The bytes of the SDUs that it has begun to send, and must still keep.
+    pub fn started_bytes(&self) -> usize {
+        self.started.iter().map(|sdu| sdu.bytes.len()).sum()
+    }
+
     /// SDU bytes that wait for their first transmission.
     pub fn queued_bytes(&self) -> usize {
         self.waiting_bytes + self.started.back().map_or(0, Sdu::uncut)

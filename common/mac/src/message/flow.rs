@@ -10,10 +10,17 @@ use crate::wire::{Reader, Tlvs, Writer, codes};
 const SFID: u8 = 1;
 const CID: u8 = 2;
 const MAX_SUSTAINED_RATE: u8 = 7;
+const MIN_RESERVED_RATE: u8 = 9;
 const SCHEDULING: u8 = 11;
 const MAX_LATENCY: u8 = 14;
+const SDU_SIZE: u8 = 16;
 const ARQ_ENABLE: u8 = 18;
 const ARQ_BLOCK_SIZE: u8 = 26;
+const GRANT_INTERVAL: u8 = 40;
+/// Not in 802.16e, whose SDU size has one byte.
+const LONG_SDU_SIZE: u8 = 242;
+/// Not in 802.16e.
+const MEAN_RATE: u8 = 241;
 
 /// A service flow's direction. Its code is the TLV that holds the flow's parameters.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -73,7 +80,15 @@ pub struct ServiceFlow {
     /// Its connection, which the cell chooses.
     pub cid: Option<Cid>,
     /// Its maximum sustained rate.
-    pub rate_bps: Option<u32>,
+    pub max_rate_bps: Option<u32>,
+    /// Its minimum reserved rate.
+    pub min_rate_bps: Option<u32>,
+    /// The rate of its source, which sizes its queue and its ARQ blocks; `None` if that takes what it gets.
+    pub mean_rate_bps: Option<u32>,
+    /// The time between its unsolicited grants.
+    pub grant_interval_ms: Option<u16>,
+    /// The bytes that it has for each of them.
+    pub sdu_bytes: Option<u16>,
     /// How long an SDU is worth delivering.
     pub max_latency_ms: Option<u32>,
     /// How it is given bandwidth.
@@ -86,18 +101,24 @@ pub struct ServiceFlow {
 
 impl ServiceFlow {
     fn write(&self, w: &mut Writer) {
+        let short_sdu = self.sdu_bytes.and_then(|bytes| u8::try_from(bytes).ok());
         w.nested(self.direction as u8, |w| {
             w.tlv(SFID, &self.sfid)
                 .optional(CID, self.cid)
-                .optional(MAX_SUSTAINED_RATE, self.rate_bps)
+                .optional(MAX_SUSTAINED_RATE, self.max_rate_bps)
+                .optional(MIN_RESERVED_RATE, self.min_rate_bps)
                 .optional(
                     SCHEDULING,
                     (self.scheduling != Scheduling::BestEffort).then_some(self.scheduling as u8),
                 )
                 .optional(MAX_LATENCY, self.max_latency_ms)
+                .optional(SDU_SIZE, short_sdu)
                 .optional(ARQ_ENABLE, self.arq_block_bytes.map(|_| 1u8))
                 .optional(ARQ_BLOCK_SIZE, self.arq_block_bytes)
-                .unless_default(PROFILE, &self.profile);
+                .optional(GRANT_INTERVAL, self.grant_interval_ms)
+                .unless_default(PROFILE, &self.profile)
+                .optional(MEAN_RATE, self.mean_rate_bps)
+                .optional(LONG_SDU_SIZE, self.sdu_bytes.filter(|_| short_sdu.is_none()));
         });
     }
 
@@ -116,7 +137,11 @@ impl ServiceFlow {
             sfid: tlvs.required(SFID)?,
             direction,
             cid: tlvs.optional(CID)?,
-            rate_bps: tlvs.optional(MAX_SUSTAINED_RATE)?,
+            max_rate_bps: tlvs.optional(MAX_SUSTAINED_RATE)?,
+            min_rate_bps: tlvs.optional(MIN_RESERVED_RATE)?,
+            mean_rate_bps: tlvs.optional(MEAN_RATE)?,
+            grant_interval_ms: tlvs.optional(GRANT_INTERVAL)?,
+            sdu_bytes: tlvs.optional::<u8>(SDU_SIZE)?.map(u16::from).or(tlvs.optional(LONG_SDU_SIZE)?),
             max_latency_ms: tlvs.optional(MAX_LATENCY)?,
             scheduling: tlvs
                 .optional::<u8>(SCHEDULING)?

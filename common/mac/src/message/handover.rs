@@ -63,6 +63,22 @@ impl MshoReq {
 pub struct HandoverOrder {
     /// Where to go; `None` refuses the handover.
     pub target: Option<HandoverTarget>,
+    /// Why a response has no target. It takes the reserved bits after the mode.
+    pub declined: Declined,
+}
+
+codes! {
+    /// Why MOB_BSHO-RSP names no target.
+    Declined, "reason for declining a handover" {
+        /// The cell knows no such neighbour.
+        Unknown = 0,
+        /// The target has no room.
+        Full = 1,
+        /// The target does not answer.
+        NoAnswer = 2,
+        /// The target has queued the mobile. Another response follows.
+        Queued = 3,
+    }
 }
 
 /// The cell that a mobile is sent to, which has its context and expects it.
@@ -83,6 +99,16 @@ pub struct HandoverTarget {
 }
 
 impl HandoverOrder {
+    /// An order to go to `target`.
+    pub fn to(target: HandoverTarget) -> Self {
+        Self { target: Some(target), ..Self::default() }
+    }
+
+    /// A response without a target.
+    pub fn declined(declined: Declined) -> Self {
+        Self { target: None, declined }
+    }
+
     pub(super) fn write_request(&self, w: &mut Writer) {
         w.zeros(1);
         let Some(target) = &self.target else {
@@ -111,7 +137,7 @@ impl HandoverOrder {
 
     pub(super) fn write_response(&self, w: &mut Writer) {
         let Some(target) = &self.target else {
-            w.bits(NOT_RECOMMENDED, 3);
+            w.bits(NOT_RECOMMENDED, 3).bits(self.declined as u8, 5);
             return;
         };
         w.bits(HARD_HANDOVER, 3).zeros(5).bits(true, 1).bits(1u8, 8).bits(true, 1).zeros(7);
@@ -122,7 +148,7 @@ impl HandoverOrder {
 
     pub(super) fn read_response(r: &mut Reader) -> Result<Self> {
         if !has_target(r, 5)? {
-            return Ok(Self::default());
+            return Ok(Self::declined(Declined::from_code(r.bits(5)? as u8)?));
         }
         r.bits(8)?;
         let (bs_id, [preamble_index, _service_level, _optimisation]) = (r.array()?, r.array()?);
@@ -161,7 +187,7 @@ fn read_end(r: &mut Reader, bs_id: Address, preamble_index: u8, ho_id: Option<u8
     let (action_time, tlvs) = (r.byte()?, r.tlvs()?);
     let (ranging_code, profile) = (tlvs.optional(DEDICATED_CODE)?, tlvs.or_default(PROFILE)?);
     let target = HandoverTarget { bs_id, preamble_index, ho_id, action_time, ranging_code, profile };
-    Ok(HandoverOrder { target: Some(target) })
+    Ok(HandoverOrder::to(target))
 }
 
 codes! {

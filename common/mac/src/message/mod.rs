@@ -16,7 +16,7 @@ pub use arq::{ArqAck, ArqDiscard, ArqFeedback, ArqReset, ResetRole};
 pub use descriptor::{Backoff, CodeGroups, Dcd, Ucd};
 pub use entry::{Capabilities, CidUpdate, CodeAttributes, RangingStatus, RegReq, RegRsp, RngReq, RngRsp};
 pub use flow::{Confirmation, FlowAck, FlowDirection, FlowRequest, FlowResponse, Scheduling, ServiceFlow};
-pub use handover::{HandoverOrder, HandoverTarget, HoInd, HoIndKind, MshoReq};
+pub use handover::{Declined, HandoverOrder, HandoverTarget, HoInd, HoIndKind, MshoReq};
 pub use idle::{DregAction, DregCmd, DregCode, DregReq, PagAdv, Page, PageAction, Paging};
 pub use profile::{AdmissionProfile, ReentryProfile, RegistrationProfile};
 pub use scan::{Measurement, NbrAdv, Neighbour, Quality, ScanPattern, ScnRep, ScnReq, ScnRsp, Station};

@@ -74,11 +74,12 @@ fn flows_and_arq() -> Vec<Message> {
         sfid: 77,
         direction: FlowDirection::Up,
         cid: Some(cid),
-        rate_bps: Some(2_000_000),
+        max_rate_bps: Some(2_000_000),
         max_latency_ms: Some(50),
         scheduling: Scheduling::ExtendedRealTime,
         arq_block_bytes: Some(128),
         profile: vec![1],
+        ..ServiceFlow::default()
     };
     let down = ServiceFlow { sfid: 78, ..ServiceFlow::default() };
     vec![
@@ -137,9 +138,9 @@ fn mobility() -> Vec<Message> {
             candidates: vec![heard(Station::Id(EAST), 12)],
             ..MshoReq::default()
         }),
-        Message::BshoReq(HandoverOrder { target: Some(target.clone()) }),
-        Message::BshoRsp(HandoverOrder { target: Some(target) }),
-        Message::BshoRsp(HandoverOrder { target: None }),
+        Message::BshoReq(HandoverOrder::to(target.clone())),
+        Message::BshoRsp(HandoverOrder::to(target)),
+        Message::BshoRsp(HandoverOrder::default()),
         Message::HoInd(HoInd { kind: HoIndKind::Release, target: EAST, preamble_index: 12 }),
         Message::DregReq(DregReq { code: DregCode::Idle }),
         Message::DregCmd(DregCmd {

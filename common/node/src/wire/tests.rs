@@ -13,7 +13,7 @@ fn output(len: usize) -> Output {
         Output { bursts: vec![burst(-7), burst(900)], sleep_until: Some(5), ..Output::default() };
     output.windows.push(Window { frequency_hz: 2.5e9, span: 3..40 });
     output.log(8, Event::LinkLost { reason: "silence".into() });
-    let payload = Payload::Signalling(Signalling::Attached(NodeId(4)));
+    let payload = Payload::Signalling(Signalling::RelayLost(NodeId(4)));
     output.send(NodeId(2), 9, Body::Relayed(Relayed { source: NodeId(3), destination: NodeId(2), payload }));
     output
 }

@@ -1,5 +1,6 @@
 //! The tables that say what happens: traffic and events.
 
+use dot16_core::ServiceClass;
 use dot16_core::config::{Allocation, Direction, Reuse};
 use dot16_core::world::{Fading, Position};
 
@@ -18,6 +19,9 @@ pub(crate) enum FlowKind {
     FullBuffer,
     Voip,
     Ping,
+    Tcp,
+    Web,
+    Video,
 }
 
 section! {
@@ -26,21 +30,25 @@ section! {
         name: String = name(),
         /// Its mobile. A group gives one flow for each member: NAME-1, NAME-2, …
         ms: String = name(),
-        /// To the mobile or from it. A ping's replies go the other way.
+        /// To the mobile or from it. A ping's replies and TCP's acknowledgements go the other way.
         direction: Direction = choice(&[("down", Direction::Down), ("up", Direction::Up)]).or("down"),
-        /// Even packets, random gaps, all that the network takes, AMR talk spurts, or echoes.
+        /// Even packets, random gaps, all that the network takes, AMR talk spurts, or echoes. Over TCP: a transfer,
+        /// web pages, or a video stream.
         kind: FlowKind = choice(&[
             ("cbr", FlowKind::Cbr),
             ("poisson", FlowKind::Poisson),
             ("full-buffer", FlowKind::FullBuffer),
             ("voip", FlowKind::Voip),
             ("ping", FlowKind::Ping),
+            ("tcp", FlowKind::Tcp),
+            ("web", FlowKind::Web),
+            ("video", FlowKind::Video),
         ]).or("cbr"),
-        /// The mean rate of `cbr` and `poisson`. For `ping`, it replaces `interval`.
+        /// The mean rate of `cbr`, `poisson` and `video`. For `ping`, it replaces `interval`.
         rate: Option<f64> = quantity(Dimension::Rate, "1bps", "1Gbps").optional(),
         /// The time between pings. By default, 100ms.
         interval: Option<f64> = quantity(Dimension::Time, "1ms", "1h").optional(),
-        /// A packet's size. By default 1200B; 64B for `ping`, and 33B of speech for `voip`.
+        /// A packet's size. By default 1200B; 64B for `ping`, 33B of speech for `voip`, and 1500B over TCP.
         packet: Option<f64> = quantity(Dimension::Size, "8B", "9000B").optional(),
         /// It begins once its mobile is connected, and no earlier than this.
         start: f64 = time().or("0s"),
@@ -56,6 +64,23 @@ section! {
             ("persistent", Allocation::Persistent),
             ("group", Allocation::Group),
         ]).or("dynamic"),
+        /// The time between the bursts of a persistent or group allocation, or between unsolicited grants. By default,
+        /// that between its packets.
+        period: Option<f64> = quantity(Dimension::Time, "5ms", "1s").optional(),
+        /// Its scheduling service. By default `ertps` for `voip`, `rtps` with a deadline, and otherwise `be`.
+        class: Option<ServiceClass> = choice(&ServiceClass::NAMED).optional(),
+        /// The rate that its cell reserves for it, or else refuses to. `ugs` reserves its own rate.
+        min_rate: Option<f64> = quantity(Dimension::Rate, "1kbps", "1Gbps").optional(),
+        /// Its greatest sustained rate.
+        max_rate: Option<f64> = quantity(Dimension::Rate, "1kbps", "1Gbps").optional(),
+        /// For `tcp`: the size of each file. By default the transfer has no end.
+        size: Option<f64> = quantity(Dimension::Size, "1B", "1000MB").optional(),
+        /// The time between files; by default none. For `web`, the mean time for which a page is read; by default 30s.
+        pause: Option<f64> = quantity(Dimension::Time, "0s", "1h").optional(),
+        /// Over TCP: the receiver's window. By default 120kB for each 5MHz.
+        window: Option<f64> = quantity(Dimension::Size, "10kB", "16MB").optional(),
+        /// For `video`: how much must be buffered before it plays, or plays on. By default, 500ms.
+        buffer: Option<f64> = quantity(Dimension::Time, "10ms", "60s").optional(),
     }
 }
 

@@ -2,22 +2,18 @@
 
 use std::net::IpAddr;
 
-use dot16_core::config::{Allocation, Direction, FlowConfig};
-use dot16_core::{FlowId, NodeId};
+use dot16_core::FlowId;
+use dot16_core::config::{Direction, FlowConfig};
 
 use super::names::{Names, Wanted};
-use super::{span, too_many};
+use super::too_many;
+use super::traffic::flow;
 use crate::error::{Origin, Result, excerpt};
-use crate::keys::{FlowKeys, FlowKind, Scenario, TunKeys};
+use crate::keys::{Scenario, TunKeys};
 use crate::limits::{FLOWS, FLOWS_PER_MOBILE};
 use crate::plan::{Flow, NodeConfig, Plan, Traffic, Tun, TunEnd};
 use crate::read::kind::Placed;
 
-/// AMR at 12.2 kbit/s sends this many bytes in each period of speech.
-const VOIP_PACKET_BYTES: f64 = 33.0;
-const VOIP_PERIOD_S: f64 = 0.02;
-const VOIP_DEADLINE_S: f64 = 0.05;
-const PING_INTERVAL_S: f64 = 0.1;
 const TUN_MTU: u32 = 1500;
 
 pub(super) fn add_flows(plan: &mut Plan, scenario: &Scenario) -> Result<()> {
@@ -48,7 +44,7 @@ pub(super) fn add_flows(plan: &mut Plan, scenario: &Scenario) -> Result<()> {
     Ok(())
 }
 
-/// Gives a flow its identity, and tells its mobile. The reply of a ping shares the identity for now.
+/// Gives a flow its identity, and tells its mobile. Its reply shares the identity for now.
 fn add_flow(plan: &mut Plan, mut flow: Flow, names: &mut Names, origin: &Origin) -> Result<FlowId> {
     names.claim(&flow.name, origin)?;
     if plan.flows.len() == FLOWS {
@@ -67,7 +63,7 @@ fn add_flow(plan: &mut Plan, mut flow: Flow, names: &mut Names, origin: &Origin)
     Ok(id)
 }
 
-/// Gives the replies of pings the identities after those of all flows.
+/// Gives replies the identities after those of all flows.
 fn number_replies(plan: &mut Plan) {
     let first = plan.flows.len() as u32 + 1;
     let pings =
@@ -80,78 +76,6 @@ fn number_replies(plan: &mut Plan) {
             known.id = reply.id;
         }
     }
-}
-
-/// The flow that `keys` describe, but for its name, identity and mobile.
-fn flow(plan: &Plan, keys: &FlowKeys) -> Result<Flow> {
-    let is_voip = keys.kind == FlowKind::Voip;
-    let packet_bytes = keys.packet.map(f64::round).unwrap_or(match keys.kind {
-        FlowKind::Voip => VOIP_PACKET_BYTES,
-        FlowKind::Ping => 64.0,
-        _ => 1200.0,
-    });
-    let (traffic, rate_bps) = traffic(plan, keys, 8.0 * packet_bytes)?;
-    if rate_bps.is_none() && keys.allocation != Allocation::Dynamic {
-        let refusal =
-            keys.places.at("allocation").error("a full-buffer flow has no steady rate to allocate for");
-        return Err(refusal.help("use dynamic allocation"));
-    }
-    let config = FlowConfig {
-        id: FlowId(0),
-        direction: keys.direction,
-        rate_bps: rate_bps.map(|rate| rate.ceil() as u32),
-        arq: keys.arq.unwrap_or(!is_voip),
-        deadline: keys.deadline.or(is_voip.then_some(VOIP_DEADLINE_S)).map(|seconds| plan.samples(seconds)),
-        allocation: keys.allocation,
-    };
-    let direction = if keys.direction == Direction::Down { Direction::Up } else { Direction::Down };
-    let reply = (keys.kind == FlowKind::Ping).then(|| FlowConfig { direction, ..config.clone() });
-    let (start, stop) = span(plan, keys.start, keys.stop, keys.places.at("stop"))?;
-    let (name, mobile) = (String::new(), NodeId::ORCHESTRATOR);
-    Ok(Flow {
-        name,
-        group: None,
-        mobile,
-        config,
-        reply,
-        traffic,
-        packet_bytes: packet_bytes as u32,
-        start,
-        stop,
-    })
-}
-
-/// What a flow carries, and its rate while it is active.
-fn traffic(plan: &Plan, keys: &FlowKeys, packet_bits: f64) -> Result<(Traffic, Option<f64>)> {
-    let places = &keys.places;
-    if keys.kind != FlowKind::Ping {
-        places.refuse(&["interval"], "unless `kind` is ping")?;
-    }
-    let rate = || {
-        keys.rate.ok_or_else(|| {
-            places.at("rate").error("`rate` is missing").help("add it, as in rate = \"1Mbps\"")
-        })
-    };
-    Ok(match keys.kind {
-        FlowKind::Cbr => (Traffic::Cbr { rate_bps: rate()? }, keys.rate),
-        FlowKind::Poisson => (Traffic::Poisson { rate_bps: rate()? }, keys.rate),
-        FlowKind::FullBuffer => {
-            places.refuse(&["rate"], "on a full-buffer flow")?;
-            (Traffic::FullBuffer, None)
-        }
-        FlowKind::Voip => {
-            places.refuse(&["rate"], "on a voip flow")?;
-            (Traffic::Voip, Some(packet_bits / VOIP_PERIOD_S))
-        }
-        FlowKind::Ping => {
-            if keys.interval.is_some() {
-                places.refuse(&["rate"], "beside `interval`")?;
-            }
-            let interval =
-                keys.interval.or(keys.rate.map(|rate| packet_bits / rate)).unwrap_or(PING_INTERVAL_S);
-            (Traffic::Ping { interval: plan.samples(interval).max(1) }, Some(packet_bits / interval))
-        }
-    })
 }
 
 fn add_tun(plan: &mut Plan, keys: &TunKeys, names: &mut Names) -> Result<()> {
@@ -170,14 +94,7 @@ fn add_tun(plan: &mut Plan, keys: &TunKeys, names: &mut Names) -> Result<()> {
         return Err(places.at("address").error(format!("the address {} is used twice", mobile_end.address)));
     }
     let mut add = |suffix, direction| {
-        let config = FlowConfig {
-            id: FlowId(0),
-            direction,
-            rate_bps: None,
-            arq: true,
-            deadline: None,
-            allocation: Allocation::Dynamic,
-        };
+        let config = FlowConfig::best_effort(FlowId(0), direction);
         let name = format!("{}-{suffix}", keys.name);
         let (traffic, packet_bytes) = (Traffic::Ip, TUN_MTU);
         let flow = Flow {

@@ -10,6 +10,7 @@ mod mobiles;
 mod motion;
 mod names;
 mod planning;
+mod traffic;
 mod unused;
 
 use dot16_core::NodeId;

@@ -3,9 +3,10 @@
 use dot16_core::DropReason;
 use dot16_core::config::Direction;
 use dot16_dsp::Sample;
-use dot16_report::{Drops, Flow, FlowGroup, Latency, Named, Packets, Spread, fairness, ratio};
-use dot16_scenario::Traffic;
+use dot16_report::{Drops, Experience, Flow, FlowGroup, Latency, Named, Packets, Spread, fairness, ratio};
+use dot16_scenario::{Application, Traffic};
 
+use super::experience::experience;
 use super::{RATE_DECIMALS, grouped, measured, name};
 use crate::gateway::ActiveFlow;
 use crate::journal::millis;
@@ -59,12 +60,18 @@ fn flow(run: &Conductor, standing: &Standing) -> Flow {
         Traffic::FullBuffer => "full-buffer",
         Traffic::Voip => "voip",
         Traffic::Ping { .. } => "ping",
+        Traffic::Tcp { application: Application::Web { .. }, .. } => "web",
+        Traffic::Tcp { application: Application::Video { .. }, .. } => "video",
+        Traffic::Tcp { .. } => "tcp",
         Traffic::Ip => "ip",
     };
     Flow {
         ms: name(&run.plan, stream.flow.mobile).unwrap_or_default(),
         direction: if stream.flow.config.direction == Direction::Down { "down" } else { "up" }.into(),
         kind: kind.into(),
+        class: stream.flow.config.class.name().into(),
+        admitted: is_admitted(run, stream),
+        experience: experience_of(run, &[standing]),
         ran_s: run.plan.seconds(stream.ran(run.now)),
         satisfied: standing.satisfied,
         packets: packets(run, &standing.tally, standing.meter, standing.longest_stall),
@@ -81,11 +88,26 @@ fn together(run: &Conductor, flows: &[&Standing], meter: &Meter) -> FlowGroup {
     let satisfied = flows.iter().filter(|flow| flow.satisfied == Some(true)).count();
     FlowGroup {
         packets: packets(run, &sum, meter, longest_stall),
+        experience: experience_of(run, flows),
+        refused_flows: flows.iter().filter(|flow| !is_admitted(run, flow.stream)).count(),
         flows: flows.len(),
         satisfied_ratio: ratio(satisfied as f64, goodputs.len() as f64),
         fairness: fairness(&goodputs),
         flow_goodput_mbps: Spread::of(goodputs, RATE_DECIMALS),
     }
+}
+
+fn is_admitted(run: &Conductor, ActiveFlow { flow, .. }: &ActiveFlow) -> bool {
+    std::iter::once(&flow.config)
+        .chain(&flow.reply)
+        .all(|it| !run.gateway.paths.is_refused(flow.mobile, it.id))
+}
+
+fn experience_of(run: &Conductor, flows: &[&Standing]) -> Experience {
+    experience(
+        flows.iter().map(|it| (it.stream, &it.tally, it.satisfied.is_some())),
+        run.plan.seconds(run.now),
+    )
 }
 
 fn packets(run: &Conductor, tally: &Tally, meter: &Meter, longest_stall: Sample) -> Packets {

@@ -2,6 +2,7 @@
 
 mod cells;
 mod checks;
+mod experience;
 mod flows;
 mod junit;
 mod mobiles;

@@ -4,7 +4,10 @@ mod report;
 mod script;
 mod traffic;
 
-use dot16_core::{Body, Core, Event, Input, Mail, NodeId, Packet, Signalling, Telemetry};
+use dot16_core::{
+    Attachment, Body, Core, Event, FrameNumber, Generation, Input, Mail, NodeId, Packet, Signalling,
+    Telemetry,
+};
 use dot16_dsp::Sample;
 use dot16_scenario::{Overrides, Source, load};
 use serde_json::Value;
@@ -51,8 +54,15 @@ impl Bench {
         self.pending.push(Mail { peer, at: self.conductor.now(), body });
     }
 
+    /// `cell` claims the mobile, as it did so many frames ago.
+    fn attach(&mut self, cell: NodeId, mobile: NodeId, ago: u32) {
+        let frame = FrameNumber::new(self.round as u32 / 2 - ago);
+        let attachment = Attachment { mobile, generation: Generation(0), frame, refused: Vec::new() };
+        self.post(cell, Body::Signalling(Signalling::Attached(attachment)));
+    }
+
     fn connect(&mut self, mobile: NodeId) {
-        self.post(WEST, Body::Signalling(Signalling::Attached(mobile)));
+        self.attach(WEST, mobile, 0);
         self.post(mobile, Body::Telemetry(Telemetry::Event(Event::Registered { cell: WEST })));
         self.post(mobile, Body::Telemetry(Telemetry::Event(Event::Connected { cell: WEST })));
     }

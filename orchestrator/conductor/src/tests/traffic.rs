@@ -1,6 +1,4 @@
-use dot16_core::Signalling;
-use dot16_core::Telemetry;
-use dot16_core::{DropReason, FlowId};
+use dot16_core::{DropReason, FlowId, Signalling, Telemetry};
 
 use super::*;
 
@@ -58,12 +56,14 @@ fn each_fault_raises_its_own_count() {
 fn downlink_packets_follow_the_cell_that_last_attached() {
     let mut bench = Bench::with_flow(CBR);
     let mut sent = bench.run(20);
-    bench.post(EAST, Body::Signalling(Signalling::Attached(CAR)));
-    bench.post(WEST, Body::Signalling(Signalling::Detached(CAR)));
+    bench.attach(EAST, CAR, 0);
+    // An earlier claim that was held up, and the end of an earlier registration.
+    bench.attach(WEST, CAR, 2);
+    bench.post(WEST, Body::Signalling(Signalling::Detached(CAR, Generation(7))));
     sent.extend(bench.run(20));
-    bench.post(EAST, Body::Signalling(Signalling::Detached(CAR)));
+    bench.post(EAST, Body::Signalling(Signalling::Detached(CAR, Generation(0))));
     sent.extend(bench.run(30));
-    bench.post(WEST, Body::Signalling(Signalling::Attached(CAR)));
+    bench.attach(WEST, CAR, 0);
     sent.extend(bench.run(10));
     assert_eq!(sent.iter().map(|mail| mail.peer).collect::<Vec<_>>(), [WEST, WEST, EAST, EAST, WEST]);
     assert!(packets(sent).iter().map(|packet| packet.sequence).eq(0..5));
@@ -122,7 +122,7 @@ fn a_full_buffer_keeps_any_link_busy_with_a_short_queue() {
             queue = queue.saturating_sub(per_frame);
             bench.post(
                 WEST,
-                Body::Signalling(Signalling::Backlog {
+                Body::Telemetry(Telemetry::Backlog {
                     flow: FlowId(1),
                     queued_bytes: 1000 * queue,
                     next_sequence,

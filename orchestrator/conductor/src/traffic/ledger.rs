@@ -22,6 +22,8 @@ const STALLED_S: f64 = 0.5;
 /// Lost packets remembered in case they arrive, and delivered outside packets in case they arrive again.
 const MEMORY: usize = 4096;
 
+/// What one packet counts for in the jitter: section 6.4.1 of RFC 3550.
+const JITTER_GAIN: f64 = 1.0 / 16.0;
 const PAST_DEADLINE: Loss = Loss::Dropped(DropReason::Deadline);
 
 #[derive(Clone, Copy)]
@@ -47,13 +49,16 @@ pub(crate) struct Ledger {
     delivered_hashes: VecDeque<u64>,
     /// The greatest number delivered.
     newest: Option<u64>,
+    /// The latency of the last packet, and the jitter so far, in samples.
+    last_latency: Option<Sample>,
+    jitter: Option<f64>,
 }
 
 impl Ledger {
     pub fn new(plan: &Plan, flow: &Flow) -> Self {
         Self {
             tally: Tally::default(),
-            key: (flow.traffic != Traffic::Ip)
+            key: (!matches!(flow.traffic, Traffic::Ip | Traffic::Tcp { .. }))
                 .then(|| stream(plan.seed, &["payload", &flow.name]).next_u64()),
             sample_rate: f64::from(plan.world.sample_rate),
             deadline: flow.config.deadline,
@@ -65,6 +70,8 @@ impl Ledger {
             lost: BTreeMap::new(),
             delivered_hashes: VecDeque::new(),
             newest: None,
+            last_latency: None,
+            jitter: None,
         }
     }
 
@@ -109,6 +116,10 @@ impl Ledger {
             self.tally.settled += 1;
             self.tally.on_time += u64::from(!is_late);
             self.tally.latencies.record((latency as f64 * 1e6 / self.sample_rate).round() as u64);
+        }
+        if let Some(last) = self.last_latency.replace(latency) {
+            let jitter = self.jitter.get_or_insert(0.0);
+            *jitter += JITTER_GAIN * ((latency - last).abs() as f64 - *jitter);
         }
         self.newest = self.newest.max(Some(number));
         self.stall.end(at);
@@ -169,6 +180,10 @@ impl Ledger {
     /// Whether the flow has had packets to deliver for a long time, and has delivered none.
     pub fn is_stalled(&self, now: Sample) -> bool {
         self.is_long(self.stall.length(now))
+    }
+
+    pub fn jitter_ms(&self) -> Option<f64> {
+        self.jitter.map(|jitter| 1e3 * jitter / self.sample_rate)
     }
 
     pub fn longest_stall(&self, now: Sample) -> Sample {

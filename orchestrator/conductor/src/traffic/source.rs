@@ -42,7 +42,7 @@ pub(crate) struct Source {
 struct QueueEstimate {
     frames_ahead: f64,
     /// The sequence number and time of each packet that the node has yet to take in.
-    in_transit: VecDeque<(u32, Sample)>,
+    in_transit: VecDeque<(u64, Sample)>,
     /// Packets queued at the node, and those that it sends in a frame.
     queued: f64,
     drain: f64,
@@ -79,7 +79,7 @@ impl Source {
     }
 
     /// The time and length of the next packet in `from..until`, which is handed in with `sequence`.
-    pub fn next(&mut self, from: Sample, until: Sample, sequence: u32) -> Option<(Sample, u32)> {
+    pub fn next(&mut self, from: Sample, until: Sample, sequence: u64) -> Option<(Sample, u32)> {
         if self.traffic == Traffic::FullBuffer {
             return (self.due < until as f64 && self.queue.wants_more()).then(|| {
                 let at = from.max(self.due as Sample);
@@ -93,7 +93,7 @@ impl Source {
                 Traffic::Poisson { rate_bps } => (self.random_gap(rate_bps), Some(self.packet_bytes)),
                 Traffic::Ping { interval } => (interval as f64, Some(self.packet_bytes)),
                 Traffic::Voip => (SPEECH_FRAME_S * self.sample_rate, self.speech_frame()),
-                Traffic::FullBuffer | Traffic::Ip => break,
+                Traffic::FullBuffer | Traffic::Tcp { .. } | Traffic::Ip => break,
             };
             let at = self.due as Sample;
             self.due += gap;
@@ -105,13 +105,11 @@ impl Source {
     }
 
     /// Takes in the node's word, given once a frame, on its queue.
-    pub fn backlog(&mut self, at: Sample, queued_bytes: u32, next_sequence: u32) {
+    pub fn backlog(&mut self, at: Sample, queued_bytes: u32, next_sequence: u64) {
         let queue = &mut self.queue;
         let before = queue.queued + queue.in_transit.len() as f64;
         let oldest = at - (TRANSIT_S * self.sample_rate) as Sample;
-        queue
-            .in_transit
-            .retain(|&(sequence, sent)| sequence.wrapping_sub(next_sequence) as i32 >= 0 && sent > oldest);
+        queue.in_transit.retain(|&(sequence, sent)| sequence >= next_sequence && sent > oldest);
         queue.queued = f64::from(queued_bytes) / f64::from(self.packet_bytes);
         let drained = (before - queue.queued - queue.in_transit.len() as f64).max(0.0);
         queue.drain += DRAIN_WEIGHT * (drained - queue.drain);

@@ -1,5 +1,6 @@
 //! Puts one mobile's downlink bursts into the plan: new ones, and those that HARQ wants sent again.
 
+use dot16_access::Periodic;
 use dot16_access::Placement;
 use dot16_core::Db;
 use dot16_fec::{BurstSize, Mcs};
@@ -27,11 +28,16 @@ pub(in crate::scheduler) struct Format<'a> {
 }
 
 /// Fills a new burst from the mobile's connections.
-fn fill(frame: Frame, mobile: &mut Mobile, format: Format, is_periodic: bool) -> Result<NewBurst, Shortage> {
+fn fill(
+    frame: Frame,
+    mobile: &mut Mobile,
+    format: Format,
+    periodic: Option<Periodic>,
+) -> Result<NewBurst, Shortage> {
     let Format { placement, mcs, at_limit, shaping } = format;
     let size = BurstSize::new(mcs, placement.dl_tones(&frame.air.dl)).ok_or(Shortage::Lrus)?;
     let mut payload = Vec::with_capacity(size.payload_bytes());
-    let receipts = mobile.context.connections.fill(size.payload_bytes(), &mut payload);
+    let receipts = mobile.context.connections.fill(size.payload_bytes(), &mut payload, periodic);
     let is_own =
         lrus_at(frame, placement.subframes.start, Partition::Own).contains(&placement.node.range().start);
     let shaping = shaping.or_else(|| is_own.then(|| Basis::OwnPartition.into()));
@@ -43,7 +49,7 @@ fn fill(frame: Frame, mobile: &mut Mobile, format: Format, is_periodic: bool) ->
         placement: placement.clone(),
         at_limit,
         shaping,
-        is_periodic,
+        is_periodic: periodic.is_some(),
     })
 }
 
@@ -56,7 +62,7 @@ pub(super) fn send_new(
 ) -> Result<(), Shortage> {
     let acid = mobile.free_acid().ok_or(Shortage::HarqChannel)?;
     let (frame, code) = (plan.frame(), format.mcs.index());
-    let burst = fill(frame, mobile, format, false)?;
+    let burst = fill(frame, mobile, format, None)?;
     mobile.dl.harq.begin(acid, !mobile.dl.harq.ai_sn(acid), burst, frame.count);
     assign(plan, mobile, acid, room, code, false);
     Ok(())
@@ -66,12 +72,13 @@ pub(super) fn send_new(
 pub(in crate::scheduler) fn begin_periodic(
     frame: Frame,
     mobile: &mut Mobile,
+    periodic: Periodic,
     (acid, ai_sn): (usize, bool),
     format: Format,
     out: &mut Outbox,
 ) -> Result<(), Shortage> {
     mobile.abandon_burst(acid, out);
-    let burst = fill(frame, mobile, format, true)?;
+    let burst = fill(frame, mobile, format, Some(periodic))?;
     mobile.dl.harq.begin(acid, ai_sn, burst, frame.count);
     Ok(())
 }

@@ -1,5 +1,8 @@
 //! A mobile that competes for a frame's downlink.
 
+use dot16_access::scheduling::Prospect;
+use dot16_core::Tier;
+use dot16_core::config::{Allocation, Direction};
 use dot16_fec::Mcs;
 
 use super::burst::{Format, send_new};
@@ -8,30 +11,45 @@ use crate::mobiles::Mobile;
 use crate::scheduler::builder::{DlRoom, PlanBuilder};
 use crate::scheduler::plan::Shortage;
 
+/// Where priorities are added up and compared as numbers, each tier counts so many times as much as the next.
+const TIER_WEIGHT: f32 = 1e4;
+
 pub(super) struct Candidate<'m> {
     mobile: &'m mut Mobile,
-    /// What its next persistent or group burst will carry.
+    /// What its next persistent or group bursts will carry.
     reserved: usize,
+    /// Whether other mobiles wait too, so that its bursts must keep to the tier that has earned them.
+    is_contested: bool,
     backlog: usize,
-    is_urgent: bool,
+    tier: Tier,
     /// Why it has got nothing so far; `Ok` once it has got something.
     result: Result<(), Shortage>,
 }
 
 impl<'m> Candidate<'m> {
     pub fn new(mobile: &'m mut Mobile, reserved: usize) -> Self {
-        let mut candidate =
-            Self { mobile, reserved, backlog: 0, is_urgent: false, result: Err(Shortage::Lrus) };
+        let (tier, result) = (Tier::BestEffort, Err(Shortage::Lrus));
+        let mut candidate = Self { mobile, reserved, is_contested: false, backlog: 0, tier, result };
         candidate.refresh();
         candidate
     }
 
+    pub fn set_contested(&mut self, is_contested: bool) {
+        if std::mem::replace(&mut self.is_contested, is_contested) != is_contested {
+            self.refresh();
+        }
+    }
+
     fn refresh(&mut self) {
         let connections = &self.mobile.context.connections;
-        let backlog = connections.backlog();
-        let can_wait = backlog <= self.reserved && backlog == connections.periodic_backlog();
-        self.backlog = if can_wait { 0 } else { backlog };
-        self.is_urgent = self.backlog > 0 && connections.urgent_backlog() > 0;
+        let periodic =
+            [Allocation::Persistent, Allocation::Group].map(|kind| connections.periodic_backlog(kind));
+        let periodic: usize = periodic.iter().sum();
+        let can_wait = if periodic <= self.reserved { periodic } else { 0 };
+        let tier = Tier::ALL.into_iter().find(|&tier| connections.backlog_through(tier) > can_wait);
+        let last = tier.map(|tier| if self.is_contested { tier } else { Tier::BestEffort });
+        self.backlog = last.map_or(0, |last| connections.backlog_through(last));
+        self.tier = tier.unwrap_or_default();
     }
 
     pub fn mobile(&self) -> &Mobile {
@@ -47,9 +65,16 @@ impl<'m> Candidate<'m> {
         self.backlog
     }
 
-    /// Whether some of that is management, or has a deadline.
-    pub fn is_urgent(&self) -> bool {
-        self.is_urgent
+    /// The first tier in which it has something.
+    pub fn tier(&self) -> Tier {
+        self.tier
+    }
+
+    /// The policy's priority for a resource, raised by its tier.
+    pub fn priority(&self, plan: &PlanBuilder, rate: f32, wideband_rate: f32) -> f32 {
+        let prospect = Prospect { mobile: self.mobile.id, rate, wideband_rate };
+        plan.priority(Direction::Down, prospect)
+            * TIER_WEIGHT.powi(Tier::BestEffort as i32 - self.tier as i32)
     }
 
     /// Whether it has something to send, and a HARQ channel for it.

@@ -1,6 +1,7 @@
-//! Fills the downlink: retransmissions first, then new bursts in the order of the scheduling policy.
+//! Fills the downlink: retransmissions first, then new bursts tier by tier, and within a tier in the order of the scheduling policy.
 
 use dot16_access::scheduling::Prospect;
+use dot16_core::Tier;
 use dot16_core::config::{Allocation, Direction};
 use dot16_fec::Mcs;
 
@@ -39,11 +40,13 @@ pub(in crate::scheduler) fn fill_downlink(
     let mut candidates = Vec::new();
     for mobile in mobiles.iter_mut() {
         plan.policy(Direction::Down).age(mobile.id);
-        if mobile.presence.listens(frame.number()) {
+        if mobile.presence.is_reachable(frame.number()) {
             let reserved = reserved_bytes(frame, mobile, persistent);
             candidates.push(Candidate::new(mobile, reserved));
         }
     }
+    let is_contested = candidates.iter().filter(|candidate| candidate.backlog() > 0).count() > 1;
+    candidates.iter_mut().for_each(|candidate| candidate.set_contested(is_contested));
     fill_band_zones(plan, &mut candidates);
     for candidate in &mut candidates {
         for acid in 0..ACIDS {
@@ -80,32 +83,43 @@ pub(in crate::scheduler) fn fill_downlink(
     }
 }
 
-/// What a mobile's next persistent or group burst will carry. What its group has just left over cannot wait.
+/// What a mobile's next persistent and group bursts will carry. What its group has just left over cannot wait.
 fn reserved_bytes(frame: Frame, mobile: &Mobile, persistent: &PersistentDownlink) -> usize {
-    match mobile.periodic(Direction::Down, Allocation::Group) {
+    let grouped = match mobile.periodic(Direction::Down, Allocation::Group) {
         Some(periodic) if frame.air.is_group_frame(mobile.id, periodic, frame.number().get()) => 0,
-        Some(_) => mobile.dl.spurt.bytes(),
-        None => persistent.bytes(mobile.id, &frame.air.dl),
-    }
+        _ => mobile.dl.spurts.bytes(Allocation::Group),
+    };
+    grouped + persistent.bytes(mobile.id, &frame.air.dl)
 }
 
+/// Goes through the tiers. A mobile whose burst has emptied one tier competes again in the next.
 fn fill_subframe(plan: &mut PlanBuilder, candidates: &mut Vec<Candidate>, turn: Turn) {
-    candidates.retain(|candidate| candidate.backlog() > 0);
-    candidates.sort_by_cached_key(|candidate| {
-        let mobile = candidate.mobile();
-        let prospect = Prospect::wideband(mobile.id, mobile.dl.adaptation.efficiency(turn.partition));
-        (!candidate.is_urgent(), descending(plan.priority(Direction::Down, prospect)))
-    });
-    for index in 0..candidates.len() {
-        let is_served = send_spatially(plan, &mut candidates[index..], turn.subframe);
-        let candidate = &mut candidates[index];
-        // What a MIMO burst leaves over must not take the HARQ channel of a later subframe.
-        let has_spare_channel = candidate.mobile().dl.harq.free_channels() > turn.later.len();
-        if candidate.backlog() > 0
-            && (!is_served || has_spare_channel)
-            && let Err(shortage) = send_by_diversity(plan, candidate, turn)
-        {
-            candidate.note(shortage);
+    for tier in Tier::ALL {
+        candidates.retain(|candidate| candidate.backlog() > 0);
+        let count = candidates.iter().filter(|candidate| candidate.tier() == tier).count();
+        if count == 0 {
+            continue;
+        }
+        candidates.sort_by_cached_key(|candidate| {
+            let mobile = candidate.mobile();
+            let prospect = Prospect::wideband(mobile.id, mobile.dl.adaptation.efficiency(turn.partition));
+            let priority = plan.priority(Direction::Down, prospect);
+            (candidate.tier() != tier, candidate.tier(), descending(priority))
+        });
+        let is_contested = candidates.len() > 1;
+        for index in 0..count {
+            candidates[index].set_contested(is_contested);
+            let is_served = send_spatially(plan, &mut candidates[index..], turn.subframe);
+            let candidate = &mut candidates[index];
+            // What a MIMO burst leaves over must not take the HARQ channel of a later subframe.
+            let has_spare_channel = candidate.mobile().dl.harq.free_channels() > turn.later.len();
+            if candidate.backlog() > 0
+                && candidate.tier() == tier
+                && (!is_served || has_spare_channel)
+                && let Err(shortage) = send_by_diversity(plan, candidate, turn)
+            {
+                candidate.note(shortage);
+            }
         }
     }
 }
@@ -115,7 +129,7 @@ fn send_by_diversity(plan: &mut PlanBuilder, candidate: &mut Candidate, turn: Tu
     let (layout, connections) = (&frame.air.dl, &mobile.context.connections);
     mobile.free_acid().ok_or(Shortage::HarqChannel)?;
     let forced =
-        frame.config.air.dl_mcs.and_then(Mcs::new).filter(|_| backlog > connections.urgent_backlog());
+        frame.config.air.dl_mcs.and_then(Mcs::new).filter(|_| backlog > connections.management_backlog());
     let limit = forced.unwrap_or_else(|| mcs_for(mobile.dl.adaptation.sinr(turn.partition)));
 
     let lrus = lrus_at(frame, turn.subframe, turn.partition);
@@ -131,7 +145,7 @@ fn send_by_diversity(plan: &mut PlanBuilder, candidate: &mut Candidate, turn: Tu
     let mcs = match payload_bytes(limit, tones) {
         carried if carried >= backlog => forced.or_else(|| mcs_carrying(backlog, tones)),
         // The last few LRUs of this subframe are not worth the ACK channel that a whole later one needs.
-        _ if !candidate.is_urgent()
+        _ if candidate.tier() != Tier::Urgent
             && is_remnant
             && plan.grid().spare_ack_channels(turn.subframe, turn.later) == 0 =>
         {

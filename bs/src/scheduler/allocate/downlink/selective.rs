@@ -2,10 +2,8 @@
 
 use std::ops::Range;
 
-use dot16_access::scheduling::Prospect;
 use dot16_access::selects_bands;
 use dot16_core::Db;
-use dot16_core::config::Direction;
 use dot16_fec::Mcs;
 use dot16_mac::SEQUENCED_PDU_OVERHEAD;
 use dot16_phy::downlink::{BANDS, Layout, Node, SUBBAND_PRUS};
@@ -41,8 +39,7 @@ impl BandRanking {
         let nats: [f32; BANDS] =
             std::array::from_fn(|band| mobile.dl.adaptation.band_sinr(band).ratio().ln_1p());
         let wideband_rate = nats.iter().sum::<f32>() / BANDS as f32;
-        let priority =
-            |rate| plan.priority(Direction::Down, Prospect { mobile: mobile.id, rate, wideband_rate });
+        let priority = |rate| candidate.priority(plan, rate, wideband_rate);
         Self { candidate: index, nats, priorities: nats.map(priority) }
     }
 

@@ -3,9 +3,7 @@
 use std::ops::Range;
 
 use dot16_access::Streams;
-use dot16_access::scheduling::Prospect;
 use dot16_core::Db;
-use dot16_core::config::Direction;
 use dot16_fec::Mcs;
 use dot16_phy::downlink::{Beam, MOST_USERS, Mimo, MimoMode, SystemInfo};
 
@@ -86,12 +84,7 @@ fn choose(plan: &PlanBuilder, candidates: &[Candidate], subframe: usize) -> Vec<
     let most = plan
         .dl_room(first.mobile(), subframe..subframe + 1, crus, usize::MAX)
         .map_or(0, |room| room.placement.lrus());
-    let priority = |candidate: &Candidate, rate: f32| {
-        plan.priority(
-            Direction::Down,
-            Prospect { mobile: candidate.mobile().id, rate, wideband_rate: plain_bits(candidate) },
-        )
-    };
+    let priority = |candidate: &Candidate, rate: f32| candidate.priority(plan, rate, plain_bits(candidate));
     let worth = |shares: &[Share]| -> f32 {
         let of = |share: &Share| {
             let candidate = &candidates[share.candidate];

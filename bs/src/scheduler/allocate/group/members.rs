@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 
 use dot16_access::{GROUP_IDLE_FRAMES, Periodic};
-use dot16_core::config::Direction;
+use dot16_core::config::{Allocation, Direction};
 use dot16_core::{FrameCount, NodeId};
 use dot16_fec::Mcs;
 
@@ -58,6 +58,10 @@ impl Members {
         }
     }
 
+    pub fn mobiles(&self) -> impl Iterator<Item = NodeId> {
+        self.members.keys().copied()
+    }
+
     pub fn forget(&mut self, mobile: NodeId) {
         self.members.remove(&mobile);
     }
@@ -74,17 +78,19 @@ impl Members {
     ) -> Result<(), Shortage> {
         let uplink = self.direction == Direction::Up;
         let sets = frame.air.group_sets(uplink);
-        let (spurt, sinr) = match self.direction {
-            Direction::Up => (mobile.ul.spurt, mobile.ul.adaptation.sinr(TYPICAL_LRUS)),
-            Direction::Down => (mobile.dl.spurt, mobile.dl.adaptation.sinr(best_partition(&frame.air.dl))),
+        let (spurts, sinr) = match self.direction {
+            Direction::Up => (&mobile.ul.spurts, mobile.ul.adaptation.sinr(TYPICAL_LRUS)),
+            Direction::Down => (&mobile.dl.spurts, mobile.dl.adaptation.sinr(best_partition(&frame.air.dl))),
         };
-        let bytes = match self.direction {
-            Direction::Up if spurt.may_go_on(frame.count, periodic) => spurt.bytes(),
-            Direction::Up => 0,
-            Direction::Down => mobile.context.connections.periodic_backlog().min(spurt.bytes()),
-        };
+        // What the largest range cannot hold goes in dynamic bursts.
+        let largest = sets.sizes.last().map_or(0, |sizes| usize::from(*sizes.end()));
+        let most = spurts.bytes(Allocation::Group).min(largest);
+        let bytes = most.min(match self.direction {
+            Direction::Up => spurts.expected_bytes(Allocation::Group, frame.count),
+            Direction::Down => mobile.context.connections.periodic_backlog(Allocation::Group),
+        });
         let limit = mcs_for(sinr - PERIODIC_MARGIN).index();
-        let size_range = sets.sizes.iter().position(|sizes| spurt.bytes() <= usize::from(*sizes.end()));
+        let size_range = sets.sizes.iter().position(|sizes| most <= usize::from(*sizes.end()));
         let size_range = size_range.ok_or(Shortage::GroupPlace)? as u8;
         let boost = mobile.dl.adaptation.control_boost();
 

@@ -58,9 +58,9 @@ impl GroupAllocator {
             let due: Vec<_> = due.collect();
             let mut taken = members.places_of(due.iter().map(|(mobile, _)| mobile.id));
             let mut contents = BTreeMap::new();
-            for (mobile, periodic) in
-                due.into_iter().filter(|(mobile, _)| !mobile.presence.is_away(frame.number()))
-            {
+            for (mobile, periodic) in due.into_iter().filter(|(mobile, _)| {
+                !mobile.presence.is_away(frame.number()) && !mobile.presence.is_missing()
+            }) {
                 if let Err(shortage) = members.enrol(frame, mobile, periodic, &mut taken, &mut contents, out)
                 {
                     plan.note_unserved(mobile.id, direction, shortage);
@@ -103,6 +103,11 @@ impl GroupAllocator {
         }
     }
 
+    /// The mobiles that are in a group.
+    pub fn holders(&self) -> impl Iterator<Item = NodeId> {
+        self.dl.mobiles().chain(self.ul.mobiles())
+    }
+
     pub fn forget(&mut self, mobile: NodeId) {
         self.dl.forget(mobile);
         self.ul.forget(mobile);
@@ -118,7 +123,7 @@ fn send_to_member(
 ) -> Result<(), Shortage> {
     let (acid, ai_sn) = periodic.group_harq(plan.frame().number().get());
     let format = Format { placement: &burst.placement, mcs: burst.mcs, at_limit: Some(false), shaping: None };
-    begin_periodic(plan.frame(), mobile, (acid.into(), ai_sn), format, out)?;
+    begin_periodic(plan.frame(), mobile, periodic, (acid.into(), ai_sn), format, out)?;
     transmit(plan, mobile, acid.into(), &burst.placement, burst.mcs.index(), burst.ack);
     Ok(())
 }
@@ -143,6 +148,6 @@ fn grant_member(
     };
     harq.push(open(plan, mobile, grant)?);
     // What it has asked for is most likely this packet.
-    mobile.ul.requests.limit(0);
+    mobile.ul.requests.satisfy_urgent();
     Ok(())
 }

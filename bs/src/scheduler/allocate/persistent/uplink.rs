@@ -1,4 +1,4 @@
-//! Persistent allocations in the uplink.
+//! Persistent allocations in the uplink. Its IEs name no HARQ channel, so a mobile has one for all its flows.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -8,9 +8,11 @@ use dot16_core::config::{Allocation, Direction};
 use dot16_core::{Db, NodeId};
 use dot16_phy::downlink::{Ie, UlIe};
 
+use dot16_phy::uplink::LRU_DATA_TONES;
+
 use super::allocation::{ENDINGS, Persistent, State};
 use crate::harq::uplink::{FeedbackPlace, Grant, GrantKind, Outcome, Owner, Reception, UlHarq, UlProcess};
-use crate::link_adaptation::mcs_for;
+use crate::link_adaptation::{mcs_for, payload_bytes};
 use crate::mobiles::Mobile;
 use crate::outbox::Outbox;
 use crate::scheduler::allocate::PERIODIC_MARGIN;
@@ -52,7 +54,9 @@ impl PersistentUplink {
             plan.grid().ul_is_free(&held.placement) && plan.grid().ack_index_is_free(subframe, held.channel);
         let is_too_fast =
             mcs_for(mobile.ul.adaptation.sinr(held.placement.lrus()) + PERIODIC_MARGIN) < held.mcs;
-        if !held.is_ending() && (held.state == State::Offered || is_too_fast || !is_free) {
+        let room = payload_bytes(held.mcs, held.placement.lrus() * LRU_DATA_TONES);
+        let is_too_small = room < mobile.ul.spurts.expected_bytes(Allocation::Persistent, frame.count);
+        if !held.is_ending() && (held.state == State::Offered || is_too_fast || is_too_small || !is_free) {
             held.offer_again(frame.count);
             return None;
         }
@@ -112,6 +116,11 @@ impl PersistentUplink {
         self.held.remove(&mobile);
     }
 
+    /// The mobiles that have an allocation.
+    pub fn holders(&self) -> impl Iterator<Item = NodeId> {
+        self.held.keys().copied()
+    }
+
     fn release(&mut self, mobile: NodeId, out: &mut Outbox) {
         if self.held.remove(&mobile).is_some() {
             out.allocation(mobile, Direction::Up, false);
@@ -127,14 +136,17 @@ impl PersistentUplink {
         out: &mut Outbox,
     ) -> Result<(), Shortage> {
         let frame = plan.frame();
+        let spurts = &mobile.ul.spurts;
+        let bytes = spurts.expected_bytes(Allocation::Persistent, frame.count);
         let is_due = match self.held.get(&mobile.id) {
             Some(held) => held.is_offer_due(frame.count),
-            None => mobile.ul.requests.wanted() > 0 && mobile.ul.spurt.may_go_on(frame.count, periodic),
+            None => mobile.ul.requests.wanted() > 0 && bytes > 0,
         };
         if !is_due {
             return Ok(());
         }
-        let (to, demand) = (Addressee::mobile(mobile), Demand::exactly(mobile.ul.spurt.bytes()));
+        let bytes = if bytes > 0 { bytes } else { spurts.bytes(Allocation::Persistent) };
+        let (to, demand) = (Addressee::mobile(mobile), Demand::exactly(bytes));
         let link = mobile.ul.adaptation.with_margin(PERIODIC_MARGIN);
         // Mobiles take the subframes in turn, so that no USCCH runs out of ACK indices.
         let subframes = frame.air.ul.subframes();

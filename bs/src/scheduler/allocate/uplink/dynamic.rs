@@ -1,8 +1,9 @@
-//! Grants new uplink bursts: polls and flows with a deadline first, then in the order of the scheduling policy.
+//! Grants new uplink bursts: polls first, then tier by tier, and within a tier in the order of the scheduling policy.
 
 use std::ops::Range;
 
 use dot16_access::scheduling::Prospect;
+use dot16_core::Tier;
 use dot16_core::config::Direction;
 use dot16_fec::Mcs;
 use dot16_mac::HEADER_BYTES;
@@ -12,7 +13,7 @@ use dot16_phy::downlink::Ie;
 use super::burst::{Demand, Format, fit, open, subframes_for};
 use crate::harq::uplink::{Grant, GrantKind, UlHarq, UlProcess};
 use crate::link_adaptation::mcs_for;
-use crate::mobiles::{MESSAGE_BYTES, Mobile, Mobiles, PART_OVERHEAD};
+use crate::mobiles::{Mobile, Mobiles, PART_OVERHEAD};
 use crate::scheduler::allocate::descending;
 use crate::scheduler::allocate::persistent::PersistentUplink;
 use crate::scheduler::builder::{Addressee, PlanBuilder};
@@ -23,47 +24,59 @@ const LEAST_PART_BYTES: usize = PART_OVERHEAD + 10;
 /// Mobiles are ranked by their rates on so many LRUs.
 const TYPICAL_LRUS: usize = 4;
 
-/// Leaves each mobile no more than a message's worth to ask for, and that only if `has_turn`.
-pub(in crate::scheduler) fn hold_uplink(mobiles: &mut Mobiles, has_turn: bool) {
-    for mobile in mobiles.iter_mut().filter(|mobile| !mobile.ul.requests.is_polled()) {
-        mobile.ul.requests.limit(if has_turn { MESSAGE_BYTES } else { 0 });
-    }
+/// A mobile that competes for a frame's uplink.
+struct Candidate<'m> {
+    mobile: &'m mut Mobile,
+    /// Why it has got nothing so far; `Ok` once it has got something.
+    result: Result<(), Shortage>,
 }
 
+/// Grants what is wanted, as far as the tier `last`.
 pub(in crate::scheduler) fn grant_uplink(
     plan: &mut PlanBuilder,
     mobiles: &mut Mobiles,
     harq: &mut UlHarq,
     persistent: &PersistentUplink,
+    last: Tier,
 ) {
     let frame = plan.frame();
-    // Each with the reason why it has got nothing so far.
+    let is_waiting = |mobile: &Mobile| match mobile.presence.is_missing() {
+        true => mobile.ul.requests.is_polled(),
+        false => mobile.ul.requests.wanted_through(last) > 0,
+    };
     let mut candidates = Vec::new();
     for mobile in mobiles.iter_mut() {
         plan.policy(Direction::Up).age(mobile.id);
-        if mobile.ul.requests.wanted() > 0 && mobile.presence.listens(frame.number()) {
-            candidates.push((mobile, Err(Shortage::HarqChannel)));
+        if is_waiting(mobile) && mobile.presence.listens(frame.number()) {
+            candidates.push(Candidate { mobile, result: Err(Shortage::HarqChannel) });
         }
     }
     for subframe in frame.air.ul.subframes() {
-        candidates.retain(|(mobile, _)| mobile.ul.requests.wanted() > 0);
-        candidates.sort_by_cached_key(|(mobile, _)| {
+        candidates.retain(|candidate| is_waiting(candidate.mobile));
+        candidates.sort_by_cached_key(|Candidate { mobile, .. }| {
             let rate = mcs_for(mobile.ul.adaptation.sinr(TYPICAL_LRUS)).efficiency();
             let priority = plan.priority(Direction::Up, Prospect::wideband(mobile.id, rate));
-            (!mobile.ul.requests.is_polled(), !mobile.has_urgent_uplink(), descending(priority))
+            (!mobile.ul.requests.is_polled(), mobile.ul.requests.tier(), descending(priority))
         });
-        for (mobile, result) in &mut candidates {
+        let count = candidates.len();
+        for (rank, Candidate { mobile, result }) in candidates.iter_mut().enumerate() {
             let subframes = subframes_for(frame, &mobile.ul.adaptation, subframe);
             // A burst that failed here would lose its retransmissions to the next occurrence.
             let is_kept =
                 frame.air.ul.subframes().len() > subframes.len() && persistent.lies_in(mobile.id, &subframes);
             if subframes.start == subframe && !is_kept && !harq.is_busy(mobile.id, &subframes) {
-                let granted = grant(plan, mobile, subframes).map(|process| harq.push(process));
+                // A mobile's rank holds only for the tier that earned it, unless nobody comes after it.
+                let requests = &mobile.ul.requests;
+                let wanted = match requests.tier().filter(|_| rank + 1 < count) {
+                    _ if mobile.presence.is_missing() => HEADER_BYTES,
+                    tier => requests.wanted_through(tier.unwrap_or(last)),
+                };
+                let granted = grant(plan, mobile, subframes, wanted).map(|process| harq.push(process));
                 *result = result.or(granted);
             }
         }
     }
-    for (mobile, result) in candidates {
+    for Candidate { mobile, result } in candidates {
         if let Err(shortage) = result {
             plan.note_unserved(mobile.id, Direction::Up, shortage);
         }
@@ -74,17 +87,17 @@ fn grant(
     plan: &mut PlanBuilder,
     mobile: &mut Mobile,
     subframes: Range<usize>,
+    wanted: usize,
 ) -> Result<UlProcess, Shortage> {
     let to = Addressee::mobile(mobile);
     let control = plan.ul_control(subframes.start, to)?;
     let requests = &mobile.ul.requests;
-    let flows = mobile.context.connections.flows().iter().filter(|flow| flow.direction == FlowDirection::Up);
+    let flows = mobile.context.connections.flows().filter(|flow| flow.direction == FlowDirection::Up);
     let block = flows.filter_map(|flow| flow.arq_block_bytes).max().filter(|_| requests.is_starved());
-    let least =
-        block.map_or(LEAST_PART_BYTES.min(requests.wanted()), |block| usize::from(block) + PART_OVERHEAD);
+    let least = block.map_or(LEAST_PART_BYTES.min(wanted), |block| usize::from(block) + PART_OVERHEAD);
     let demand = Demand {
-        // The mobile adds a power report when it has room.
-        wanted: (requests.wanted() + HEADER_BYTES).max(least),
+        // The mobile adds a request for what it leaves, or a power report when it has room.
+        wanted: (wanted + HEADER_BYTES).max(least),
         least,
         forced: plan.frame().config.air.ul_mcs.and_then(Mcs::new).filter(|_| !requests.is_polled()),
     };

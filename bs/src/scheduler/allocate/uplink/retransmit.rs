@@ -37,7 +37,9 @@ pub(in crate::scheduler) fn answer_uplink(
         }
         match process.outcome() {
             Outcome::Decoded => plan.add_ack(process.feedback(), true, to),
-            Outcome::Absent if to.is_common || mobile.is_some_and(|mobile| mobile.presence.is_asleep()) => {}
+            Outcome::Absent
+                if to.is_common
+                    || mobile.is_some_and(|it| it.presence.is_asleep() || it.presence.is_missing()) => {}
             _ if process.kind() == GrantKind::Probe => {}
             _ if process.is_spent(frame.config.air.max_retransmissions) => counters.dropped += 1,
             Outcome::Failed if !process.should_move() && can_stay(plan, &process) => {
