@@ -10,4 +10,4 @@ mod setup;
 mod terminal;
 
 pub use cli::main;
-pub use local::{Outcome, run_in_process};
+pub use local::{Outcome, run_in_process, watch_in_process};

@@ -111,6 +111,12 @@ pub struct Outcome {
 
 /// Runs `plan` to its end on this thread, with no files and no sockets.
 pub fn run_in_process(plan: &Plan) -> Result<Outcome> {
+    watch_in_process(plan, |_| {})
+}
+
+/// The same, and shows `watch` the conductor after each round.
+#[doc(hidden)]
+pub fn watch_in_process(plan: &Plan, mut watch: impl FnMut(&Conductor)) -> Result<Outcome> {
     let duration = plan.duration.context("a run in one process needs a duration")?;
     let mut network = Network::new(&setup::of(plan, Tracing::default()));
     let (mut conductor, mut events) = (Conductor::new(plan), Vec::new());
@@ -119,6 +125,7 @@ pub fn run_in_process(plan: &Plan) -> Result<Outcome> {
         let (output, lifecycles) = conduct(&mut conductor, input, &positions);
         network.finish(output, &lifecycles);
         events.extend(conductor.take_events());
+        watch(&conductor);
     }
     conductor.finish(network.drain().0, network.statuses());
     events.extend(conductor.take_events());

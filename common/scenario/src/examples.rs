@@ -45,6 +45,8 @@ pub fn examples() -> &'static [Example] {
         "large-cell",
         "train",
         "demo",
+        "qos",
+        "mixed-load",
         "storm",
         "handover-storm",
         "voip-capacity",

@@ -121,7 +121,7 @@ impl Handover {
         match self.attempt.as_ref().map(|attempt| &attempt.step) {
             Some(Step::Arriving { .. }) if absent_frames >= ABSENT_FRAMES => Err(LinkEnd::TargetNotHeard),
             Some(Step::Leaving(_)) => Ok(()),
-            Some(Step::Asked | Step::Ordered(_)) if absent_frames == 0 => Ok(()),
+            Some(Step::Asked | Step::Ordered(_)) if presence == Err(LinkEnd::BchLost) => Ok(()),
             _ => presence,
         }
     }

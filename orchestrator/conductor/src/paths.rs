@@ -20,8 +20,8 @@ pub(crate) struct Paths {
 }
 
 struct Claim {
-    /// `None` once it has ended.
-    cell: Option<NodeId>,
+    cell: NodeId,
+    has_ended: bool,
     generation: Generation,
     made: FrameCount,
     refused: Vec<FlowId>,
@@ -47,7 +47,7 @@ impl Paths {
     }
 
     pub fn cell(&self, mobile: NodeId) -> Option<NodeId> {
-        self.claims.get(&mobile)?.cell
+        self.claims.get(&mobile).filter(|claim| !claim.has_ended).map(|claim| claim.cell)
     }
 
     pub fn generation(&self, mobile: NodeId) -> Generation {
@@ -71,9 +71,9 @@ impl Paths {
             return Switch::SameRegistration;
         }
         self.changes.push((mobile, true, at));
-        match self.claims.insert(mobile, Claim { cell: Some(cell), generation, made, refused }) {
+        match self.claims.insert(mobile, Claim { cell, has_ended: false, generation, made, refused }) {
             Some(earlier) if earlier.generation == generation => Switch::SameRegistration,
-            earlier => Switch::NewRegistration(earlier.and_then(|it| Some((it.cell?, it.generation)))),
+            earlier => Switch::NewRegistration(earlier.map(|it| (it.cell, it.generation))),
         }
     }
 
@@ -86,14 +86,12 @@ impl Paths {
     pub fn remove(&mut self, node: NodeId, at: Sample) {
         let relays: Vec<_> =
             self.parents.iter().filter(|(_, parent)| **parent == node).map(|(id, _)| *id).collect();
-        self.end_where(at, |id, claim| {
-            id == node || claim.cell.is_some_and(|it| it == node || relays.contains(&it))
-        });
+        self.end_where(at, |id, claim| id == node || claim.cell == node || relays.contains(&claim.cell));
     }
 
     fn end_where(&mut self, at: Sample, has_ended: impl Fn(NodeId, &Claim) -> bool) {
         for (&mobile, claim) in &mut self.claims {
-            if has_ended(mobile, claim) && claim.cell.take().is_some() {
+            if has_ended(mobile, claim) && !std::mem::replace(&mut claim.has_ended, true) {
                 self.changes.push((mobile, false, at));
             }
         }

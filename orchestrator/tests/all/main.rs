@@ -1,9 +1,11 @@
 //! Tests of whole networks and of the `dot16` program. They share one binary, which is linked once.
 
+mod cases;
 mod fuzz;
 mod network;
 mod relay;
 mod reports;
 mod runtime;
+mod simulation;
 mod support;
 mod sweep;

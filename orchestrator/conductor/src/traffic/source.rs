@@ -43,6 +43,8 @@ struct QueueEstimate {
     frames_ahead: f64,
     /// The sequence number and time of each packet that the node has yet to take in.
     in_transit: VecDeque<(u64, Sample)>,
+    /// The sequence number after the last that a node has taken in.
+    taken_in: u64,
     /// Packets queued at the node, and those that it sends in a frame.
     queued: f64,
     drain: f64,
@@ -110,7 +112,10 @@ impl Source {
         let before = queue.queued + queue.in_transit.len() as f64;
         let oldest = at - (TRANSIT_S * self.sample_rate) as Sample;
         queue.in_transit.retain(|&(sequence, sent)| sequence >= next_sequence && sent > oldest);
-        queue.queued = f64::from(queued_bytes) / f64::from(self.packet_bytes);
+        // In a handover, the queue goes back on its way: to the new cell.
+        queue.taken_in = queue.taken_in.max(next_sequence);
+        let forwarded = (queue.taken_in - next_sequence) as f64;
+        queue.queued = f64::from(queued_bytes) / f64::from(self.packet_bytes) + forwarded;
         let drained = (before - queue.queued - queue.in_transit.len() as f64).max(0.0);
         queue.drain += DRAIN_WEIGHT * (drained - queue.drain);
     }

@@ -9,7 +9,10 @@ mod idle;
 mod interference;
 mod mimo;
 mod numerology;
+mod qos;
+mod restart;
 mod retransmission;
+mod tcp;
 mod together;
 
 use crate::support::Outcome;

@@ -45,7 +45,7 @@ impl<'m> Candidate<'m> {
         let periodic =
             [Allocation::Persistent, Allocation::Group].map(|kind| connections.periodic_backlog(kind));
         let periodic: usize = periodic.iter().sum();
-        let can_wait = if periodic <= self.reserved { periodic } else { 0 };
+        let can_wait = periodic.min(self.reserved);
         let tier = Tier::ALL.into_iter().find(|&tier| connections.backlog_through(tier) > can_wait);
         let last = tier.map(|tier| if self.is_contested { tier } else { Tier::BestEffort });
         self.backlog = last.map_or(0, |last| connections.backlog_through(last));

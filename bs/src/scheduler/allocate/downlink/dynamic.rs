@@ -89,7 +89,8 @@ fn reserved_bytes(frame: Frame, mobile: &Mobile, persistent: &PersistentDownlink
         Some(periodic) if frame.air.is_group_frame(mobile.id, periodic, frame.number().get()) => 0,
         _ => mobile.dl.spurts.bytes(Allocation::Group),
     };
-    grouped + persistent.bytes(mobile.id, &frame.air.dl)
+    let backlog = mobile.context.connections.periodic_backlog(Allocation::Group);
+    persistent.covered_bytes(mobile, &frame.air.dl) + if backlog <= grouped { backlog } else { 0 }
 }
 
 /// Goes through the tiers. A mobile whose burst has emptied one tier competes again in the next.

@@ -40,10 +40,14 @@ fn flows_of(mobile: &Mobile) -> Vec<(FlowId, Periodic)> {
 }
 
 impl PersistentDownlink {
-    /// The bytes that the next occurrences of the mobile's allocations carry.
-    pub fn bytes(&self, mobile: NodeId, layout: &Layout) -> usize {
-        let held = self.held.range(keys_of(mobile)).map(|(_, held)| held).filter(|held| !held.is_ending());
-        held.map(|held| payload_bytes(held.mcs, held.placement.dl_tones(layout))).sum()
+    /// The part of the mobile's backlog that the next occurrences of its allocations will carry.
+    pub fn covered_bytes(&self, mobile: &Mobile, layout: &Layout) -> usize {
+        let covered = |(flow, periodic): (FlowId, Periodic)| {
+            let held = self.held.get(&(mobile.id, periodic.first_acid)).filter(|held| !held.is_ending())?;
+            let room = payload_bytes(held.mcs, held.placement.dl_tones(layout));
+            Some(mobile.context.connections.backlog_of(flow)).filter(|&backlog| backlog <= room)
+        };
+        flows_of(mobile).into_iter().filter_map(covered).sum()
     }
 
     /// Sends this frame's occurrences, if they need no IE. Those go first, as they cannot move.
