@@ -90,6 +90,7 @@ impl Cell {
             (Body::Command(Command::Configure(change)), _) => self.configure(change),
             (Body::Packet(packet), Some(stack)) => stack.take_packet(packet, out),
             (Body::Packet(packet), None) => out.discard(packet, DropReason::PoweredOff),
+            (Body::Signalling(Signalling::CellFailed), Some(stack)) => stack.note_failure(),
             (Body::Signalling(Signalling::Superseded(mobile, generation)), Some(stack)) => {
                 stack.supersede(mobile, generation, out)
             }

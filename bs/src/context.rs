@@ -5,16 +5,14 @@ use std::collections::BTreeMap;
 use bytes::Bytes;
 use dot16_access::{BearerState, Connections, flow};
 use dot16_core::{
-    Dbm, DropReason, FlowId, FrameCount, FrameNumber, Generation, Marks, NodeId, Packet, Resequencer,
+    Dbm, DropReason, FlowId, FrameCount, FrameNumber, Generation, Marks, NodeId, Packet, Patience,
+    Resequencer,
 };
 use dot16_mac::Cid;
 use dot16_mac::message::FlowDirection;
 use serde::{Deserialize, Serialize};
 
 use crate::outbox::Outbox;
-
-/// Frames for which a flow waits for its ARQ state, beside the backhaul's own delays.
-const TRANSIT_FRAMES: u32 = 200;
 
 /// All that the network holds for one registered mobile. It is moved and never copied, so it has one owner.
 #[derive(Debug, Serialize, Deserialize)]
@@ -56,22 +54,20 @@ impl Context {
         }
     }
 
-    /// Runs its timers. `round_trip` is the backhaul's, in frames.
-    pub fn tick(&mut self, round_trip: u32, out: &mut Outbox) {
+    /// Runs its timers. What is forwarded is waited for with `patience`.
+    pub fn tick(&mut self, patience: Patience, out: &mut Outbox) {
         let is_in_transit = self.connections.in_transit().next().is_some();
         self.transit_frames = if is_in_transit { self.transit_frames + 1 } else { 0 };
         if !is_in_transit {
-            self.ingress
-                .values_mut()
-                .for_each(|order| order.tick(Resequencer::PATIENCE_FRAMES + 2 * round_trip));
+            self.ingress.values_mut().for_each(|order| order.tick(patience.frames()));
         }
         self.connections.tick();
         self.queue_packets(out);
     }
 
     /// Whether a flow's ARQ state was lost on its way here. Only a new registration mends that.
-    pub fn is_broken(&self, round_trip: u32) -> bool {
-        self.transit_frames > TRANSIT_FRAMES + 2 * round_trip
+    pub fn is_broken(&self, patience: Patience) -> bool {
+        self.transit_frames > patience.frames()
     }
 
     /// Whether downlink packets wait.

@@ -1,6 +1,6 @@
 //! The control plane: hands each code and each message to the procedure that it belongs to.
 
-use dot16_core::{FrameCount, NodeId};
+use dot16_core::{FrameCount, NodeId, Patience};
 use dot16_mac::message::{Declined, HandoverOrder, HandoverTarget as Offer};
 use dot16_mac::{Item, Message, parse_burst};
 
@@ -127,7 +127,17 @@ impl Management {
     }
 
     /// Runs every procedure's timers. Returns the mobiles that have given up a CID since the last frame.
-    pub fn tick(&mut self, frame: Frame, mobiles: &mut Mobiles, out: &mut Outbox) -> Vec<NodeId> {
+    pub fn tick(
+        &mut self,
+        frame: Frame,
+        patience: Patience,
+        mobiles: &mut Mobiles,
+        out: &mut Outbox,
+    ) -> Vec<NodeId> {
+        // A message that waited behind a lost one comes out by a timer, and not with a burst.
+        for mobile in mobiles.iter().map(|mobile| mobile.id).collect::<Vec<_>>() {
+            self.read_messages(mobile, frame, mobiles, out);
+        }
         self.paging.tick(frame, mobiles, &mut self.announcements, out);
         let is_taken = |cid| mobiles.with_cid(cid).is_some();
         self.descriptors.tick(frame, &mut self.congestion, is_taken, &mut self.announcements);
@@ -136,7 +146,7 @@ impl Management {
         let mut departed = self.forget_departed(mobiles);
         self.target.tick(frame, mobiles, out);
         self.source.tick(frame.count, mobiles, out);
-        mobiles.supervise(frame, out);
+        mobiles.supervise(frame.count, patience, out);
         for cid in mobiles.take_voided() {
             self.descriptors.note_release(cid, frame.count);
         }

@@ -4,7 +4,9 @@ use std::collections::BTreeSet;
 
 use dot16_access::Air;
 use dot16_core::config::CellConfig;
-use dot16_core::{Burst, DropReason, FrameCount, Generation, NodeId, Packet, Trace, UplinkStatus, Window};
+use dot16_core::{
+    Burst, DropReason, FrameCount, Generation, NodeId, Packet, Patience, Trace, UplinkStatus, Window,
+};
 use dot16_dsp::{IqBlock, Sample};
 
 use crate::frame::Frame;
@@ -21,6 +23,7 @@ pub(crate) struct Stack {
     /// The latest frame that it has begun.
     count: FrameCount,
     mobiles: Mobiles,
+    patience: Patience,
     management: Management,
     scheduler: Scheduler,
     ul_harq: UlHarq,
@@ -36,6 +39,7 @@ impl Stack {
         Ok(Self {
             count: FrameCount(0),
             mobiles: Mobiles::default(),
+            patience: Patience::new(config.backhaul_frames.into()),
             management: Management::default(),
             scheduler: Scheduler::new(policy).ok_or_else(|| format!("there is no scheduler `{policy}`"))?,
             ul_harq: UlHarq::default(),
@@ -137,6 +141,11 @@ impl Stack {
         }
     }
 
+    /// Another cell has failed.
+    pub fn note_failure(&mut self) {
+        self.patience.note_failure();
+    }
+
     pub fn take_backhaul(&mut self, from: NodeId, bytes: &[u8], out: &mut Outbox) {
         let frame = Frame { config: &self.config, air: &self.air, count: self.count };
         self.management.take_backhaul(from, bytes, frame, &mut self.mobiles, out);
@@ -145,13 +154,15 @@ impl Stack {
     /// Runs the timers of the frame that begins at `start`, schedules it and sends it.
     pub fn transmit(&mut self, count: FrameCount, start: Sample, out: &mut Outbox) {
         self.count = count;
+        self.patience.tick();
+        let patience = self.patience;
         let Self { config, air, mobiles, management, scheduler, ul_harq, transmitter, receiver, .. } = self;
         let frame = Frame { config, air, count };
-        for mobile in management.tick(frame, mobiles, out) {
+        for mobile in management.tick(frame, patience, mobiles, out) {
             scheduler.forget(mobile);
             ul_harq.forget(mobile);
         }
-        mobiles.iter_mut().for_each(|mobile| mobile.begin_frame(frame, out));
+        mobiles.iter_mut().for_each(|mobile| mobile.begin_frame(frame, patience, out));
         let plan = scheduler.plan(frame, mobiles, ul_harq, management.announcements(), out);
         telemetry::record(&plan, frame, out);
         mobiles.iter().for_each(|mobile| mobile.report_backlog(out));

@@ -322,7 +322,7 @@ impl CellLink {
     ) -> Result<(), LinkEnd> {
         for (cid, message) in self.receiver.read_announcement(subframe, ie) {
             let Message::RngRsp(response) = &message else { continue };
-            let Some(code) = self.access.recognise(mask, response) else { continue };
+            let Some(code) = self.access.recognise(mask, response, &self.air.profile, rng) else { continue };
             out.received(&message, cid, self.cell());
             let had_cid = self.has_cid();
             if let Some(correction) = self.access.take_response(code, response, rng)? {
@@ -369,7 +369,7 @@ impl CellLink {
     /// Runs the timers of ranging, of bandwidth requests and of the place in the cell.
     pub fn tick(&mut self, rng: &mut Rng) -> Result<(), LinkEnd> {
         self.uplink.requests_mut().tick();
-        self.access.tick(rng)
+        self.access.tick(&self.air.profile, rng)
     }
 
     /// Sends the frame's uplink, as far as it lies in `round`. A mobile without a CID sends `ranging_request`.

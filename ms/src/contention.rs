@@ -77,6 +77,12 @@ impl Contention {
         self.dedicated.is_some()
     }
 
+    /// Goes on with shared codes, as if it had sent so many of them.
+    pub fn share(&mut self, tries: u8) {
+        self.dedicated = None;
+        self.tries = tries;
+    }
+
     /// Codes sent since it last started afresh.
     pub fn tries(&self) -> u8 {
         self.tries
@@ -93,9 +99,14 @@ impl Contention {
         self.wait = self.wait.max(frames);
     }
 
-    /// Sends the next code at once.
-    pub fn hurry(&mut self) {
-        self.wait = 0;
+    /// Another mobile sent the same code, and was heard. It waits for no answer, but still backs off.
+    pub fn collide(&mut self, profile: &Profile, rng: &mut Rng) {
+        self.wait = self.wait.min(self.back_off(profile, rng));
+    }
+
+    /// Sends the next code within so many frames.
+    pub fn hurry(&mut self, frames: u32) {
+        self.wait = self.wait.min(frames);
     }
 
     pub fn tick(&mut self) {

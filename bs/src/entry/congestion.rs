@@ -6,8 +6,8 @@ use dot16_phy::uplink::ranging::Group;
 /// A collision counts as so many codes: it hid at least one, and both senders come again.
 const COLLISION_CODES: u32 = 2;
 /// A window doubles when the time between two UCDs has brought so many codes, and halves under so many.
-const CROWDED_CODES: u32 = 16;
-const QUIET_CODES: u32 = 6;
+const CROWDED_CODES: u32 = 20;
+const QUIET_CODES: u32 = 8;
 /// The most doublings of a window.
 const MOST_DOUBLINGS: u8 = 5;
 
@@ -66,7 +66,7 @@ mod tests {
     #[test]
     fn a_window_grows_with_its_own_collisions_and_shrinks_when_they_end() {
         let mut congestion = Congestion::default();
-        let starts = [8, 8, 4, 0, 0, 0].map(|collisions| {
+        let starts = [10, 10, 4, 0, 0, 0].map(|collisions| {
             (0..collisions).for_each(|_| congestion.collide(Group::Initial));
             let (ranging, request) = congestion.next(QUIET, QUIET);
             assert_eq!(request, QUIET);

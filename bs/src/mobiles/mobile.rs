@@ -2,7 +2,7 @@
 
 use dot16_access::{Detail, Periodic, Report};
 use dot16_core::config::{Allocation, Direction};
-use dot16_core::{Body, Db, Dbm, FrameCount, NodeId, RECENT_MS, Telemetry, UplinkStatus};
+use dot16_core::{Body, Db, Dbm, FrameCount, NodeId, Patience, RECENT_MS, Telemetry, UplinkStatus};
 use dot16_mac::{Cid, Message, RequestKind};
 use dot16_phy::numerology::FRAMES_PER_SECOND;
 use dot16_phy::uplink::Ack;
@@ -111,7 +111,7 @@ impl Mobile {
     }
 
     /// Runs its timers.
-    pub fn begin_frame(&mut self, frame: Frame, out: &mut Outbox) {
+    pub fn begin_frame(&mut self, frame: Frame, patience: Patience, out: &mut Outbox) {
         let cycle = self.context.connections.sleep_cycle().filter(|_| self.context.is_attached);
         let is_between_groups = |cycle| !frame.air.is_group_frame(self.id, cycle, frame.number().get());
         self.presence.begin_frame(cycle.is_some_and(is_between_groups));
@@ -120,7 +120,7 @@ impl Mobile {
                 self.abandon_burst(acid, out);
             }
         }
-        self.context.tick(frame.round_trip(), out);
+        self.context.tick(patience, out);
         self.ul.requests.tick(&self.context.connections, frame.air.feedback.period, frame.count);
         self.deliver(frame.count, out);
     }
@@ -228,7 +228,9 @@ impl Mobile {
     fn deliver(&mut self, sent: FrameCount, out: &mut Outbox) {
         while let Some(packet) = self.context.pop_packet(self.id) {
             self.ul.spurts.see(&self.context.connections, &packet, sent);
-            self.ul.requests.see(packet.flow, packet.bytes.len(), sent);
+            if let Some(service) = self.context.connections.flow(packet.flow) {
+                self.ul.requests.see(service, packet.bytes.len(), sent);
+            }
             out.gateway(Body::Packet(packet));
         }
     }

@@ -21,6 +21,7 @@ const REPORT_FRAMES: u32 = 12;
 
 #[derive(Default)]
 pub(crate) struct Requests {
+    now: FrameCount,
     /// In the order of their tiers.
     flows: Vec<Account>,
     /// What the management connections have asked for.
@@ -50,21 +51,22 @@ struct Account {
     unsolicited: Option<Unsolicited>,
 }
 
-/// The grants of UGS, and of ertPS during a talk spurt.
+/// The grants of UGS, and of ertPS for as long as they are used.
 struct Unsolicited {
     interval: u32,
     bytes: usize,
-    /// The frame of the next one, and of the last.
+    /// The frame of the next one.
     next: Option<FrameCount>,
-    last: Option<FrameCount>,
-    is_due: bool,
+    /// Since when one is owed.
+    due: Option<FrameCount>,
+    /// When the last was due, and when it was granted.
+    last: Option<(FrameCount, FrameCount)>,
 }
 
 impl Account {
     fn new(service: &ServiceFlow) -> Self {
         let (id, class) = (FlowId(service.sfid), flow::class_of(service));
-        let grants =
-            |(interval, bytes)| Unsolicited { interval, bytes, next: None, last: None, is_due: false };
+        let grants = |(interval, bytes)| Unsolicited { interval, bytes, next: None, last: None, due: None };
         Self {
             flow: id,
             cid: flow::cid_of(id),
@@ -84,7 +86,7 @@ impl Account {
 
     fn wanted_through(&self, tier: Tier) -> usize {
         let unsolicited =
-            self.unsolicited.as_ref().filter(|grants| grants.is_due).map_or(0, |grants| grants.bytes);
+            self.unsolicited.as_ref().filter(|grants| grants.due.is_some()).map_or(0, |grants| grants.bytes);
         if self.class.tier() <= tier {
             self.wanted.max(unsolicited)
         } else if tier >= Tier::Reserved {
@@ -99,8 +101,7 @@ impl Account {
         let Some(grants) = &mut self.unsolicited else { return };
         let is_steady = self.class == ServiceClass::Ugs;
         if grants.next.map_or(is_steady, |next| next <= now) {
-            grants.is_due = true;
-            grants.last = Some(now);
+            grants.due = Some(now);
             grants.next = is_steady.then_some(now + grants.interval);
         }
     }
@@ -117,6 +118,7 @@ impl Requests {
             }
         }
         self.flows.iter_mut().for_each(|account| account.tick(now));
+        self.now = now;
         self.unreported += 1;
         self.unconfirmed = self.unconfirmed.map(|frames| frames + 1);
         let poll_frames = self.flows.iter().filter_map(|account| account.poll_frames).min();
@@ -197,7 +199,9 @@ impl Requests {
                 let taken = take(wanted);
                 account.reserved.drain(taken);
                 account.wanted = wanted.max(account.wanted) - taken;
-                account.unsolicited.iter_mut().for_each(|grants| grants.is_due = false);
+                if let Some(grants) = &mut account.unsolicited {
+                    grants.last = grants.due.take().map(|due| (due, self.now)).or(grants.last);
+                }
             }
         }
     }
@@ -207,15 +211,15 @@ impl Requests {
         self.flagged = FIRST_GRANT_BYTES;
     }
 
-    /// A packet has come in a burst that was granted in the frame `sent`. A full one keeps a talk spurt's grants going.
-    pub(super) fn see(&mut self, flow: FlowId, bytes: usize, sent: FrameCount) {
-        let account = self.flows.iter_mut().find(|it| it.flow == flow && it.class == ServiceClass::Ertps);
+    /// A packet has come in a burst that was granted in the frame `sent`. It sets the time of ertPS's next grant.
+    pub(super) fn see(&mut self, service: &ServiceFlow, bytes: usize, sent: FrameCount) {
+        let account =
+            self.flows.iter_mut().find(|it| it.flow.0 == service.sfid && it.class == ServiceClass::Ertps);
         let Some(grants) = account.and_then(|account| account.unsolicited.as_mut()) else { return };
-        if bytes + SEQUENCED_PDU_OVERHEAD >= grants.bytes && grants.next.is_none() {
-            // The first packet of a spurt has waited at least a frame for its request.
-            let last = grants.last.filter(|&last| sent.since(last) < grants.interval);
-            grants.next = Some(last.map_or(sent + (grants.interval - 1), |last| last + grants.interval));
-        }
+        // A packet that no unsolicited grant has carried has waited at least a frame for its request.
+        let due = grants.last.filter(|&(_, granted)| granted == sent).map(|(due, _)| due);
+        grants.next =
+            flow::next_grant_in(service, bytes).map(|wait| due.map_or(sent + (wait - 1), |due| due + wait));
     }
 
     /// A burst with so many PDUs has made these requests for what it left behind.
@@ -299,23 +303,24 @@ mod tests {
     }
 
     #[test]
-    fn ugs_is_granted_always_and_ertps_while_it_talks() {
+    fn ugs_is_granted_always_and_ertps_while_it_talks_and_seldom_in_silence() {
         let granted_in = |scheduling| {
             let (mut requests, connections) = with_call(scheduling);
             requests.grant(50);
-            requests.see(FlowId(2), 33, FrameCount(1));
+            let call = connections.flow(FlowId(2)).unwrap();
+            requests.see(call, 33, FrameCount(1));
             let is_granted = |&frame: &u32| {
                 requests.tick(&connections, 2, FrameCount(frame));
                 let is_wanted = requests.wanted() > 0;
                 if is_wanted {
                     requests.grant(50);
-                    requests.see(FlowId(2), if frame < 8 { 33 } else { 7 }, FrameCount(frame));
+                    requests.see(call, if frame < 8 { 33 } else { 7 }, FrameCount(frame));
                 }
                 is_wanted
             };
-            (1..20).filter(is_granted).collect::<Vec<_>>()
+            (1..44).filter(is_granted).collect::<Vec<_>>()
         };
-        assert_eq!(granted_in(Scheduling::Unsolicited), [4, 8, 12, 16]);
-        assert_eq!(granted_in(Scheduling::ExtendedRealTime), [4, 8]);
+        assert_eq!(granted_in(Scheduling::Unsolicited), [4, 8, 12, 16, 20, 24, 28, 32, 36, 40]);
+        assert_eq!(granted_in(Scheduling::ExtendedRealTime), [4, 8, 40]);
     }
 }

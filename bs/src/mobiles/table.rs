@@ -3,14 +3,13 @@
 use std::collections::BTreeMap;
 
 use dot16_access::{BearerState, LOCATION_UPDATE_CYCLES, PAGING_CYCLE};
-use dot16_core::{Body, DropReason, Event, FrameCount, Generation, NodeId, Packet, Signalling};
+use dot16_core::{Body, DropReason, Event, FrameCount, Generation, NodeId, Packet, Patience, Signalling};
 use dot16_mac::Cid;
 
 use super::mobile::Mobile;
 use super::presence::Supervision;
 use crate::backhaul::Backhaul;
 use crate::context::Context;
-use crate::frame::Frame;
 use crate::outbox::Outbox;
 
 /// How long a context waits for its mobile to come back.
@@ -225,9 +224,8 @@ impl Mobiles {
     }
 
     /// Polls quiet mobiles, and lets go of those that do not answer and of what has been kept too long.
-    pub fn supervise(&mut self, frame: Frame, out: &mut Outbox) {
-        let now = frame.count;
-        let broken = self.iter().filter(|mobile| mobile.context.is_broken(frame.round_trip()));
+    pub fn supervise(&mut self, now: FrameCount, patience: Patience, out: &mut Outbox) {
+        let broken = self.iter().filter(|mobile| mobile.context.is_broken(patience));
         for mobile in broken.map(|mobile| mobile.id).collect::<Vec<_>>() {
             self.release(mobile, DropReason::LinkLost, "part of its context was lost", out);
         }

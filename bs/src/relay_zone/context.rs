@@ -103,8 +103,15 @@ impl RelayContext {
         }
     }
 
-    /// Queues mail from `peer` for the relay.
-    pub fn push(&mut self, peer: NodeId, payload: &Payload) {
+    /// Queues mail from `peer` for the relay, unless it is for the parent to act on.
+    pub fn push(&mut self, peer: NodeId, payload: &Payload, outbox: &mut Outbox) {
+        if let Payload::Signalling(Signalling::Redirect(mobile, cell)) = *payload {
+            return self
+                .tunnel
+                .take_for(mobile)
+                .into_iter()
+                .for_each(|it| outbox.mail(cell, Body::Packet(it)));
+        }
         self.dl_load.offer(self.tunnel.push(peer, payload.clone()));
     }
 

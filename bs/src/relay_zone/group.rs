@@ -58,9 +58,9 @@ impl Group {
     }
 
     /// Queues mail from `peer` for a relay. False if the relay is not in this group.
-    pub fn push(&mut self, relay: NodeId, peer: NodeId, payload: &Payload) -> bool {
+    pub fn push(&mut self, relay: NodeId, peer: NodeId, payload: &Payload, outbox: &mut Outbox) -> bool {
         let context = self.relays.iter_mut().find(|(_, context)| context.id() == Some(relay));
-        context.map(|(_, context)| context.push(peer, payload)).is_some()
+        context.map(|(_, context)| context.push(peer, payload, outbox)).is_some()
     }
 
     /// Forgets the relays for which `why` gives a reason.

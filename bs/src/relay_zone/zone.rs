@@ -105,7 +105,8 @@ impl RelayZone {
     fn take_mail(&mut self, body: Body, outbox: &mut Outbox) {
         match body {
             Body::Relayed(Relayed { source, destination, payload }) => {
-                let queued = self.groups.iter_mut().any(|group| group.push(destination, source, &payload));
+                let queued =
+                    self.groups.iter_mut().any(|group| group.push(destination, source, &payload, outbox));
                 if !queued {
                     outbox.report(payload.discarded(DropReason::NoRoute));
                 }

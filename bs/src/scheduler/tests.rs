@@ -118,7 +118,7 @@ impl Bench {
         self.count += 1;
         let Self { config, air, scheduler, mobiles, ul_harq, out, deaf, .. } = self;
         let frame = Frame { config, air, count: self.count };
-        mobiles.iter_mut().for_each(|mobile| mobile.begin_frame(frame, out));
+        mobiles.iter_mut().for_each(|mobile| mobile.begin_frame(frame, Default::default(), out));
         let plan = scheduler.plan(frame, mobiles, ul_harq, &mut Announcements::default(), out);
         for mobile in mobiles.iter_mut() {
             // Answers would move the outer loop, and the tests want each link to hold still.

@@ -1,6 +1,7 @@
 //! A service flow's connection: its CID, and the parameters that both ends derive from its DSA.
 
-use dot16_core::{FlowId, ServiceClass, Tier, TokenBucket};
+use dot16_core::config::Allocation;
+use dot16_core::{FlowId, ServiceClass, TokenBucket};
 use dot16_mac::message::{FlowDirection, Scheduling, ServiceFlow};
 use dot16_mac::{Cid, ConnectionConfig, SEQUENCED_PDU_OVERHEAD};
 use dot16_phy::numerology::{Bandwidth, FRAMES_PER_SECOND};
@@ -9,6 +10,9 @@ use crate::Periodic;
 
 /// The length of a frame.
 pub const FRAME_MS: u32 = 1000 / FRAMES_PER_SECOND;
+/// After a packet that is not full, an ertPS flow is granted room again this many intervals later. That is when AMR
+/// sends its next silence descriptor.
+const SILENCE_INTERVALS: u32 = 8;
 /// The frames that HARQ may take to deliver a burst.
 const HARQ_FRAMES: u32 = 4;
 /// A flow under this rate has only a few packets in a second.
@@ -65,9 +69,27 @@ pub fn deadline_frames(service: &ServiceFlow) -> Option<u32> {
 
 /// For an uplink flow that is granted room unasked, by one IE each time: the frames between grants, and their bytes.
 pub fn unsolicited_grants(service: &ServiceFlow) -> Option<(u32, usize)> {
-    let is_unsolicited = class_of(service).tier() == Tier::Urgent && Periodic::of(service).is_none();
+    let is_unsolicited = match class_of(service) {
+        ServiceClass::Ugs => Periodic::of(service).is_none(),
+        // A mobile in a group sleeps between its IEs, and would miss the grant.
+        ServiceClass::Ertps => {
+            Periodic::of(service).is_none_or(|periodic| periodic.kind != Allocation::Group)
+        }
+        _ => false,
+    };
     let (interval_ms, bytes) = service.grant_interval_ms.zip(service.sdu_bytes).filter(|_| is_unsolicited)?;
     Some(((u32::from(interval_ms) / FRAME_MS).max(1), usize::from(bytes) + SEQUENCED_PDU_OVERHEAD))
+}
+
+/// The frames from a packet of an ertPS flow to its next unsolicited grant. There is none after a full packet of a
+/// flow whose persistent allocation carries those.
+pub fn next_grant_in(service: &ServiceFlow, packet_bytes: usize) -> Option<u32> {
+    let (interval, bytes) =
+        unsolicited_grants(service).filter(|_| class_of(service) == ServiceClass::Ertps)?;
+    if packet_bytes + SEQUENCED_PDU_OVERHEAD < bytes {
+        return Some(SILENCE_INTERVALS * interval);
+    }
+    Periodic::of(service).is_none().then_some(interval)
 }
 
 /// The bucket of a flow's reserved rate, which counts the bytes of bursts. `overhead` is their share that is not payload.

@@ -23,7 +23,7 @@ pub mod world;
 pub use event::{Event, HandoverCause, RangingPurpose, Refusal, ServiceChange};
 pub use id::{FlowId, NodeId};
 pub use mail::{Attachment, Body, Command, Mail, Payload, Relayed, Signalling, Telemetry};
-pub use packet::{DropReason, Generation, Marks, Packet, Resequencer};
+pub use packet::{DropReason, Generation, Marks, Packet, Patience, Resequencer};
 pub use qos::{ServiceClass, Tier, TokenBucket};
 pub use round::{Burst, Core, Input, Output, Window};
 pub use routes::Routes;

@@ -116,6 +116,11 @@ pub enum Signalling {
     Detached(NodeId, Generation),
     /// To a cell, from the gateway: the mobile has registered afresh, so that earlier registration is void.
     Superseded(NodeId, Generation),
+    /// For a relay, from the gateway: the mobile has gone from it to that cell. The parent acts on it, and sends there
+    /// what still waits to go down to the relay, which would only send it back up.
+    Redirect(NodeId, NodeId),
+    /// To a cell, from the gateway: another cell has failed, and what it was forwarding will not come.
+    CellFailed,
     /// To the gateway, from a parent: it has lost that relay, and so the relay's mobiles.
     RelayLost(NodeId),
     /// Between cells: handover and paging, in the base station's own encoding.

@@ -78,6 +78,42 @@ pub enum DropReason {
     PoweredOff,
 }
 
+/// How long to wait for what is being forwarded, with nothing of it arriving.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Patience {
+    /// The backhaul's round trip.
+    round_trip: u32,
+    /// Frames for which a failure is recent.
+    alert: u32,
+}
+
+impl Patience {
+    /// A relay's tunnel goes on trying for so many frames.
+    const USUAL_FRAMES: u32 = 400;
+    /// After a failure, what has not moved for so many was probably lost in it.
+    const ALERT_FRAMES: u32 = 100;
+
+    /// For a backhaul with that round trip, in frames.
+    pub fn new(round_trip: u32) -> Self {
+        Self { round_trip, alert: 0 }
+    }
+
+    /// A cell or a relay's link has failed.
+    pub fn note_failure(&mut self) {
+        self.alert = Self::USUAL_FRAMES;
+    }
+
+    /// Counts a frame.
+    pub fn tick(&mut self) {
+        self.alert = self.alert.saturating_sub(1);
+    }
+
+    /// The wait, in frames.
+    pub fn frames(self) -> u32 {
+        2 * self.round_trip + if self.alert > 0 { Self::ALERT_FRAMES } else { Self::USUAL_FRAMES }
+    }
+}
+
 /// Puts one flow's packets back in order. After a handover some come straight, and earlier ones by way of the old cell.
 ///
 /// Whoever drops a packet says so in the next, so a gap is always worth waiting for, unless a node or a link has
@@ -93,9 +129,6 @@ pub struct Resequencer {
 }
 
 impl Resequencer {
-    /// The longest wait for a gap, beside the backhaul's own delays.
-    pub const PATIENCE_FRAMES: u32 = 100;
-
     /// Takes in a packet, or gives it back if its turn has passed.
     pub fn take_in(&mut self, packet: Packet) -> Result<(), Packet> {
         let first = packet.first_sequence();

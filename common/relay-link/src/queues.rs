@@ -126,6 +126,18 @@ impl FlowQueues {
         Some((peer, packet))
     }
 
+    /// Takes out all that waits for one mobile.
+    pub fn take_for(&mut self, mobile: NodeId) -> Vec<Packet> {
+        let is_own = |queue: &Queue| queue.packets.front().is_some_and(|(packet, _)| packet.mobile == mobile);
+        let packets =
+            self.queues.extract_if(.., |_, queue| is_own(queue)).flat_map(|(_, queue)| queue.packets);
+        let aged = |(mut packet, came): (Packet, u32)| {
+            packet.age(self.now.wrapping_sub(came));
+            packet
+        };
+        packets.map(aged).collect()
+    }
+
     /// The room that the packets of the classes whose tier `is_wanted` would take.
     pub fn bytes(&self, is_wanted: impl Fn(Tier) -> bool) -> usize {
         let wanted = self.queues.values().filter(|queue| is_wanted(queue.tier));

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use dot16_core::{Body, DropReason, FrameCount, NodeId, Payload, Signalling, Tier};
+use dot16_core::{Body, DropReason, FrameCount, NodeId, Packet, Payload, Signalling, Tier};
 use dot16_mac::{
     BandwidthRequest, Cid, ConnectionConfig, HEADER_BYTES, Item, Message, Receipt, Receiver, RequestKind,
     SEQUENCED_PDU_OVERHEAD, Sender, parse_burst,
@@ -149,6 +149,11 @@ impl Tunnel {
         }
     }
 
+    /// Takes out a mobile's packets of which nothing has been sent.
+    pub fn take_for(&mut self, mobile: NodeId) -> Vec<Packet> {
+        self.queues.take_for(mobile)
+    }
+
     fn enqueue(&mut self, connection: usize, peer: NodeId, payload: Payload) -> usize {
         let sdus = sdu::encode(peer, payload);
         let bytes = sdus.iter().map(|sdu| sdu.len()).sum();
@@ -161,7 +166,9 @@ impl Tunnel {
     fn choose_packets(&mut self, room: usize) {
         loop {
             let queued = self.senders.each_ref().map(Sender::queued_bytes);
-            let has_room = |tier| queued[..=connection_for(tier)].iter().sum::<usize>() < room;
+            // Only the urgent overtake what the bulk connection has begun, which may be a context's ARQ state.
+            let ahead = |tier| &queued[..=if tier == Tier::Urgent { REAL_TIME } else { BULK }];
+            let has_room = |tier| ahead(tier).iter().sum::<usize>() < room;
             let Some((peer, packet)) = self.queues.pop(has_room) else { return };
             self.enqueue(connection_for(packet.marks.tier), peer, Payload::Packet(packet));
         }

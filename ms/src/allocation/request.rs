@@ -26,6 +26,8 @@ const KNOWN_FRAMES: u32 = 100;
 /// The longest wait for a report in place of a code: in doublings of a frame, and in frames for what is not best effort.
 const LONGEST_WAIT_DOUBLINGS: u8 = 7;
 const URGENT_WAIT_FRAMES: u32 = 4;
+/// The longest wait between its first codes for what is not best effort, whatever the window.
+const URGENT_RETRY_FRAMES: u32 = 3;
 /// The most request headers in a burst.
 const MOST_REQUESTS: usize = 3;
 
@@ -88,9 +90,10 @@ impl BandwidthRequests {
 
     fn unknown(&self, connections: &Connections) -> impl Iterator<Item = Waiting> {
         connections.waiting().filter(|waiting| match waiting.periodic.map(|periodic| periodic.kind) {
+            _ if waiting.is_covered => false,
             Some(Allocation::Persistent) => !self.has_persistent_grants,
             Some(_) => self.covered_for == 0,
-            None => !waiting.is_covered && (waiting.tier != Tier::BestEffort || self.known_for == 0),
+            None => waiting.tier != Tier::BestEffort || self.known_for == 0,
         })
     }
 
@@ -113,6 +116,9 @@ impl BandwidthRequests {
         let window = 1 << air.profile.request_backoff.start.saturating_sub(1).min(LONGEST_WAIT_DOUBLINGS);
         let can_wait = self.unknown(connections).all(|waiting| waiting.tier == Tier::BestEffort);
         let worth_waiting = if can_wait { window } else { window.min(URGENT_WAIT_FRAMES) };
+        if !can_wait && self.contention.tries() > 0 {
+            self.contention.hurry(URGENT_RETRY_FRAMES << self.contention.tries().saturating_sub(2).min(4));
+        }
         let until_report = air.feedback.frames_until(feedback_slot, frame.get());
         if until_report <= worth_waiting && self.contention.tries() == 0 {
             if until_report == 0 {

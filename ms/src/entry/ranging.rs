@@ -13,10 +13,12 @@ use rand::Rng as _;
 use crate::contention::{Contention, DueCode, SentCode};
 use crate::link_end::LinkEnd;
 
-/// Codes after which a cell that does not answer is given up.
+/// Codes after which a cell that does not answer is given up. Each doubling of its window allows as many again.
 const ENTRY_TRIES: u32 = 12;
 /// A dedicated code is repeated for as long as the cell may be waiting for the mobile's context.
 const DEDICATED_TRIES: u32 = 18;
+/// The shared codes that follow it if it is not answered.
+const FALLBACK_TRIES: u8 = 1;
 /// Frames for an RNG-REQ to be granted and to get through.
 const REQUEST_FRAMES: u32 = 10;
 /// Frames that a mobile waits for its CID once the cell has its RNG-REQ: the cell may be fetching its context.
@@ -131,12 +133,17 @@ impl Access {
     }
 
     /// The code that a response with that mask answers, if it is this mobile's.
-    pub fn recognise(&mut self, mask: u16, response: &RngRsp) -> Option<SentCode> {
+    pub fn recognise(
+        &mut self,
+        mask: u16,
+        response: &RngRsp,
+        profile: &Profile,
+        rng: &mut Rng,
+    ) -> Option<SentCode> {
         let contention = self.contention.as_mut()?;
         let code = contention.answered(mask, response.code)?;
         if response.mac_address.is_some_and(|address| address != self.address) {
-            // Another mobile sent the same code at the same time, and was heard.
-            contention.hurry();
+            contention.collide(profile, rng);
             return None;
         }
         Some(code)
@@ -175,13 +182,20 @@ impl Access {
         }))
     }
 
-    pub fn tick(&mut self, rng: &mut Rng) -> Result<(), LinkEnd> {
+    pub fn tick(&mut self, profile: &Profile, rng: &mut Rng) -> Result<(), LinkEnd> {
         let Some(contention) = &mut self.contention else { return Ok(()) };
         contention.tick();
         if self.admission.is_none() {
-            let most =
-                if contention.is_dedicated() { DEDICATED_TRIES + self.round_trip } else { ENTRY_TRIES };
-            return if u32::from(contention.tries()) > most { Err(LinkEnd::CodesUnanswered) } else { Ok(()) };
+            let tries = u32::from(contention.tries());
+            // An order that was long on its way names a code that the cell no longer keeps.
+            if contention.is_dedicated() && tries > DEDICATED_TRIES + self.round_trip {
+                contention.share(ENTRY_TRIES as u8 - FALLBACK_TRIES);
+            } else if !contention.is_dedicated()
+                && tries > ENTRY_TRIES * u32::from(profile.ranging_backoff.start.max(1))
+            {
+                return Err(LinkEnd::CodesUnanswered);
+            }
+            return Ok(());
         }
         if contention.tries() >= PERIODIC_TRIES {
             contention.restart(rng.random_range(PERIODIC_FRAMES));

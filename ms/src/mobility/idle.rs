@@ -14,6 +14,9 @@ const POOR_FRAMES: u32 = 6;
 /// Or after so many without its cell.
 const ABSENT_FRAMES: u32 = 2;
 
+/// Frames after which DREG-REQ is sent again. A cell ignores one that overtakes the last DSA-ACK.
+const RETRY_FRAMES: u32 = 16;
+
 /// Why an idle mobile ranges.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Errand {
@@ -27,6 +30,8 @@ pub(crate) enum Errand {
 pub(crate) struct IdleMode {
     /// Whether a script has asked for it.
     is_wanted: bool,
+    /// Frames until it asks again.
+    retry_in: u32,
     /// `None` unless it is idle.
     paging: Option<Paging>,
     errand: Option<Errand>,
@@ -74,8 +79,12 @@ impl IdleMode {
 
     /// Nothing else is going on, so it asks for idle mode if that is wanted.
     pub fn request(&mut self) -> Vec<Action> {
-        let request = Action::Send(Message::DregReq(DregReq { code: DregCode::Idle }));
-        std::mem::take(&mut self.is_wanted).then_some(request).into_iter().collect()
+        self.retry_in = self.retry_in.saturating_sub(1);
+        if !self.is_wanted || self.retry_in > 0 {
+            return Vec::new();
+        }
+        self.retry_in = RETRY_FRAMES;
+        vec![Action::Send(Message::DregReq(DregReq { code: DregCode::Idle }))]
     }
 
     /// Takes in DREG-CMD.
@@ -84,6 +93,7 @@ impl IdleMode {
             && command.action == DregAction::Idle
         {
             self.paging = command.paging.or(self.paging);
+            self.is_wanted = false;
         }
     }
 

@@ -11,7 +11,7 @@ use crate::link_end::LinkEnd;
 /// Runs frames until a code is sent, and gives it with its ramp in dB.
 fn next_code(access: &mut Access, f: &mut Fixture) -> Result<(SentCode, f32), LinkEnd> {
     for frame in 0..1000 {
-        access.tick(&mut f.rng)?;
+        access.tick(&f.west.profile, &mut f.rng)?;
         if let Some(due) = access.due(&f.west, FrameNumber::new(frame), &mut f.rng) {
             let code = SentCode { used: due.used, tone_mw: 1.0, advance: 10 };
             access.code_sent(code, &f.west.profile, &mut f.rng);
@@ -50,10 +50,10 @@ fn only_a_response_with_its_own_address_admits_it() {
         profile: AdmissionProfile { feedback_slot: 3 }.to_bytes(),
         ..RngRsp::default()
     };
-    assert!(access.recognise(code.used.mask(), &welcome([9; 6])).is_none());
+    assert!(access.recognise(code.used.mask(), &welcome([9; 6]), &f.west.profile, &mut f.rng).is_none());
 
     let own = welcome(f.mobile.id.address());
-    let code = access.recognise(code.used.mask(), &own).unwrap();
+    let code = access.recognise(code.used.mask(), &own, &f.west.profile, &mut f.rng).unwrap();
     assert_eq!(access.take_response(code, &own, &mut f.rng).unwrap().unwrap().advance, 15);
     let admission = access.admission().unwrap();
     assert_eq!((admission.cid, admission.feedback_slot, admission.has_context), (Cid(7), 3, false));

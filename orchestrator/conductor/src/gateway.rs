@@ -5,16 +5,15 @@ use std::ops::Range;
 
 use bytes::Bytes;
 use dot16_core::config::{Direction, FlowConfig};
-use dot16_core::{Body, DropReason, FlowId, Marks, NodeId, Output, Packet, Resequencer, Signalling, Tier};
+use dot16_core::{
+    Body, DropReason, FlowId, Marks, NodeId, Output, Packet, Patience, Resequencer, Signalling, Tier,
+};
 use dot16_dsp::Sample;
 use dot16_scenario::{Flow, NodeConfig, Plan, Traffic};
 
 use crate::paths::{Paths, Switch};
 use crate::traffic::{End, Ledger, Loss, Session, Source};
 use crate::usage::Usage;
-
-/// The longest wait for a gap in the uplink. What fills it may be queued in a relay, which serves its flows in turn.
-const UPLINK_PATIENCE_FRAMES: u32 = 2 * Resequencer::PATIENCE_FRAMES;
 
 pub(crate) struct Gateway {
     pub streams: Vec<ActiveFlow>,
@@ -24,6 +23,7 @@ pub(crate) struct Gateway {
     pub outside: Vec<(FlowId, Bytes)>,
     /// The place in `streams` of each connection, replies included.
     connections: BTreeMap<FlowId, usize>,
+    patience: Patience,
     sample_rate: f64,
     frame_len: Sample,
     backhaul_latency: Sample,
@@ -99,6 +99,7 @@ impl Gateway {
             paths: Paths::new(plan),
             outside: Vec::new(),
             connections: connections.collect(),
+            patience: Patience::new((2 * plan.world.backhaul_latency / plan.world.rounds.period) as u32),
             sample_rate: plan.world.sample_rate.into(),
             frame_len: plan.world.rounds.period,
             backhaul_latency: plan.world.backhaul_latency,
@@ -116,17 +117,25 @@ impl Gateway {
     ) {
         match signalling {
             Signalling::Attached(attachment) => {
-                let mobile = attachment.mobile;
+                let (mobile, last) = (attachment.mobile, self.paths.cell(attachment.mobile));
                 if let Switch::NewRegistration(earlier) = self.paths.attach(cell, attachment, at) {
                     if let Some((holder, generation)) = earlier.filter(|&(holder, _)| holder != cell) {
                         out.send(holder, now, Body::Signalling(Signalling::Superseded(mobile, generation)));
                     }
                     self.renumber(mobile, at, now, out);
+                } else if let Some(relay) = last.filter(|&last| self.paths.is_relay(last))
+                    && self.paths.cell(mobile) != last
+                {
+                    out.send(relay, now, Body::Signalling(Signalling::Redirect(mobile, cell)));
                 }
             }
             Signalling::Detached(mobile, generation) => self.paths.detach(mobile, generation, at),
             Signalling::RelayLost(relay) => self.paths.remove(relay, at),
-            Signalling::Superseded(..) | Signalling::Mobility(_) | Signalling::Transfer(_) => {}
+            Signalling::CellFailed
+            | Signalling::Superseded(..)
+            | Signalling::Redirect(..)
+            | Signalling::Mobility(_)
+            | Signalling::Transfer(_) => {}
         }
     }
 
@@ -261,8 +270,8 @@ impl Gateway {
 
     /// Sends what the flows have for a round.
     pub fn generate(&mut self, span: &Range<Sample>, out: &mut Output) {
+        self.watch_gaps(span, out);
         for index in 0..self.streams.len() {
-            self.give_up_gaps(index, span, out);
             let stream = &mut self.streams[index];
             stream.ledger.expire(span.start);
             let cell = self.paths.cell(stream.flow.mobile);
@@ -301,15 +310,23 @@ impl Gateway {
         }
     }
 
-    /// Once a frame, runs the timer for the uplink packets that a failed node has left a gap before.
-    fn give_up_gaps(&mut self, index: usize, span: &Range<Sample>, out: &mut Output) {
+    /// Once a frame, runs the timers of the uplink packets that wait behind a gap, and passes on the news of a failure.
+    fn watch_gaps(&mut self, span: &Range<Sample>, out: &mut Output) {
         if span.start.div_euclid(self.frame_len) == span.end.div_euclid(self.frame_len) {
             return;
         }
-        let round_trip = (2 * self.backhaul_latency / self.frame_len) as u32;
-        self.streams[index].uplink.tick(UPLINK_PATIENCE_FRAMES + round_trip);
-        while let Some(packet) = self.streams[index].uplink.pop() {
-            self.deliver(index, None, span.start, packet, span.start, out);
+        self.patience.tick();
+        if let Some(cells) = self.paths.take_failure() {
+            self.patience.note_failure();
+            cells
+                .into_iter()
+                .for_each(|cell| out.send(cell, span.start, Body::Signalling(Signalling::CellFailed)));
+        }
+        for index in 0..self.streams.len() {
+            self.streams[index].uplink.tick(self.patience.frames());
+            while let Some(packet) = self.streams[index].uplink.pop() {
+                self.deliver(index, None, span.start, packet, span.start, out);
+            }
         }
     }
 

@@ -1,6 +1,6 @@
 //! Which cell the gateway sends each mobile's packets to.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use dot16_core::{Attachment, FlowId, FrameCount, Generation, NodeId};
 use dot16_dsp::Sample;
@@ -11,6 +11,8 @@ const LEAD_FRAMES: u32 = 2;
 
 pub(crate) struct Paths {
     frame_len: Sample,
+    cells: BTreeSet<NodeId>,
+    has_failure: bool,
     /// The parent of each relay.
     parents: BTreeMap<NodeId, NodeId>,
     /// The latest claim to each mobile. It is kept after it ends, so that an earlier one that comes late is known.
@@ -41,6 +43,8 @@ impl Paths {
         Self {
             frame_len: plan.world.rounds.period,
             parents: plan.world.radios.iter().filter_map(|radio| Some((radio.id, radio.parent?))).collect(),
+            cells: plan.nodes.iter().filter(|node| node.cell().is_some()).map(|node| node.id).collect(),
+            has_failure: false,
             claims: BTreeMap::new(),
             changes: Vec::new(),
         }
@@ -82,8 +86,15 @@ impl Paths {
         self.end_where(at, |id, claim| id == mobile && claim.generation == generation);
     }
 
+    /// The cells that serve a mobile, if one of them or another cell has failed since the last call.
+    pub fn take_failure(&mut self) -> Option<BTreeSet<NodeId>> {
+        let cells = self.claims.values().filter(|claim| !claim.has_ended).map(|claim| claim.cell);
+        std::mem::take(&mut self.has_failure).then(|| cells.collect())
+    }
+
     /// Ends the paths to and through a node that is gone.
     pub fn remove(&mut self, node: NodeId, at: Sample) {
+        self.has_failure |= self.cells.contains(&node);
         let relays: Vec<_> =
             self.parents.iter().filter(|(_, parent)| **parent == node).map(|(id, _)| *id).collect();
         self.end_where(at, |id, claim| id == node || claim.cell == node || relays.contains(&claim.cell));

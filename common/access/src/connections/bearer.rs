@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use dot16_core::{Body, DropReason, FlowId, ServiceClass, Telemetry, Tier, TokenBucket};
 use dot16_mac::message::ServiceFlow;
-use dot16_mac::{Cid, Dropped, Item, Receipt, Receiver, SEQUENCED_PDU_OVERHEAD, Sender, parse_burst};
+use dot16_mac::{Cid, Dropped, Item, Receipt, Receiver, Sender, parse_burst};
 use serde::{Deserialize, Serialize};
 
 use crate::{Periodic, flow};
@@ -46,7 +46,7 @@ pub(super) struct Bearer {
     end: End,
     reserved: TokenBucket,
     limit: Option<TokenBucket>,
-    /// Frames for which the grant for its next packet comes unasked.
+    /// Frames until the grant for its next packet has come unasked.
     covered_for: u32,
 }
 
@@ -137,9 +137,9 @@ impl Bearer {
 
     /// Whether the grant for all that it holds comes unasked.
     pub fn is_covered(&self) -> bool {
-        let is_granted = self.covered_for > 0 || flow::class_of(&self.service) == ServiceClass::Ugs;
-        is_granted
-            && flow::unsolicited_grants(&self.service).is_some_and(|(_, bytes)| self.backlog() <= bytes)
+        let Some((interval, bytes)) = flow::unsolicited_grants(&self.service) else { return false };
+        let is_granted = (1..=interval + 1).contains(&self.covered_for);
+        (is_granted || flow::class_of(&self.service) == ServiceClass::Ugs) && self.backlog() <= bytes
     }
 
     /// Appends PDUs of at most `room` bytes, as far as they are of `tier` or go before it.
@@ -152,8 +152,8 @@ impl Bearer {
         let taken = queued - sender.queued_bytes();
         self.reserved.drain(burst.len() - start);
         self.limit.iter_mut().for_each(|limit| limit.spend(taken));
-        if let Some((interval, bytes)) = flow::unsolicited_grants(&self.service).filter(|_| taken > 0) {
-            self.covered_for = if taken + SEQUENCED_PDU_OVERHEAD >= bytes { interval + 1 } else { 0 };
+        if taken > 0 {
+            self.covered_for = flow::next_grant_in(&self.service, taken).map_or(0, |frames| frames + 1);
         }
         Some(receipt).filter(|receipt| !receipt.is_empty())
     }

@@ -71,7 +71,9 @@ impl Source {
             Traffic::Poisson { rate_bps } => self.due += self.random_gap(rate_bps),
             Traffic::Voip => {
                 self.due += self.random.random::<f64>() * SPEECH_FRAME_S * self.sample_rate;
-                self.silent_frames = self.random.random_bool(0.5).then_some(0);
+                // Calls that begin together are at any point of their silences, or their descriptors would all come at once.
+                let silent_frames = self.random.random_range(0..DESCRIPTOR_PERIOD);
+                self.silent_frames = self.random.random_bool(0.5).then_some(silent_frames);
             }
             _ => {
                 self.queue =

@@ -73,7 +73,7 @@ fn a_mobile_learns_promptly_that_it_is_released() {
 
 #[test]
 fn sixty_mobiles_cross_a_border_together() {
-    let script = event("1.2s", "move", "node = 'user'\nposition = [360, 0]");
+    let script = event("1.2s", "move", "node = 'user'\nposition = [335, 0]");
     let scenario = format!("{PAIR}count = 60\nradius = '5m'\n{}{script}", flow("down", Some("8kbps")));
     let outcome =
         run(&scenario, &[NARROW, "duration=2.4s", "channel.fading=none", "ms.user.position=[200,0]"]);

@@ -27,7 +27,10 @@ fn rows_sent(more: &str) -> Vec<u8> {
         network.step_with(|input| dot16_core::Output { sleep_until: None, ..conductor.step(input) });
     }
     let report = conductor.report("", true, None).to_json();
-    Outcome { report, events: Vec::new() }.assert_lossless();
+    // Nearly every first transmission fails, and so does about one retransmission in 300, with no ARQ behind it.
+    let outcome = Outcome { report, events: Vec::new() };
+    outcome.assert_within("flow.down.on_time_ratio", 0.98..=1.0);
+    outcome.assert_within("flow.down.delivered", 180.0..=210.0);
     let row = |(_, _, trace)| match trace {
         Trace::Signal { kind: Signal::Assignment, bytes, .. } => match Ie::parse(bytes.first_chunk()?)? {
             Ie::Dl(ie) if ie.attempt > 0 => Some(ie.mcs),

@@ -55,7 +55,9 @@ fn tcp_sends_again_what_the_radio_loses() {
         "duration=4s",
         "air.max_retransmissions=0",
         "channel.fading=ped-b",
-        "ms.user.position=[1100,0]",
+        "air.target_error_rate=20%",
+        "ms.user.position=[1500,0]",
+        "ms.user.power=36dBm",
     ];
     let outcome = run(&application(keys), &settings);
     assert!(outcome.number("flow.f.lost") > 0.0 && outcome.number("flow.f.tcp_retransmissions") > 0.0);

@@ -129,6 +129,7 @@ fn check_flow(
     // After a fault, TCP's timer may have backed off beyond the calm.
     let may_rest = has_faults && matches!(flow.traffic, Traffic::Tcp { .. });
     let is_off = report["ms"][&plan.node(flow.mobile).unwrap().name]["state"] == "off";
-    let is_due = flow.stop.is_none() && !may_rest && !is_off;
+    let is_hopeless = flow.config.deadline.is_some_and(|deadline| deadline < 2 * plan.world.backhaul_latency);
+    let is_due = flow.stop.is_none() && !may_rest && !is_off && !is_hopeless;
     hold(!is_due || count("delivered") > earlier, "after the calm every flow moves", describe)
 }

@@ -42,6 +42,11 @@ impl<'m> Candidate<'m> {
 
     fn refresh(&mut self) {
         let connections = &self.mobile.context.connections;
+        if self.mobile.presence.is_missing() {
+            self.backlog = connections.management_backlog();
+            self.tier = Tier::Urgent;
+            return;
+        }
         let periodic =
             [Allocation::Persistent, Allocation::Group].map(|kind| connections.periodic_backlog(kind));
         let periodic: usize = periodic.iter().sum();

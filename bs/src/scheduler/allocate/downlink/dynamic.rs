@@ -40,7 +40,11 @@ pub(in crate::scheduler) fn fill_downlink(
     let mut candidates = Vec::new();
     for mobile in mobiles.iter_mut() {
         plan.policy(Direction::Down).age(mobile.id);
-        if mobile.presence.is_reachable(frame.number()) {
+        // A missing mobile is sent only its messages, one of which may order it to a better cell.
+        let has_message = mobile.presence.is_missing() && !mobile.context.connections.management_is_idle();
+        if mobile.presence.is_reachable(frame.number())
+            || has_message && mobile.presence.listens(frame.number())
+        {
             let reserved = reserved_bytes(frame, mobile, persistent);
             candidates.push(Candidate::new(mobile, reserved));
         }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 
-use dot16_access::{GROUP_IDLE_FRAMES, Periodic};
+use dot16_access::{GROUP_IDLE_FRAMES, Periodic, group_lrus};
 use dot16_core::config::{Allocation, Direction};
 use dot16_core::{FrameCount, NodeId};
 use dot16_fec::Mcs;
@@ -14,7 +14,7 @@ use crate::link_adaptation::mcs_for;
 use crate::mobiles::Mobile;
 use crate::outbox::Outbox;
 use crate::scheduler::allocate::PERIODIC_MARGIN;
-use crate::scheduler::partitions::best_partition;
+use crate::scheduler::partitions::{best_partition, partition_lrus};
 use crate::scheduler::plan::Shortage;
 
 /// A group's number has four bits.
@@ -23,6 +23,9 @@ const GROUPS: u8 = 16;
 const TYPICAL_LRUS: usize = 2;
 /// A member moves up only once its link allows so many MCSs beyond its set.
 const MCS_HYSTERESIS: u8 = 2;
+
+/// The LRUs of a subframe that a group leaves for control and retransmissions.
+const SPARE_LRUS: usize = 3;
 
 /// A place in a group's bitmap.
 #[derive(Debug, Clone, Copy)]
@@ -117,6 +120,7 @@ impl Members {
                 } else {
                     frame.air.ul.ack_channels() as u8
                 };
+                let places = places.min(members_that_fit(frame, uplink, Mcs::ALL[usize::from(limit)], most));
                 let place = vacancy(taken, mcs_set, size_range, places).ok_or(Shortage::GroupPlace)?;
                 taken.push(place);
                 out.allocation(mobile.id, self.direction, true);
@@ -138,6 +142,18 @@ impl Members {
         });
         Ok(())
     }
+}
+
+/// How many such members one subframe has the LRUs for. A group's bursts all lie in one.
+fn members_that_fit(frame: Frame, uplink: bool, mcs: Mcs, bytes: usize) -> u8 {
+    let air = frame.air;
+    let lrus = match uplink {
+        true => air.ul.subframes().map(|subframe| air.timing.ul_lrus()[subframe]).max().unwrap_or(0),
+        false => partition_lrus(&air.dl, best_partition(&air.dl)).len(),
+    };
+    let each =
+        group_lrus(mcs, bytes, air.group_lru_tones(uplink, air.dl.subframes() - 1)).map_or(lrus, usize::from);
+    (lrus.saturating_sub(SPARE_LRUS) / each.max(1)).clamp(1, u8::MAX.into()) as u8
 }
 
 /// A free place in a group with those sets. A group has no more places than there are ACK channels for its bursts.
