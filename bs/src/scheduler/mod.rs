@@ -68,7 +68,7 @@ impl Scheduler {
         }
         allocate::answer_uplink(plan, ul_harq, mobiles, &mut out.count().ul_harq);
         occurrences.into_iter().for_each(|process| ul_harq.push(process));
-        allocate::announce(plan, announcements, ul_harq);
+        allocate::announce(plan, announcements, ul_harq, allocate::early_request_grants(frame));
         for mobile in mobiles.iter_mut().filter(|mobile| mobile.presence.is_reachable(frame.number())) {
             self.persistent_dl.change(plan, mobile, out);
             self.persistent_ul.change(plan, mobile, ul_harq, out);
@@ -76,6 +76,7 @@ impl Scheduler {
         self.groups.serve(plan, mobiles, ul_harq, out);
         let last = if self.holds_uplink { Tier::RealTime } else { Tier::BestEffort };
         allocate::grant_uplink(plan, mobiles, ul_harq, &self.persistent_ul, last);
+        allocate::announce(plan, announcements, ul_harq, usize::MAX);
         allocate::fill_downlink(plan, mobiles, &self.persistent_dl);
         builder.finish()
     }

@@ -8,6 +8,7 @@ use dot16_phy::uplink::ranging::Group;
 
 use super::uplink::burst::grant_contender;
 use crate::announcements::Announcements;
+use crate::frame::Frame;
 use crate::harq::downlink::Transmission;
 use crate::harq::uplink::UlHarq;
 use crate::link_adaptation::mcs_carrying;
@@ -15,17 +16,21 @@ use crate::scheduler::builder::{Addressee, PlanBuilder};
 use crate::scheduler::partitions::{best_partition, lrus_for, partition_lrus};
 use crate::scheduler::plan::{Position, Shortage, best_fit};
 
-/// Request codes get at most one grant for so many LRUs of the uplink, so that they cannot crowd out data or entry.
+/// Ahead of data, request codes get at most one grant for so many LRUs of the uplink, so that they cannot crowd out data or entry.
 const LRUS_PER_REQUEST_GRANT: usize = 16;
 
-/// Sends as many of the announcements as fit, in their order.
+/// The request codes that are granted ahead of data.
+pub(in crate::scheduler) fn early_request_grants(frame: Frame) -> usize {
+    (frame.air.timing.ul_lrus().iter().sum::<usize>() / LRUS_PER_REQUEST_GRANT).max(2)
+}
+
+/// Sends as many of the announcements as fit, in their order, with at most so many grants for request codes.
 pub(in crate::scheduler) fn announce(
     plan: &mut PlanBuilder,
     queue: &mut Announcements,
     ul_harq: &mut UlHarq,
+    mut request_grants: usize,
 ) {
-    let mut request_grants =
-        (plan.frame().air.timing.ul_lrus().iter().sum::<usize>() / LRUS_PER_REQUEST_GRANT).max(2);
     queue.serve(plan.frame().count, |announcement| {
         if announcement.grant.as_ref().is_some_and(|contender| contender.group == Group::Request) {
             let Some(left) = request_grants.checked_sub(1) else { return };

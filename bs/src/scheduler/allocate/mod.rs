@@ -6,7 +6,7 @@ mod group;
 mod persistent;
 mod uplink;
 
-pub(super) use announce::announce;
+pub(super) use announce::{announce, early_request_grants};
 pub(super) use downlink::dynamic::fill_downlink;
 pub(super) use group::GroupAllocator;
 pub(super) use persistent::{PersistentDownlink, PersistentUplink};
