@@ -220,7 +220,7 @@ impl Mobile {
             arrivals.pdus,
             burst.owner.mobile().map(|_| burst.granted),
         );
-        self.deliver(FrameCount(now.0.saturating_sub(u32::from(burst.transmissions) - 1)), out);
+        self.deliver(FrameCount(now.0.saturating_sub(burst.transmissions.saturating_sub(1).into())), out);
         arrivals.pdus
     }
 

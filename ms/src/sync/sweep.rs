@@ -1,11 +1,15 @@
 //! One pass over a mobile's carriers, for the strongest cell whose BCH can be read.
 
+use dot16_core::Db;
 use dot16_core::Event;
 use dot16_dsp::IqBlock;
 use dot16_phy::acquire::{Acquirer, Lock, Progress};
 use dot16_phy::numerology::Bandwidth;
 
 use crate::outbox::Outbox;
+
+/// A later carrier must be this much stronger. One frame's fading says little about two cells that are about equal.
+const LATER_CARRIER_MARGIN: Db = Db(3.0);
 
 pub(crate) struct Sweep {
     front_end: Bandwidth,
@@ -50,7 +54,8 @@ impl Sweep {
             Progress::Acquired(lock) => {
                 out.event(Event::BchRead { cell_id: lock.info.cell_id, superframes: lock.superframes });
                 out.counters().bch_decoded += 1;
-                let stronger = self.best.filter(|(best, _)| best.signal >= lock.signal);
+                let stronger =
+                    self.best.filter(|(best, _)| best.signal * LATER_CARRIER_MARGIN.ratio() >= lock.signal);
                 self.best = stronger.or(Some((lock, self.carrier_hz)));
             }
             Progress::Nothing => {}
