@@ -196,7 +196,7 @@ impl Figure {
     }
 
     /// A number without a unit of its own takes the unit and the direction of the table that holds it.
-    pub(crate) fn within(self, table: Self) -> Self {
+    pub fn within(self, table: Self) -> Self {
         match self.unit {
             Unit::None => Self { unit: table.unit, better: self.better.or(table.better), ..self },
             _ => self,

@@ -17,7 +17,7 @@ record! {
         /// Its scheduling service.
         class: String = PLAIN,
         /// False if its cell refused its reservation, and carries it as best effort.
-        admitted: bool = PLAIN.more_is_better(),
+        admitted: bool = PLAIN.more_is_better().gauge("admitted"),
         /// The time for which it ran.
         ran_s: f64 = SECONDS,
         /// Whether 98% of its packets arrived in time, and it is not stalled or waiting for its mobile. Null if it
@@ -84,7 +84,7 @@ record! {
         /// Files or pages completed.
         transfers: Option<u64> = COUNT.more_is_better().counter("transfers"),
         /// The times that they took.
-        transfer_ms: Spread = MS.less_is_better(),
+        transfer_ms: Spread = MS.less_is_better().gauge_by("transfer_seconds", "statistic"),
         /// Segments that TCP sent again.
         tcp_retransmissions: Option<u64> = FAULTS.counter("tcp_retransmissions"),
         /// The share of the time after a video began in which its picture stood still.

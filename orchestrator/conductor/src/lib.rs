@@ -22,5 +22,5 @@ mod usage;
 pub use conductor::{Conductor, ProcessAction};
 pub use coverage::Forecast;
 pub use history::{History, Moment, Reading};
-pub use report::{junit, passed, summary, table};
+pub use report::{Case, Ending, junit, junit_suite, passed, summary, table};
 pub use traffic::{Latencies, Loss, Tally};

@@ -74,6 +74,14 @@ Examples:
 
 Exit status: 0 a value passes; 2 bad input, or none does; 3 a run broke")]
     Capacity(Box<sweep::CapacityCommand>),
+    /// Print what got better and worse between two runs, or two sweeps
+    #[command(after_help = "\
+Examples:
+  dot16 compare results/before results/after
+  dot16 compare baseline results/tonight --tolerance 10% --only total --junit compare.xml
+
+Exit status: 0 nothing got worse; 1 a figure did; 2 bad input")]
+    Compare(dot16_sweep::CompareArgs),
     /// Print a Compose file or a Swarm stack for a scenario, with Prometheus and Grafana
     #[command(after_help = "\
 Example, in a clone of dot16:
@@ -154,6 +162,7 @@ fn dispatch(command: Command) -> Result<(), Failure> {
         Command::Schema => terminal::print(&format!("{:#}", dot16_scenario::schema())),
         Command::Sweep(command) => sweep::sweep(*command),
         Command::Capacity(command) => sweep::capacity(*command),
+        Command::Compare(args) => sweep::compare(&args),
         Command::Compose { scenario, args } => {
             let file = dot16_compose::compose(&scenario.source()?, &scenario.overrides(), &args);
             terminal::print_exactly(file.bad_input()?.as_bytes())

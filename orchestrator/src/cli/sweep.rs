@@ -2,7 +2,7 @@
 
 use clap::Args;
 use dot16_scenario::Plan;
-use dot16_sweep::{CapacityArgs, Search, SearchError, Sweep, SweepArgs};
+use dot16_sweep::{CapacityArgs, CompareArgs, Search, SearchError, Sweep, SweepArgs};
 use serde_json::Value;
 
 use crate::failure::{Blame, Failure};
@@ -52,4 +52,10 @@ pub fn capacity(CapacityCommand { scenario, args }: CapacityCommand) -> Result<(
         Err(SearchError::BadInput(error)) => Err(Failure::BadInput(error)),
         Err(SearchError::Broken(error)) => Err(Failure::Broken(error)),
     }
+}
+
+pub fn compare(args: &CompareArgs) -> Result<(), Failure> {
+    let comparison = dot16_sweep::compare(args).bad_input()?;
+    terminal::print(&if args.json { format!("{:#}", comparison.json) } else { comparison.summary })?;
+    if comparison.passed { Ok(()) } else { Err(Failure::Check) }
 }

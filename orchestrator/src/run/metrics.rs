@@ -37,6 +37,17 @@ pub fn orchestrator(state: &View) -> Sheet {
         declared(&mut sheet, "flow_", Some(label), flow.series());
         let help = "Packets given up, even if they arrived after all.";
         sheet.count("flow_given_up_packets", help, &[label], tally.given_up);
+        if index < DETAILED_FLOWS {
+            let about = [
+                ("node", &flow.ms),
+                ("kind", &flow.kind),
+                ("class", &flow.class),
+                ("direction", &flow.direction),
+            ];
+            let labels: Vec<_> =
+                [label].into_iter().chain(about.map(|(key, text)| (key, text.as_str()))).collect();
+            sheet.gauge("flow_info", "Always 1. Its labels say what the flow is.", &labels, Some(1u8));
+        }
     }
     let mobiles = state.nodes.iter().filter(|spec| spec.role == Role::Mobile);
     for (spec, (name, mobile)) in mobiles.zip(report.ms.iter()) {

@@ -16,7 +16,7 @@ use dot16_report::{Diagnosis, FORMAT, Host, Report, rounded};
 use dot16_scenario::Plan;
 
 pub use checks::passed;
-pub use junit::junit;
+pub use junit::{Case, Ending, junit, junit_suite};
 pub use summary::summary;
 pub use table::table;
 

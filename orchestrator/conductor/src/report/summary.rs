@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::iter::once;
 
 use dot16_report::{
-    Cell, Mobile, MobileGroup, Named, Packets, Problem, Relay, Report, Reported, Verdict, Word,
+    Cell, Experience, Mobile, MobileGroup, Named, Packets, Problem, Relay, Report, Reported, Verdict, Word,
 };
 
 use super::checks::{finding, is_member, shown};
@@ -92,6 +92,36 @@ const FLOWS: &[Column<Packets>] = &[
     ("stall ms", |flow| fixed(flow.max_stall_ms, 0)),
 ];
 
+fn experiences<'a>() -> [Column<Service<'a>>; 8] {
+    [
+        ("class", |flow| Entry::Text(flow.class.map(str::to_owned))),
+        ("jitter ms", |flow| fixed(flow.experience.jitter_ms, 1)),
+        ("MOS", |flow| fixed(flow.experience.mos, 2)),
+        ("transfers", |flow| Entry::Number(flow.experience.transfers.map(|count| count.to_string()))),
+        ("transfer ms p50", |flow| fixed(flow.experience.transfer_ms.p50, 0)),
+        ("p95", |flow| fixed(flow.experience.transfer_ms.p95, 0)),
+        ("TCP resent", |flow| {
+            Entry::Number(flow.experience.tcp_retransmissions.map(|count| count.to_string()))
+        }),
+        ("rebuffering", |flow| percent(flow.experience.rebuffer_ratio)),
+    ]
+}
+
+/// A flow or a group of flows, as a row.
+struct Service<'a> {
+    packets: &'a Packets,
+    class: Option<&'a str>,
+    experience: &'a Experience,
+}
+
+impl Service<'_> {
+    /// Whether it has more to show than plain best-effort packets do.
+    fn is_notable(&self) -> bool {
+        let Experience { mos, tcp_retransmissions, .. } = self.experience;
+        self.class != Some("be") || mos.is_some() || tcp_retransmissions.is_some()
+    }
+}
+
 /// A report at a glance, as plain text.
 pub fn summary(report: &Report) -> String {
     let (mut mobiles, mut groups) = (rows(&report.ms), Vec::new());
@@ -99,12 +129,10 @@ pub fn summary(report: &Report) -> String {
         groups = rows(&report.group);
         mobiles.retain(|(name, _)| !is_grouped(name, &report.group));
     }
-    let mut flows: Vec<_> = report.flow.iter().map(|(name, flow)| (name.to_owned(), &flow.packets)).collect();
-    if flows.len() > MOST_ROWS {
-        flows.retain(|(name, _)| !is_grouped(name, &report.flow_group));
-        let groups = report.flow_group.iter();
-        flows.extend(groups.map(|(name, group)| (format!("{name} ({})", group.flows), &group.packets)));
-    }
+    let services = services(report);
+    let mut flows: Vec<_> = services.iter().map(|(name, flow)| (name.clone(), flow.packets)).collect();
+    let notable = services.iter().filter(|(_, flow)| flow.is_notable());
+    let notable: Vec<_> = notable.map(|(name, flow)| (name.clone(), flow)).collect();
     let all = &report.total.flows.packets;
     if flows.len() > 1 {
         flows.insert(0, ("all".to_owned(), all));
@@ -116,10 +144,32 @@ pub fn summary(report: &Report) -> String {
         table("group", GROUPS, &groups),
         table("mobile", MOBILES, &mobiles),
         table("flow", FLOWS, &flows) + &faults(all) + &silent_flows(report),
+        table("flow", &experiences(), &notable) + &refused_flows(report),
         problems(report),
         checks(&report.checks),
     ];
     parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("\n")
+}
+
+/// Each flow, or with many of them each group in place of its members.
+fn services(report: &Report) -> Vec<(String, Service<'_>)> {
+    let by_group = report.flow.iter().len() > MOST_ROWS;
+    let flows = report.flow.iter().filter(|(name, _)| !by_group || !is_grouped(name, &report.flow_group));
+    let flows = flows.map(|(name, flow)| {
+        (
+            name.to_owned(),
+            Service { packets: &flow.packets, class: Some(&flow.class), experience: &flow.experience },
+        )
+    });
+    let groups = report.flow_group.iter().filter(|_| by_group).map(|(name, group)| {
+        let member = report.flow.iter().find(|(member, _)| is_member(member, name));
+        let class = member.map(|(_, flow)| flow.class.as_str());
+        (
+            format!("{name} ({})", group.flows),
+            Service { packets: &group.packets, class, experience: &group.experience },
+        )
+    });
+    flows.chain(groups).collect()
 }
 
 /// Whether its mean SINR is that of a link which it no longer has.
@@ -155,11 +205,20 @@ fn problems(report: &Report) -> String {
 /// The flows that were due and have sent nothing, which no count of losses shows.
 fn silent_flows(report: &Report) -> String {
     let silent = report.flow.iter().filter(|(_, flow)| flow.satisfied == Some(false) && flow.ran_s == 0.0);
-    let names: Vec<_> = silent.map(|(name, _)| name).collect();
+    listing("Never began", silent.map(|(name, _)| name).collect())
+}
+
+fn refused_flows(report: &Report) -> String {
+    let refused = report.flow.iter().filter(|(_, flow)| !flow.admitted);
+    listing("Refused a reservation, and carried as best effort", refused.map(|(name, _)| name).collect())
+}
+
+/// A line that names the first few of `names`, if there are any.
+fn listing(label: &str, names: Vec<&str>) -> String {
     match names.len() {
         0 => String::new(),
-        1..=EXAMPLES => format!("Never began: {}\n", names.join(", ")),
-        count => format!("Never began: {} and {} more\n", names[..EXAMPLES].join(", "), count - EXAMPLES),
+        1..=EXAMPLES => format!("{label}: {}\n", names.join(", ")),
+        count => format!("{label}: {} and {} more\n", names[..EXAMPLES].join(", "), count - EXAMPLES),
     }
 }
 

@@ -78,9 +78,25 @@ fn the_summary_and_junit_say_what_failed() {
     assert!(text.contains("flow.*.delivered < 75, but flow.video-1.delivered is 90 (2 of 4 fail)"), "{text}");
     assert!(text.contains("did not complete") && text.ends_with("1 of 2 checks FAILED.\n"), "{text}");
     assert!(
-        xml.contains(r#"tests="3" failures="1" errors="1""#) && xml.contains("delivered &lt; 75</failure>"),
+        xml.contains(r#"tests="3" failures="1" errors="1""#)
+            && xml.contains(
+                ">flow.video-1.delivered is 90 (2 of 4 fail); expected flow.*.delivered &lt; 75</failure>"
+            ),
         "{xml}"
     );
+    let unchecked = junit(&three_users("").conductor.report("0", true, None));
+    assert!(unchecked.contains(r#"tests="1" failures="0" errors="0""#), "{unchecked}");
+}
+
+#[test]
+fn the_summary_shows_what_users_make_of_their_flows() {
+    let mut report = three_users("").conductor.report("0", true, None);
+    assert!(!summary(&report).contains("MOS"));
+    let (_, call) = &mut report.flow.0[0];
+    (call.class, call.admitted) = ("ertps".into(), false);
+    (call.experience.jitter_ms, call.experience.mos) = (Some(1.5), Some(4.25));
+    let text = summary(&report).split_whitespace().collect::<Vec<_>>().join(" ");
+    assert!(text.contains("video-1 ertps 1.5 4.25 - - - - - Refused a reservation"), "{text}");
 }
 
 #[test]

@@ -25,6 +25,9 @@ const TABLES = {
     ["Mbit/s", "goodput_mbps", 3], ["sent", "sent", 0], ["delivered", "delivered", 0], ["lost", "lost", 0],
     ["in flight", "in_flight", 0], ["late", "late", 0], ["latency p50 ms", "latency_ms.p50", 1], ["p95", "latency_ms.p95", 1],
     ["max", "latency_ms.max", 1], ["longest stall ms", "max_stall_ms", 0], ["satisfied", "satisfied"]],
+  Applications: [["flow", "name"], ["kind", "kind"], ["class", "class"], ["admitted", "admitted"], ["jitter ms", "jitter_ms", 1],
+    ["MOS", "mos", 2], ["transfers", "transfers", 0], ["transfer p50 ms", "transfer_ms.p50", 0], ["p95", "transfer_ms.p95", 0],
+    ["TCP segments resent", "tcp_retransmissions", 0], ["rebuffering", "rebuffer_ratio", "%"]],
   Problems: [["node", "name"], ["problem", "problem"], ["evidence", "problem_detail"]],
   Handovers: [["mobile", "node"], ["from", "from"], ["to", "to"], ["cause", "cause"], ["failure", "reason"],
     ["at ms", "t_ms", 1], ["interruption ms", "interruption_ms", 1]],
@@ -84,6 +87,7 @@ function drawTables({ report }, pick) {
     Relays: named(report.rs),
     Mobiles: named(report.ms),
     Flows: named(report.flow),
+    Applications: named(report.flow),
     Handovers: [...report.handovers],
   };
   byId("tables").replaceChildren(...Object.entries(rows).filter(([, some]) => some.length).map(([title, some]) =>
@@ -122,6 +126,7 @@ function drawHeading({ report, bandwidth_mhz, phase }, live) {
     [`${fixed(total.latency_ms.p95, 1)} ms`, "latency, 95th percentile"],
     [total.handovers, total.handovers ? `handovers, at most ${fixed(total.max_interruption_ms, 1)} ms` : "handovers"],
     [`${fixed(total.max_outage_ms, 0)} ms`, `longest outage, ${total.link_losses} link losses`],
+    ...(total.mos == null ? [] : [[fixed(total.mos, 2), "MOS of the worst call"]]),
     [`${host?.realtime_factor?.toPrecision(2) ?? "–"} ×`, "real time"],
   ];
   byId("tiles").replaceChildren(...tiles.map(([value, label]) =>

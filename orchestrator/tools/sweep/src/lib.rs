@@ -5,6 +5,7 @@
 //! that is repeated or widened runs only what is new.
 
 mod capacity;
+mod compare;
 mod figures;
 mod grid;
 mod runner;
@@ -20,6 +21,7 @@ use anyhow::{Context, Result};
 use dot16_scenario::{Overrides, Source, validate_path};
 
 pub use crate::capacity::{CapacityArgs, Finding, Search, SearchError};
+pub use crate::compare::{CompareArgs, Comparison, compare};
 use crate::figures::Figure;
 use crate::grid::{Axis, Grid};
 pub use crate::runner::Emulator;

@@ -101,9 +101,9 @@ fn a_range_that_misses_the_capacity_says_so() {
         error.to_string().contains("no value in the range passes: its lowest, ms.car.count=50, breaks crowd")
     );
     let Err(SearchError::BadInput(error)) =
-        prepare(&format!("{TOWN}{CHECKS}"), out.path(), "--vary ms.car.antennas=1..4")
+        prepare(&format!("{TOWN}{CHECKS}"), out.path(), "--vary bs.tower.antennas=2..8")
             .unwrap()
-            .run(&|plan| Ok(json!({"checks": {"few": {"passed": plan.world.radios[1].antennas < 4}}})))
+            .run(&|plan| Ok(json!({"checks": {"few": {"passed": plan.world.radios[0].antennas < 8}}})))
     else {
         panic!()
     };
