@@ -58,7 +58,7 @@ pub fn read_interferers(plan: &mut Plan) -> Result<()> {
         let mut reader = Reader::open(&recording.path).with_context(blame)?;
         let most = INTERFERER_SAMPLES / plan.recordings.len();
         let samples = reader.emission(plan.world.sample_rate, most).with_context(blame)?;
-        reader.shortfall().into_iter().for_each(warn);
+        reader.warnings().for_each(warn);
         if reader.len > most as u64 {
             warn(format!("{} repeats only the first {most} of its {} samples", blame(), reader.len));
         }

@@ -37,7 +37,7 @@ pub fn decode(args: &DecodeArgs, out: impl Write, mut warn: impl FnMut(String)) 
             args.file.display()
         )
     })?;
-    reader.shortfall().into_iter().for_each(&mut warn);
+    reader.warnings().for_each(&mut warn);
 
     let mut log = Log {
         out,

@@ -1,5 +1,7 @@
 //! Samples in and out: SigMF recordings, their decoder, and a live stream for GNU Radio.
 
+mod analyser;
+mod datatype;
 mod decode;
 mod neighbours;
 mod probe;
@@ -7,6 +9,7 @@ mod reader;
 mod stream;
 mod writer;
 
+pub use analyser::Analyser;
 pub use decode::{DecodeArgs, decode};
 pub use probe::{Antennas, Probe, Side};
 pub use reader::{Reader, files};

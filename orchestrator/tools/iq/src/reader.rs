@@ -2,15 +2,16 @@
 
 use std::fmt;
 use std::fs::File;
-use std::io::{BufRead, BufReader, Read};
+use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use dot16_dsp::Iq;
-use serde::de::{SeqAccess, Visitor};
+use serde::de::{Error, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
-use crate::{CF32_BYTES, DATA, META};
+use crate::datatype::Datatype;
+use crate::{DATA, META};
 
 const MOST_CHANNELS: usize = 64;
 /// A recorder's nominal rate may be this far from the rate wanted, as a share.
@@ -45,18 +46,25 @@ struct Global {
 #[derive(Deserialize)]
 struct Segment {
     #[serde(rename = "core:sample_start", default)]
-    start: u64,
+    // JSON does not tell 0 from 0.0, and some recorders write the latter.
+    start: f64,
     #[serde(rename = "core:sample_count", default)]
-    count: u64,
+    count: f64,
     #[serde(rename = "core:header_bytes", default)]
     header_bytes: u64,
+    #[serde(rename = "core:frequency")]
+    frequency_hz: Option<f64>,
 }
 
 /// What matters of a list of segments. The list itself is not kept, as it grows with the recording.
 #[derive(Default)]
 struct Segments {
     end: u64,
-    has_headers: bool,
+    /// Those before the first sample.
+    header_bytes: u64,
+    has_later_headers: bool,
+    /// The first sample on another frequency than the first capture's.
+    retuned_at: Option<u64>,
 }
 
 impl<'de> Deserialize<'de> for Segments {
@@ -73,54 +81,40 @@ impl<'de> Visitor<'de> for Segments {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(mut self, mut list: A) -> Result<Self, A::Error> {
+        let mut first = None;
         while let Some(segment) = list.next_element::<Segment>()? {
-            self.end = self.end.max(segment.start.saturating_add(segment.count));
-            self.has_headers |= segment.header_bytes > 0;
+            if [segment.start, segment.count].iter().any(|number| *number < 0.0 || number.fract() != 0.0) {
+                return Err(A::Error::custom(
+                    "core:sample_start and core:sample_count must be whole numbers",
+                ));
+            }
+            self.end = self.end.max((segment.start + segment.count) as u64);
+            let Some(tuned_hz) = first else {
+                (first, self.header_bytes) = (Some(segment.frequency_hz), segment.header_bytes);
+                continue;
+            };
+            self.has_later_headers |= segment.header_bytes > 0;
+            if segment.frequency_hz.zip(tuned_hz).is_some_and(|(new, old)| new != old) {
+                self.retuned_at.get_or_insert(segment.start as u64);
+            }
         }
         Ok(self)
     }
 }
 
-#[derive(Clone, Copy)]
-enum Format {
-    Cf32,
-    Ci16,
-}
-
-impl Format {
-    fn bytes(self) -> usize {
-        match self {
-            Self::Cf32 => CF32_BYTES,
-            Self::Ci16 => 4,
-        }
-    }
-
-    fn parse(self, bytes: &[u8]) -> Iq {
-        match self {
-            Self::Cf32 => {
-                let parts = bytes.as_chunks().0;
-                Iq::new(f32::from_le_bytes(parts[0]), f32::from_le_bytes(parts[1]))
-            }
-            Self::Ci16 => {
-                let parts = bytes.as_chunks().0;
-                Iq::new(i16::from_le_bytes(parts[0]).into(), i16::from_le_bytes(parts[1]).into()) / 32_768.0
-            }
-        }
-    }
-}
-
-/// An open recording in `cf32_le` or `ci16_le`. Lengths count instants: a sample of each channel.
+/// An open recording. Lengths count instants: a sample of each channel.
 pub struct Reader {
     /// Instants in a second.
     pub(crate) sample_rate: f64,
     /// Its length.
     pub len: u64,
     channels: usize,
-    format: Format,
+    format: Datatype,
     path: PathBuf,
     file: File,
     /// The length that the captures and annotations imply at least.
     described: u64,
+    retuned_at: Option<u64>,
     left: u64,
     undefined: u64,
     bytes: Vec<u8>,
@@ -129,7 +123,7 @@ pub struct Reader {
 impl Reader {
     /// Opens the recording whose metadata, data or common stem is `path`.
     pub fn open(path: &Path) -> Result<Self> {
-        let ([meta_path, data_path], named) = (files(path), path.display());
+        let ([meta_path, mut data_path], named) = (files(path), path.display());
         let is_archive = path.extension().is_some_and(|extension| extension == "sigmf");
         ensure!(!is_archive, "{named} is a SigMF archive, which is unsupported; unpack it with tar");
         ensure!(
@@ -137,13 +131,12 @@ impl Reader {
             "{named} is not a SigMF recording; name a .{META} file"
         );
         let (shown, Meta { global, captures, annotations }) = (meta_path.display(), read_meta(&meta_path)?);
-        let format = match global.datatype.as_str() {
-            "cf32_le" => Format::Cf32,
-            "ci16_le" => Format::Ci16,
-            other => {
-                bail!("{shown} has the unsupported datatype {other:?}; convert it to cf32_le or ci16_le")
-            }
-        };
+        let format = Datatype::named(&global.datatype).with_context(|| {
+            format!(
+                "{shown} has the unsupported datatype {:?}; it must be a complex one, such as cf32_le",
+                global.datatype
+            )
+        })?;
         let channels = global.channels.unwrap_or(1);
         ensure!(
             (1..=MOST_CHANNELS).contains(&channels),
@@ -151,19 +144,29 @@ impl Reader {
         );
         ensure!(global.sample_rate > 0.0, "{shown} has a sample rate of {}", global.sample_rate);
         ensure!(
-            global.dataset.is_none() && global.trailing_bytes == 0 && !captures.has_headers,
-            "{shown} describes a non-conforming dataset (core:dataset, core:header_bytes or core:trailing_bytes), \
-             which is unsupported"
+            !captures.has_later_headers,
+            "{shown} has core:header_bytes after its first capture, which is unsupported; cut the recording there"
         );
+        if let Some(name) = &global.dataset {
+            let is_beside = Path::new(name).file_name().is_some_and(|file| file == name.as_str());
+            ensure!(
+                is_beside,
+                "{shown} has the core:dataset {name:?}, which must be the name of a file beside it"
+            );
+            data_path.set_file_name(name);
+        }
 
-        let (file, size) = open_file(&data_path)?;
+        let (mut file, size) = open_file(&data_path)?;
+        let size = size.saturating_sub(captures.header_bytes).saturating_sub(global.trailing_bytes);
         let (shown, width) = (data_path.display(), (channels * format.bytes()) as u64);
         ensure!(size > 0, "{shown} is empty");
         ensure!(
             size % width == 0,
             "{shown} is truncated: its {size} bytes are no whole number of {width}-byte samples"
         );
+        file.seek(SeekFrom::Start(captures.header_bytes)).with_context(|| format!("cannot read {shown}"))?;
         Ok(Self {
+            retuned_at: captures.retuned_at,
             sample_rate: global.sample_rate,
             len: size / width,
             described: captures.end.max(annotations.end).saturating_sub(global.offset),
@@ -187,11 +190,19 @@ impl Reader {
     }
 
     /// A warning, if the metadata describes samples beyond the end of the data.
-    pub fn shortfall(&self) -> Option<String> {
+    fn shortfall(&self) -> Option<String> {
         let (shown, len, described) = (self.path.display(), self.len, self.described);
         (described > len).then(|| {
             format!("{shown} is truncated: it holds {len} samples, and its metadata describes {described}")
         })
+    }
+
+    /// The warnings about the recording as a whole.
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        let retune = self.retuned_at.map(|at| {
+            format!("{} changes its frequency at sample {at}, and is read as one stream", self.path.display())
+        });
+        self.shortfall().into_iter().chain(retune)
     }
 
     /// How many samples so far were infinite or not a number, and were read as zero.
@@ -308,6 +319,18 @@ mod tests {
     }
 
     #[test]
+    fn a_header_and_a_trailer_are_skipped_and_a_retune_is_named() {
+        let meta = r#"{"global": {"core:datatype": "ci8", "core:sample_rate": 1, "core:trailing_bytes": 1,
+                "core:dataset": "a.b.sigmf-data"},
+            "captures": [{"core:sample_start": 0.0, "core:header_bytes": 3, "core:frequency": 1e9},
+                {"core:sample_start": 1, "core:frequency": 2e9}]}"#;
+        let (mut reader, mut out) = (open(meta, &[9, 9, 9, 64, 0, 0, 64, 9]).unwrap(), vec![]);
+        reader.read(9, &mut out).unwrap();
+        assert_eq!(out, [Iq::new(0.5, 0.0), Iq::new(0.0, 0.5)]);
+        assert!(reader.warnings().any(|warning| warning.contains("changes its frequency at sample 1")));
+    }
+
+    #[test]
     fn a_byte_order_mark_changes_nothing() {
         assert_eq!(open(&format!("\u{feff}{}", meta("cf32_le", "")), &[0; 24]).unwrap().len, 3);
     }
@@ -323,7 +346,9 @@ mod tests {
             (r#"{"global": {"core:datatype": "cf32_le"}}"#, 8, "missing field `core:sample_rate`"),
             (&meta("ru8", ""), 8, "unsupported datatype \"ru8\""),
             (&meta("cf32_le", r#", "core:num_channels": 0"#), 8, "0 channels"),
-            (&meta("cf32_le", r#", "core:dataset": "x.wav""#), 8, "non-conforming"),
+            (&meta("cf32_le", r#", "core:dataset": "x.wav""#), 8, "cannot read"),
+            (&meta("cf32_le", r#", "core:dataset": "../x""#), 8, "a file beside it"),
+            (&good.replace(": 1,", ": 1.5,"), 8, "must be whole numbers"),
         ] {
             let error = open(meta, &vec![0; bytes]).err().unwrap().to_string();
             assert!(error.contains(cause), "{error}");

@@ -157,7 +157,12 @@ mod tests {
         writer.describe(File::create(path(crate::META)).unwrap()).unwrap();
 
         let (mut reader, mut samples) = (Reader::open(&path(crate::META)).unwrap(), Vec::new());
-        assert_eq!((reader.read(9999, &mut samples).unwrap(), reader.shortfall()), (5000, None));
+        let warnings: Vec<_> = reader.warnings().collect();
+        assert!(
+            matches!(&warnings[..], [only] if only.contains("changes its frequency at sample 3000")),
+            "{warnings:?}"
+        );
+        assert_eq!(reader.read(9999, &mut samples).unwrap(), 5000);
         assert!(samples.iter().enumerate().all(|(n, x)| (x.im > 0.99) != (1000..3000).contains(&n)));
         let meta: Value = serde_json::from_reader(File::open(path(crate::META)).unwrap()).unwrap();
         let column = |list: &str, key: &str| {

@@ -12,6 +12,7 @@ const UNKNOWN_LENGTH: u32 = u32::MAX;
 const ETHERNET: u32 = 1;
 const NO_SNAP_LENGTH: u32 = 0;
 const NAME_OPTION: u32 = 2;
+const END_OF_OPTIONS: [u8; 4] = [0; 4];
 
 fn write_block(out: &mut impl Write, kind: u32, words: &[u32], bytes: &[u8]) -> io::Result<()> {
     let padded = bytes.len().next_multiple_of(4);
@@ -28,7 +29,10 @@ pub fn write_section(out: &mut impl Write) -> io::Result<()> {
 
 pub fn write_interface(out: &mut impl Write, name: &str) -> io::Result<()> {
     let name = &name.as_bytes()[..name.len().min(u16::MAX.into())];
-    write_block(out, INTERFACE, &[ETHERNET, NO_SNAP_LENGTH, NAME_OPTION | (name.len() as u32) << 16], name)
+    let mut rest = name.to_vec();
+    rest.resize(name.len().next_multiple_of(4), 0);
+    rest.extend(END_OF_OPTIONS);
+    write_block(out, INTERFACE, &[ETHERNET, NO_SNAP_LENGTH, NAME_OPTION | (name.len() as u32) << 16], &rest)
 }
 
 pub fn write_packet(
@@ -44,4 +48,14 @@ pub fn write_packet(
         &[interface, (microseconds >> 32) as u32, microseconds as u32, length, length],
         packet,
     )
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn an_interfaces_options_are_padded_and_ended() {
+        let mut block = Vec::new();
+        super::write_interface(&mut block, "tower").unwrap();
+        assert_eq!(block[16..], *b"\x02\0\x05\0tower\0\0\0\0\0\0\0\x24\0\0\0");
+    }
 }
