@@ -4,11 +4,13 @@ import json
 import os
 import re
 import shutil
+import statistics
 import subprocess
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
 from playwright.sync_api import Browser, Page, expect, sync_playwright
@@ -21,8 +23,8 @@ EAST = "<b>east</b>"
 
 
 @contextmanager
-def visit(browser: Browser, url: str) -> Iterator[Page]:
-    """Opens a page, and fails afterwards if it logged anything or asked for anything but itself."""
+def visit(browser: Browser, url: str, refusals: int = 0) -> Iterator[Page]:
+    """Opens a page, and fails afterwards if it logged more than the API's `refusals`, or asked anyone else."""
     page = browser.new_page(viewport={"width": 1400, "height": 1000})
     faults: list[str] = []
     requests: list[str] = []
@@ -32,8 +34,22 @@ def visit(browser: Browser, url: str) -> Iterator[Page]:
     page.goto(url)
     yield page
     page.close()
-    assert not faults, faults
-    assert set(requests) == {url}, requests
+    assert len(faults) == refusals and all("status of 40" in fault for fault in faults), faults
+    assert {request.split("api/")[0] for request in requests} == {url}, requests
+
+
+def set_cursor(page: Page, seconds: float) -> None:
+    page.fill("#seconds", str(seconds))
+    page.press("#seconds", "Enter")
+    expect(page.locator("#readout h2")).to_have_text(f"At {seconds:.3f} s")
+
+
+def strongest_bin(page: Page) -> tuple[float, float]:
+    """Where the drawn downlink spectrum is highest, from 0 to 1, and by what share of the plot it tops its median."""
+    drawn = page.locator("#spectrum polyline").first.get_attribute("points") or ""
+    points = [[float(part) for part in point.split(",")] for point in drawn.split()]
+    heights = [y for _, y in points]
+    return heights.index(min(heights)) / len(points), (statistics.median(heights) - min(heights)) / 130
 
 
 def finished_run(browser: Browser, out: Path) -> None:
@@ -55,14 +71,38 @@ def finished_run(browser: Browser, out: Path) -> None:
         expect(page.locator("#map .pick")).to_have_count(4)
         expect(page.locator("#charts canvas")).to_have_count(3)
         rates, sinrs, mcs = page.evaluate("plots.node.map(plot => plot.data[1])")
-        assert abs(rates[-1] - 0.5) < 0.15 and sinrs[-1] is not None and mcs[-1] is not None, (rates, sinrs, mcs)
+        assert abs(rates[-1] - 0.5) < 0.15 and sinrs[-1] is not None and mcs[-1] is not None, (
+            rates,
+            sinrs,
+            mcs,
+        )
         expect(page.locator("#ladder")).to_contain_text(re.compile("SCH.*RNG-REQ.*REG-RSP.*HO-IND.*handover"))
         expect(page.locator("#frame .key")).to_contain_text("data")
         assert page.locator("#constellations circle").count() > 30
 
+        expect(page.locator("#distributions polyline")).to_have_count(4)
+        expect(page.locator("#table-Applications td").nth(2)).to_have_text("be")
+        expect(page.locator("#controls")).to_be_hidden()
+
+        set_cursor(page, 0.5)
+        expect(page.locator("#readout dd").first).to_have_text("west")
+        expect(page.locator("#frame-title")).to_contain_text("west at 0.51")
+        expect(page.locator("#spectrum")).to_contain_text("--detail")
+        page.click("#later")
+        page.reload()
+        expect(page.locator("#readout h2")).to_have_text("At 0.505 s")
+        chart = page.locator("#charts .u-over").first
+        chart.click(position={"x": chart.evaluate("plot => 0.9 * plot.clientWidth"), "y": 20})
+        expect(page.locator("#readout dd").first).to_have_text(EAST)
+        expect(page.locator("#frame-title")).to_contain_text(EAST)
+        page.select_option("#layer", "bands")
+        expect(page.locator("#map-key")).to_contain_text("25 dB and over")
+
         page.locator("#table-Relays td").first.click()
         expect(page.locator("#picker")).to_have_value("hill")
-        expect(page.locator("#ladder")).to_contain_text(re.compile("ranging codeword.*DLA message 1.*RNG_RSP2"))
+        expect(page.locator("#ladder")).to_contain_text(
+            re.compile("ranging codeword.*DLA message 1.*RNG_RSP2")
+        )
         page.select_option("#picker", EAST)
         page.reload()
         expect(page.locator("#about")).to_have_text("on the air, serving 1")
@@ -73,7 +113,7 @@ def finished_run(browser: Browser, out: Path) -> None:
 
 def broken_run(browser: Browser, out: Path) -> None:
     jammed = ROOT / "orchestrator/tests/cases/reports/jammed.toml"
-    flags = ["--quiet", "--in-process", "--set", "checks.served=ms.bad.state == connected"]
+    flags = ["--quiet", "--in-process", "--detail=bad", "--set", "checks.served=ms.bad.state == connected"]
     subprocess.run([DOT16, "run", jammed, "--out", out, *flags], check=False, stderr=subprocess.DEVNULL)
     detail = json.loads((out / "report.json").read_text())["ms"]["bad"]["problem_detail"]
     with visit(browser, (out / "report.html").as_uri()) as page:
@@ -83,6 +123,93 @@ def broken_run(browser: Browser, out: Path) -> None:
         expect(page.locator("#tiles")).to_contain_text("1 / 2mobiles connected")
         sinrs = page.evaluate("plots.node[1].data[1]")
         assert sinrs[15] > 15 and sinrs[-1] is None, sinrs
+        assert page.evaluate("plots.node[0].data[1].at(-1)") is None
+        expect(page.locator("#map .interferer")).to_have_count(1)
+
+        set_cursor(page, 0.5)
+        assert strongest_bin(page)[1] < 0.2 and page.locator("#harq .first").count() >= 8
+        set_cursor(page, 1.5)
+        place, prominence = strongest_bin(page)
+        # The tone is 0.6 MHz above the carrier, and the bins span 5.6 MHz.
+        assert abs(5.6 * (place - 0.5) - 0.6) < 0.05 and prominence > 0.3, (place, prominence)
+        expect(page.locator("#readout")).to_contain_text(re.compile("no service.*interferers sendingj"))
+
+
+def attempts_equal_the_report(browser: Browser, out: Path) -> None:
+    """A fixed MCS that is too fast for the link needs retransmissions, which the cell counts too."""
+    town = ROOT / "orchestrator/tests/cases/released/town.toml"
+    flags = [
+        "--quiet",
+        "--in-process",
+        "--detail=tower",
+        "--set=air.dl_mcs=15",
+        "--set=ms.car.position=[1800,0]",
+    ]
+    subprocess.run([DOT16, "run", town, "--out", out, *flags], check=False, stderr=subprocess.DEVNULL)
+    resent = json.loads((out / "report.json").read_text())["bs"]["tower"]["dl_harq"]["retransmissions"]
+    with visit(browser, (out / "report.html").as_uri()) as page:
+        drawn = 0
+        for seconds in (0.1, 0.3, 0.5):
+            set_cursor(page, seconds)
+            drawn += page.locator("#harq g:has(> text:has-text('DL')) .again").count()
+        # Those of the mobile's entry may come before its status names its CID.
+        assert resent > 10 and resent - 3 <= drawn <= resent, (drawn, resent)
+
+
+def steered_run(browser: Browser, out: Path) -> None:
+    address, token = f"127.0.0.1:{free_port()}", "the-token-of-this-test"
+    flags = [
+        "--quiet",
+        "--in-process",
+        "--paused",
+        "--duration=forever",
+        f"--listen={address}",
+        "--set=event=[]",
+    ]
+    command = [DOT16, "run", str(SCENARIO), f"--out={out}", *flags]
+    with subprocess.Popen(
+        command, env=os.environ | {"DOT16_API_TOKEN": token}, stderr=subprocess.DEVNULL
+    ) as run:
+        try:
+            wait_for("the run has paused", lambda: report(address)["emulated_s"] == 0)
+            with visit(browser, f"http://{address}/", refusals=2) as page:
+
+                def step(frames: int) -> Any:
+                    """Steps by the page, and gives the car's part of the report."""
+                    end = report(address)["emulated_s"] + 0.005 * frames
+                    page.fill("#frames", str(frames))
+                    page.click("#step")
+                    expect(page.locator("#answer")).to_have_text(f"step at {end:.3f} s", timeout=60_000)
+                    return report(address)["ms"][CAR]
+
+                page.click("#step")
+                expect(page.locator("#answer")).to_contain_text("needs its API token")
+                assert report(address)["emulated_s"] == 0.005
+                page.fill("#token", token)
+                page.fill("#frames", "0")
+                page.click("#step")
+                expect(page.locator("#answer")).to_contain_text("frames must be")
+                assert step(100)["serving"] == "west"
+
+                page.select_option("#target", EAST)
+                page.click("#handover")
+                expect(page.locator("#answer")).to_contain_text("handover at 0.505 s")
+                assert step(60)["serving"] == EAST
+
+                page.click("#move")
+                page.locator("#map .pick", has_text=EAST).click()
+                expect(page.locator("#answer")).to_contain_text("move at")
+                east, north = step(20)["position"]
+                assert abs(east - 800) < 40 and abs(north) < 40, (east, north)
+
+                page.click("#power-off")
+                expect(page.locator("#answer")).to_contain_text("power-off at")
+                assert step(20)["state"] == "off"
+                for button, badge in [("Resume", "Running"), ("Pause", "Paused")]:
+                    page.get_by_role("button", name=button).click()
+                    expect(page.locator(".badge")).to_have_text(badge, timeout=30_000)
+        finally:
+            run.terminate()
 
 
 def live_run(browser: Browser, out: Path) -> None:
@@ -94,10 +221,14 @@ def live_run(browser: Browser, out: Path) -> None:
             with visit(browser, f"http://{address}/") as page:
                 expect(page.locator(".badge")).to_have_text("Running")
                 page.select_option("#picker", EAST)
-                expect(page.locator("#heading")).not_to_have_text(page.text_content("#heading") or "", timeout=30_000)
+                expect(page.locator("#heading")).not_to_have_text(
+                    page.text_content("#heading") or "", timeout=30_000
+                )
                 expect(page.locator("#table-Handovers")).to_contain_text(CAR, timeout=60_000)
                 expect(page.locator("#picker")).to_have_value(EAST)
-                subprocess.run([DOT16, "ctl", "pause", f"--api={address}"], check=True, stdout=subprocess.DEVNULL)
+                subprocess.run(
+                    [DOT16, "ctl", "pause", f"--api={address}"], check=True, stdout=subprocess.DEVNULL
+                )
                 expect(page.locator(".badge")).to_have_text("Paused", timeout=30_000)
         finally:
             run.terminate()
@@ -110,7 +241,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         no_names = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=[no_names])
-        for test in (finished_run, broken_run, live_run):
+        for test in (finished_run, broken_run, attempts_equal_the_report, steered_run, live_run):
             test(browser, Path(folder, test.__name__))
             print(f"{test.__name__}: ok")
 

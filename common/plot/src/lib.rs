@@ -1,14 +1,20 @@
-//! Line plots with confidence intervals, as SVG.
+//! Line plots with confidence intervals, and maps, as SVG.
+
+mod map;
+mod style;
 
 use std::ops::Range;
 
 use plotters::prelude::*;
 
+pub use crate::map::{CELL_COLOURS, Map, Mark, SINR_COLOURS, SINR_EDGES_DB, Symbol, sinr_band};
+pub use crate::style::PlotError;
+use crate::style::{FONT, document, number};
+
 /// How every plot's document begins.
 pub const SVG_START: &str = r##"<svg width="720" height="440" viewBox="0 0 720 440" xmlns="http://www.w3.org/2000/svg">
 <rect x="0" y="0" width="720" height="440" opacity="1" fill="#FFFFFF" stroke="none"/>"##;
 const SIZE: (u32, u32) = (720, 440);
-const FONT: &str = "sans-serif";
 /// Okabe and Ito's colours, which colour-blind readers can tell apart.
 const COLOURS: [RGBColor; 7] = [
     RGBColor(0, 114, 178),
@@ -57,21 +63,10 @@ pub struct Plot {
     pub series: Vec<Series>,
 }
 
-/// The drawing library refused a plot.
-#[derive(Debug, thiserror::Error)]
-#[error("cannot draw the plot: {0}")]
-pub struct PlotError(String);
-
 impl Plot {
     /// The plot as an SVG document.
     pub fn to_svg(&self) -> Result<String, PlotError> {
-        let mut svg = String::new();
-        self.draw(&mut svg).map_err(|error| PlotError(error.to_string()))?;
-        // The library escapes markup, but not what XML cannot hold at all.
-        Ok(svg.replace(
-            |c: char| c.is_control() && c != '\n' || matches!(c, '\u{fffe}' | '\u{ffff}'),
-            "\u{fffd}",
-        ))
+        document(|svg| self.draw(svg))
     }
 
     fn scaled(&self, y: f64) -> f64 {
@@ -139,11 +134,10 @@ impl Plot {
             chart.draw_series(points.iter().filter_map(bar))?;
             let path = points.iter().map(|point| (point.x, point.y));
             let style = colour.filled().stroke_width(2);
-            let line = chart.draw_series(LineSeries::new(path, style).point_size(if points.len() > 40 {
-                0
-            } else {
-                3
-            }))?;
+            let has_steps = points.windows(2).any(|pair| pair[0].x == pair[1].x);
+            let line = chart.draw_series(
+                LineSeries::new(path, style).point_size(if has_steps || points.len() > 40 { 0 } else { 3 }),
+            )?;
             if !series.name.is_empty() {
                 line.label(&series.name).legend(move |(x, y)| PathElement::new([(x, y), (x + 20, y)], style));
             }
@@ -176,13 +170,6 @@ fn span(values: impl Iterator<Item = f64>, whole: bool) -> Range<f64> {
     }
     let room = 0.04 * if high - low > 1e-9 * high.abs() { high - low } else { high.abs().max(1.0) };
     low - room..high + room
-}
-
-/// A tick's text, without the noise of floating point.
-fn number(value: f64) -> String {
-    let rounded = if value.abs() < 1e-12 { 0.0 } else { format!("{value:.5e}").parse().unwrap_or(value) };
-    let plain = rounded == 0.0 || (1e-4..1e6).contains(&rounded.abs());
-    if plain { format!("{rounded}") } else { format!("{rounded:e}") }
 }
 
 #[cfg(test)]

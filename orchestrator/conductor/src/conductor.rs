@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::mem::take;
+use std::ops::Range;
 
 use bytes::Bytes;
 use dot16_channel::Budgets;
@@ -13,6 +14,7 @@ use dot16_dsp::Sample;
 use dot16_scenario::{Action, Flow, Node, Plan};
 use serde_json::{Value, json};
 
+use crate::detail::{Detail, Spectrum};
 use crate::gateway::Gateway;
 use crate::history::{History, Moment, Reading};
 use crate::node::{Record, place};
@@ -118,6 +120,23 @@ impl Conductor {
     /// Samples of the run's course.
     pub fn history(&self) -> &History {
         &self.history
+    }
+
+    /// Keeps one node in full during `window`. Its cells must trace as for a capture.
+    pub fn keep_detail(&mut self, node: NodeId, window: Range<Sample>) {
+        self.history.detail = Some(Detail { node, window, attempts: Vec::new(), spectra: Vec::new() });
+    }
+
+    /// Adds to what is kept of that node.
+    pub fn add_spectrum(&mut self, spectrum: Spectrum) {
+        if let Some(detail) = &mut self.history.detail {
+            detail.spectra.push(spectrum);
+        }
+    }
+
+    /// The recent SINR of a mobile's bursts, as `cell` measures it.
+    pub(crate) fn ul_sinr_db(&self, cell: NodeId, mobile: NodeId) -> Option<f32> {
+        self.status_of(cell)?.cell()?.uplinks.iter().find(|uplink| uplink.mobile == mobile)?.sinr_db
     }
 
     /// Carries out an action at the start of the next round, exactly as an event scripted for then would be.
@@ -232,7 +251,15 @@ impl Conductor {
             )) => {
                 self.history.add_snapshot(peer, at, trace);
             }
-            Body::Telemetry(Telemetry::Trace(trace)) => self.traces.push((peer, at, trace)),
+            Body::Telemetry(Telemetry::Trace(trace)) => {
+                if let Some(detail) = &mut self.history.detail {
+                    detail.note(peer, at, &trace, |cid| {
+                        let has_cid = |record: &Record| matches!(record.statuses.latest(), Status::Mobile(mobile) if (mobile.serving, mobile.basic_cid) == (Some(peer), Some(cid)));
+                        self.records.iter().position(has_cid).map(|place| self.plan.nodes[place].id)
+                    });
+                }
+                self.traces.push((peer, at, trace));
+            }
             _ => {}
         }
         self.follow_routes();
@@ -318,6 +345,7 @@ impl Conductor {
             serving: self.gateway.paths.cell(node.id).filter(|_| record.outages.since(self.now).is_none()),
             bytes: self.gateway.usage.bytes(node.id),
             sinr_db: record.statuses.recent_sinr_db(self.now),
+            ul_sinr_db: self.gateway.paths.cell(node.id).and_then(|cell| self.ul_sinr_db(cell, node.id)),
             mcs: match record.statuses.latest() {
                 Status::Mobile(mobile) => [mobile.dl_mcs, mobile.ul_mcs],
                 _ => [None; 2],

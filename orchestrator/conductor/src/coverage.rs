@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use dot16_channel::{Budgets, Reach};
 use dot16_core::config::{CellConfig, Direction, Mimo, Reuse};
-use dot16_core::world::Role;
+use dot16_core::world::{Role, World};
 use dot16_core::{Command, NodeId};
 use dot16_dsp::Sample;
 use dot16_fec::Mcs;
@@ -39,8 +39,13 @@ pub struct Forecast {
 }
 
 pub(crate) fn budgets(plan: &Plan) -> Budgets {
+    budgets_in(plan, &plan.world)
+}
+
+/// The budgets of the plan's cells in a world that differs from the plan's own.
+pub(crate) fn budgets_in(plan: &Plan, world: &World) -> Budgets {
     let partition = |cell: &CellConfig| (cell.reuse != Reuse::One).then_some(cell.cell_id % 3);
-    Budgets::new(&plan.world, |node| partition(plan.node(node)?.cell()?))
+    Budgets::new(world, |node| partition(plan.node(node)?.cell()?))
 }
 
 /// The best link of a mobile, or a relay's to its parent.

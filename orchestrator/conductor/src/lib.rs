@@ -4,8 +4,10 @@
 
 mod conductor;
 mod coverage;
+mod detail;
 mod diagnosis;
 mod gateway;
+mod ground;
 mod history;
 mod journal;
 mod json;
@@ -21,6 +23,8 @@ mod usage;
 
 pub use conductor::{Conductor, ProcessAction};
 pub use coverage::Forecast;
+pub use detail::{Attempt, Detail, Spectrum};
+pub use ground::{Ground, cell_colours};
 pub use history::{History, Moment, Reading};
 pub use report::{Case, Ending, junit, junit_suite, passed, summary, table};
 pub use traffic::{Latencies, Loss, Tally};

@@ -3,6 +3,7 @@
 mod ctl;
 mod decode;
 mod inspect;
+mod map;
 mod node;
 mod sweep;
 
@@ -51,6 +52,9 @@ Examples:
     /// Validate a scenario, and print its nodes with their link budgets
     #[command(after_help = "Example:\n  dot16 check single-cell --set radio.bandwidth=20MHz")]
     Check(ScenarioArgs),
+    /// Draw the best cell and its SINR over the ground, from the link budget
+    #[command(after_help = "Example:\n  dot16 map multi-cell --out map.svg")]
+    Map(map::MapArgs),
     /// List the built-in scenarios, or print one
     #[command(after_help = "Example:\n  dot16 example relay > my.toml")]
     Example {
@@ -158,6 +162,7 @@ fn dispatch(command: Command) -> Result<(), Failure> {
     match command {
         Command::Run(args) => run::run(*args),
         Command::Check(args) => inspect::check(&args),
+        Command::Map(args) => map::map(&args),
         Command::Example { name } => inspect::example(name.as_deref()),
         Command::Schema => terminal::print(&format!("{:#}", dot16_scenario::schema())),
         Command::Sweep(command) => sweep::sweep(*command),

@@ -18,6 +18,7 @@ use tokio::sync::watch;
 
 use super::args::RunArgs;
 use super::control::{Control, Phase, Stop};
+use super::detail::Watch;
 use super::event_metrics::EventMetrics;
 use super::pace::{Pace, TOLERANCE};
 use super::progress::Progress;
@@ -36,6 +37,7 @@ pub struct Run {
     pace: Pace,
     realtime: bool,
     recorder: Recorder,
+    watch: Option<Watch>,
     event_metrics: EventMetrics,
     progress: Progress,
     /// The TUN devices.
@@ -60,13 +62,16 @@ impl Run {
         nodes: Vec<NodeSpec>,
         recorder: Recorder,
         bridge: Bridge,
+        watch: Option<Watch>,
     ) -> Result<Self> {
+        let paused = args.paused || args.wait_for_scrape.is_some();
         let mut run = Self {
             conductor: Conductor::new(plan),
-            control: watch::Sender::new(Control::new(plan.world.rounds.period, plan.duration, args.paused)),
+            control: watch::Sender::new(Control::new(plan.world.rounds.period, plan.duration, paused)),
             pace: Pace::default(),
             realtime: args.realtime || !plan.tuns.is_empty(),
             recorder,
+            watch,
             event_metrics: EventMetrics::new(&nodes),
             progress: Progress::new(plan.duration.map(|duration| plan.seconds(duration)), args.quiet),
             nodes,
@@ -77,6 +82,7 @@ impl Run {
             replay: Vec::new(),
             started: Instant::now(),
         };
+        run.watch.iter().for_each(|watch| watch.begin(&mut run.conductor));
         let report_bytes = format!("{:#}", run.view().report(false).to_json()).len();
         run.recorder.reserve_for_report(report_bytes)?;
         Ok(run)
@@ -119,6 +125,7 @@ impl Run {
     }
 
     fn record(&mut self, taps: &[Tapped]) -> Result<()> {
+        self.watch.iter_mut().for_each(|watch| watch.round(taps, &mut self.conductor));
         let events = self.conductor.take_events();
         events.iter().for_each(|event| self.event_metrics.observe(event));
         self.recorder.round(&events, self.conductor.take_traces(), taps)

@@ -43,6 +43,10 @@ pub struct RunArgs {
     /// Pause after the first frame
     #[arg(long, help_heading = LIVE, requires = "listen")]
     pub paused: bool,
+    /// Pause after the first frame and before the last, each for up to T, until Prometheus has scraped the run
+    #[arg(long, value_name = "T", help_heading = LIVE, requires = "listen", conflicts_with = "paused")]
+    #[arg(value_parser = values::whole_seconds)]
+    pub wait_for_scrape: Option<u32>,
     /// The file with the token for actions, made if it is missing [default: the token in DOT16_API_TOKEN, or
     /// none]
     #[arg(long, value_name = "FILE", help_heading = LIVE, env = "DOT16_API_TOKEN_FILE")]
@@ -75,6 +79,8 @@ pub struct RunArgs {
 
     #[command(flatten)]
     pub iq: super::iq::IqArgs,
+    #[command(flatten)]
+    pub detail: super::detail::DetailArgs,
 }
 
 impl RunArgs {

@@ -75,6 +75,11 @@ impl Control {
         self.stop
     }
 
+    /// The whole frames that have been planned.
+    pub fn frames(&self) -> i64 {
+        self.now / self.frame
+    }
+
     pub fn has_begun(&self) -> bool {
         self.now > 0
     }

@@ -87,7 +87,19 @@ impl Request {
             Some((name, "tx")) => (name, Some(Side::Sent), ".tx"),
             _ => (wanted, None, ""),
         };
-        let Some(radio) = named(name) else {
+        let (_, probe) = self.tap(plan, name, side, antennas)?;
+        Ok((file_stem(name) + suffix, probe))
+    }
+
+    /// Taps the radio with that name. By default a base station is tapped where it sends, and others where they hear.
+    pub fn tap(
+        &mut self,
+        plan: &Plan,
+        name: &str,
+        side: Option<Side>,
+        antennas: Antennas,
+    ) -> Result<(NodeId, Probe)> {
+        let Some(radio) = plan.world.radios.iter().find(|radio| radio.name == name) else {
             if let Some(member) = plan.members(name).next() {
                 bail!("\"{name}\" is several nodes; name one, such as {}", member.name);
             }
@@ -99,7 +111,7 @@ impl Request {
             Some((_, continuous)) => *continuous |= side == Side::Heard,
             None => self.taps.push((radio.id, side == Side::Heard)),
         }
-        Ok((file_stem(name) + suffix, Probe::new(&plan.world, radio, side, antennas)))
+        Ok((radio.id, Probe::new(&plan.world, radio, side, antennas)))
     }
 
     /// The files that it will write.

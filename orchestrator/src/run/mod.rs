@@ -6,6 +6,7 @@ mod args;
 mod backend;
 mod children;
 mod control;
+mod detail;
 mod event_metrics;
 mod guard;
 mod handle;
@@ -17,6 +18,7 @@ mod pacer;
 mod progress;
 mod recorder;
 mod results;
+mod scrapes;
 mod view;
 
 use std::time::Duration;
@@ -28,6 +30,7 @@ pub use args::RunArgs;
 use backend::{InProcess, Remote};
 use children::{Children, Job};
 use control::Stop;
+use detail::Watch;
 use dot16_core::Tracing;
 use dot16_folder::{Folder, rotated_name};
 use dot16_node::host::Signals;
@@ -44,6 +47,7 @@ use handle::Handle;
 use logs::{Log, log_file};
 use pacer::drive;
 use recorder::{EVENTS, Recorder};
+use scrapes::Scrapes;
 use tokio::net::TcpListener;
 use tokio::time::{sleep, timeout};
 
@@ -61,7 +65,8 @@ const FAREWELL: Duration = Duration::from_millis(300);
 /// Runs a scenario and writes its results.
 pub fn run(args: RunArgs) -> Result<(), Failure> {
     let plan = args.scenario.load()?;
-    let iq = iq::Request::new(&args.iq, &plan).bad_input()?;
+    let mut iq = iq::Request::new(&args.iq, &plan).bad_input()?;
+    let watch = Watch::new(&args.detail, &plan, &mut iq).bad_input()?;
     actix::System::new().block_on(async {
         let mut signals = Signals::new().broken()?;
         let supervised = args.channel.is_none() && !args.in_process;
@@ -70,7 +75,7 @@ pub fn run(args: RunArgs) -> Result<(), Failure> {
             supervised,
             mixers: args.mixers.into(),
             taps: iq.taps.clone(),
-            ..setup::of(&plan, Tracing { capture: args.pcap, snapshots: true })
+            ..setup::of(&plan, Tracing { capture: args.pcap || watch.is_some(), snapshots: true })
         };
         let (endpoint, token) = match &args.channel {
             Some(endpoint) => {
@@ -101,8 +106,10 @@ pub fn run(args: RunArgs) -> Result<(), Failure> {
         let mut children = children.transpose().broken()?;
 
         let recorder = Recorder::new(folder, &plan, &args, iq).broken()?;
-        let run = Handle::start(Run::new(&plan, &args, setup.nodes.clone(), recorder, bridge).broken()?);
-        let server = api.map(|(listener, token)| serve_api(listener, token, &run, &endpoint));
+        let run =
+            Handle::start(Run::new(&plan, &args, setup.nodes.clone(), recorder, bridge, watch).broken()?);
+        let scrapes = Scrapes::default();
+        let server = api.map(|(listener, token)| serve_api(listener, token, &run, &endpoint, &scrapes));
         let server = server.transpose().broken()?;
 
         let mut remote = None;
@@ -115,7 +122,15 @@ pub fn run(args: RunArgs) -> Result<(), Failure> {
             let children = children.as_mut();
             drive(remote.insert(Remote { link, run: &run, children, wait_s: args.wait }), &run).await
         };
+        let holding = async {
+            if let Some(patience_s) = args.wait_for_scrape {
+                let period = plan.world.rounds.period;
+                scrapes.hold(&run, plan.duration.map(|end| (end + period - 1) / period), patience_s).await?;
+            }
+            std::future::pending().await
+        };
         let result = tokio::select! {
+            result = holding => result,
             result = rounds => result,
             result = refresh(&run) => result,
             result = obey(&mut signals, &run) => result,
@@ -157,7 +172,13 @@ fn child_flags(args: &RunArgs) -> Vec<String> {
     [wait, level].into_iter().chain(args.listen.is_some().then(|| "--metrics=127.0.0.1:0".into())).collect()
 }
 
-fn serve_api(listener: TcpListener, token: Token, run: &Handle, channel: &Endpoint) -> Result<Server> {
+fn serve_api(
+    listener: TcpListener,
+    token: Token,
+    run: &Handle,
+    channel: &Endpoint,
+    scrapes: &Scrapes,
+) -> Result<Server> {
     let address = listener.local_addr()?;
     run.tell(News::Notice(format!("listening at http://{address}/")));
     let channel_host = match channel {
@@ -166,7 +187,7 @@ fn serve_api(listener: TcpListener, token: Token, run: &Handle, channel: &Endpoi
         _ => None,
     };
     let api = Api { run: run.clone(), guard: Guard { token, address }, channel_host };
-    Ok(Server::start(listener, api.routes()))
+    Ok(Server::start(listener, scrapes.counting(api.routes())))
 }
 
 async fn connect(

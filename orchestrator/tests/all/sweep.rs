@@ -6,8 +6,7 @@ use std::process::Command;
 
 use serde_json::Value;
 
-/// A scenario, and the results that the first release wrote of it.
-const RELEASED: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/cases/released");
+use crate::released::RELEASED;
 
 fn dot16(folder: &Path, arguments: &[&str]) -> String {
     ending_with(0, folder, arguments)

@@ -48,7 +48,7 @@ fn mobile(run: &Conductor, id: NodeId, status: &MobileStatus, diagnosis: Diagnos
         frequency_error_hz: status.frequency_error_hz.map(measured),
         dl_sinr_db: mean_sinr_db.map(measured),
         recent_sinr_db: statuses.recent_sinr_db(run.now).map(measured),
-        ul_sinr_db: status.serving.and_then(|cell| ul_sinr_db(run, cell, id)).map(measured),
+        ul_sinr_db: status.serving.and_then(|cell| run.ul_sinr_db(cell, id)).map(measured),
         neighbours: neighbours.collect(),
         tx_power_dbm: status.tx_power_dbm.map(measured),
         dl_mcs: status.dl_mcs,
@@ -75,10 +75,6 @@ fn mobile(run: &Conductor, id: NodeId, status: &MobileStatus, diagnosis: Diagnos
             max_outage_ms: ms(outages.longest()),
         },
     }
-}
-
-fn ul_sinr_db(run: &Conductor, cell: NodeId, mobile: NodeId) -> Option<f32> {
-    run.status_of(cell)?.cell()?.uplinks.iter().find(|uplink| uplink.mobile == mobile)?.sinr_db
 }
 
 fn group(members: &[(&Record, &Mobile)]) -> MobileGroup {

@@ -13,14 +13,17 @@ const REGIONS = {
 const MODULATIONS = { 1: "BPSK", 2: "QPSK", 4: "16QAM", 6: "64QAM" };
 const SUBFRAMES = 8;
 
-function drawFrame({ nodes }, node) {
-  const cell = node.section === "ms" ? nodes[(node.serving.findLast(id => id != null) ?? 1) - 1] : node;
-  const frame = cell?.snapshot;
+/** The sampled frame nearest to the cursor, or without a cursor the latest with data in it. */
+function drawFrame({ nodes, times }, node, time, isLatest) {
+  const served = node.serving.slice(0, momentAt(times, time) + 1);
+  const cell = node.section === "ms" ? nodes[(served.findLast(id => id != null) ?? 1) - 1] : node;
+  const frames = cell?.snapshots ?? [];
+  const frame = (isLatest && frames.findLast(one => one.regions.some(region => region.kind === "data"))) || nearest(frames, time);
   byId("frame-title").replaceChildren("Resource map",
-    html("small", {}, frame?.regions ? `${cell.name}, frame ${frame.frame}; resource units by subframe` : ""));
+    html("small", {}, frame?.regions ? `units by subframe; ${cell.name} at ${fixed(frame.seconds, 3)} s` : ""));
   if (!frame?.regions) return byId("frame").replaceChildren(note("No frame has been sampled."));
 
-  const [width, height, left, top] = [byId("frame").clientWidth, 190, 26, 6];
+  const [width, height, left, top] = [byId("frame").clientWidth, 150, 26, 6];
   const [column, row] = [(width - left) / SUBFRAMES, height / frame.lrus];
   const box = (subframe, first, count) =>
     ({ x: left + subframe * column + 1, y: top + height - (first + count) * row, width: Math.max(column - 2, 0), height: count * row });
@@ -48,13 +51,15 @@ function drawFrame({ nodes }, node) {
 }
 
 /** The chosen mobile first, then those that the chosen cell serves, then others. */
-function drawConstellations({ nodes }, chosen) {
-  const rank = node => (node === chosen ? 0 : node.serving.at(-1) === chosen.id ? 1 : 2);
-  const shown = nodes.filter(node => node.snapshot?.points).sort((a, b) => rank(a) - rank(b)).slice(0, 3);
-  const figures = shown.map(({ name, snapshot: { points, bits, seconds } }) => html("figure", {},
+function drawConstellations({ nodes, times }, chosen, time) {
+  const moment = momentAt(times, time);
+  const rank = node => (node === chosen ? 0 : valueAt(node.serving, moment) === chosen.id ? 1 : 2);
+  const shown = nodes.filter(node => node.snapshots[0]?.points).sort((a, b) => rank(a) - rank(b)).slice(0, 3)
+    .map(node => ({ name: node.name, ...nearest(node.snapshots, time) }));
+  const figures = shown.map(({ name, points, bits, seconds }) => html("figure", {},
     svg("svg", { viewBox: "-1.6 -1.6 3.2 3.2" },
       svg("path", { d: "M-1.6 0H1.6M0 -1.6V1.6M-1.6 -1.6H1.6V1.6H-1.6Z", fill: "none", stroke: "#d5dae2", "stroke-width": 0.02 }),
       points.map(([i, q]) => svg("circle", { cx: i, cy: -q, r: 0.028, fill: DOWN, opacity: 0.7 }))),
-    html("figcaption", {}, name, html("small", {}, `${MODULATIONS[bits] ?? `${bits} bits`}, ${fixed(seconds, 1)} s`))));
+    html("figcaption", {}, name, html("small", {}, `${MODULATIONS[bits] ?? `${bits} bits`}, ${fixed(seconds, 2)} s`))));
   byId("constellations").replaceChildren(...(figures.length ? figures : [note("No burst has been sampled.")]));
 }

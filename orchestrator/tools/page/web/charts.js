@@ -22,12 +22,21 @@ const throughputLines = (times, nodes) => [["down", DOWN], ["up", UP]].map(([lab
   values: rates(times, moment => nodes.reduce((sum, node) => sum + valueAt(node.bytes[direction], moment), 0)),
 }));
 
-/** Draws `lines` over time. `marks` are the times of handovers. */
-function chart(holder, times, lines, { decimals, range, marks = [] }) {
+/** Draws `lines` over time. `marks` are the times of handovers, and `outages` says of each moment if it is shaded. */
+function chart(holder, times, lines, { decimals, range, marks = [], outages = [], height = 150 }) {
   const axis = { stroke: FAINT, font: "11px system-ui, sans-serif", grid: { stroke: GRID, width: 1 }, ticks: { show: false } };
   const drawMarks = plot => {
     const { ctx, bbox } = plot;
     ctx.save();
+    ctx.beginPath();
+    ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height);
+    ctx.clip();
+    const x = time => Math.round(plot.valToPos(time, "x", true));
+    ctx.fillStyle = `${BAD}18`;
+    outages.forEach((isOut, moment) => isOut
+      && ctx.fillRect(x(times[moment]), bbox.top, x(times[moment + 1] ?? times[moment]) - x(times[moment]), bbox.height));
+    ctx.fillStyle = CURSOR;
+    if (cursorTime != null) ctx.fillRect(x(cursorTime), bbox.top, devicePixelRatio, bbox.height);
     ctx.strokeStyle = FAINT;
     ctx.lineWidth = devicePixelRatio;
     ctx.setLineDash([4, 4]);
@@ -41,7 +50,7 @@ function chart(holder, times, lines, { decimals, range, marks = [] }) {
   };
   return new uPlot({
     width: holder.clientWidth,
-    height: 150,
+    height,
     padding: [8, 18, 0, 0],
     cursor: { sync: { key: "time" } },
     scales: { x: { time: false }, y: { range } },
@@ -51,7 +60,10 @@ function chart(holder, times, lines, { decimals, range, marks = [] }) {
       ...lines.map(({ values, ...line }) =>
         ({ width: 1.5, points: { show: false }, value: (_, value) => fixed(value, decimals), ...line })),
     ],
-    hooks: { draw: [drawMarks] },
+    hooks: {
+      draw: [drawMarks],
+      init: [plot => plot.over.addEventListener("click", () => setCursor(plot.posToVal(plot.cursor.left, "x")))],
+    },
   }, [times, ...lines.map(line => line.values)], holder);
 }
 
@@ -60,16 +72,19 @@ const RATE_SCALE = { decimals: 2, range: (_, least, most) => [0, 1.1 * most || 1
 function drawNetworkChart({ times, nodes }) {
   plots.network.forEach(plot => plot.destroy());
   const mobiles = nodes.filter(node => node.section === "ms");
-  plots.network = [chart(byId("network"), times, throughputLines(times, mobiles), RATE_SCALE)];
+  plots.network = [chart(byId("network"), times, throughputLines(times, mobiles), { ...RATE_SCALE, height: isLarge(nodes) ? 300 : 150 })];
 }
 
 function drawNodeCharts({ times, nodes, report }, node) {
-  const over = series => times.map((_, moment) => valueAt(series, moment));
+  const entered = node.serving.findIndex(id => id != null);
+  const outages = times.map((_, moment) => entered >= 0 && moment > entered && valueAt(node.serving, moment) == null);
+  const over = series => times.map((_, moment) => (outages[moment] ? null : valueAt(series, moment)));
   const stepped = uPlot.paths.stepped({ align: 1 });
-  const charts = [["Throughput", "Mbit/s", throughputLines(times, [node]), RATE_SCALE]];
+  const charts = [["Throughput", "Mbit/s", throughputLines(times, [node]).map(line => ({ ...line, values: over(line.values) })), RATE_SCALE]];
   if (node.section !== "bs") {
     const range = (_, least, most) => [5 * Math.floor((least ?? 0) / 5 - 0.2), 5 * Math.ceil((most ?? 20) / 5 + 0.2)];
-    charts.push(["Downlink SINR", "dB", [{ label: "SINR", stroke: DOWN, values: over(node.sinr) }], { decimals: 1, range }]);
+    const lines = [{ label: "down", stroke: DOWN, values: over(node.sinr) }, { label: "up", stroke: UP, values: over(node.ul_sinr) }];
+    charts.push(["SINR", "dB", lines.slice(0, node.section === "ms" ? 2 : 1), { decimals: 1, range }]);
   }
   if (node.section === "ms") {
     const lines = [["down", DOWN], ["up", UP]].map(([label, stroke], direction) =>
@@ -83,10 +98,11 @@ function drawNodeCharts({ times, nodes, report }, node) {
   const marks = report.handovers
     .filter(handover => handover.event === "handover" && handover.node === node.name)
     .map(handover => handover.t_ms / 1000);
+  const hints = [marks.length && "dashes: handovers", outages.includes(true) && "red: no service"].filter(Boolean);
 
   plots.node.forEach(plot => plot.destroy());
   const holders = charts.map(() => html("div", {}));
   byId("charts").replaceChildren(...charts.map(([title, unit], index) => html("section", {},
-    html("h2", {}, title, html("small", {}, marks.length ? `${unit}; dashes mark handovers` : unit)), holders[index])));
-  plots.node = charts.map(([, , lines, scale], index) => chart(holders[index], times, lines, { ...scale, marks }));
+    html("h2", {}, title, html("small", {}, [unit, ...hints].join("; "))), holders[index])));
+  plots.node = charts.map(([, , lines, scale], index) => chart(holders[index], times, lines, { ...scale, marks, outages }));
 }

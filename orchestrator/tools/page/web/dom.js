@@ -5,7 +5,8 @@ const DOWN = "#2463d6";
 const UP = "#e07b12";
 const GRID = "#e9ecf1";
 const FAINT = "#66707e";
-const CELL_COLOURS = ["#2463d6", "#0f9d76", "#c2418c", "#e07b12", "#7c55d9", "#0e9bbd", "#a3831a", "#d0453b"];
+const CURSOR = "#1b2430";
+const BAD = "#c0262d";
 
 const byId = id => document.getElementById(id);
 const html = (tag, attributes, ...children) => fill(document.createElement(tag), attributes, children);
@@ -24,7 +25,7 @@ function fill(element, attributes, children) {
 const note = text => html("p", { class: "faint" }, text);
 const fixed = (value, decimals) => (value == null ? "–" : value.toFixed(decimals));
 const percent = share => (share == null ? "–" : `${(100 * share).toFixed(1)}%`);
-const cellColour = id => (id == null ? "#9aa3af" : CELL_COLOURS[(id - 1) % CELL_COLOURS.length]);
+const rgb = parts => `rgb(${parts.join(" ")})`;
 const clip = (text, length) => (text.length > length ? `${text.slice(0, Math.max(length - 1, 0))}…` : text);
 const colourKey = entries =>
   html("div", { class: "key" }, entries.map(([label, colour]) => {
@@ -35,3 +36,9 @@ const colourKey = entries =>
 
 /** A series' value at a moment. A series ends early if its last value holds from there on. */
 const valueAt = (series, moment) => series[Math.min(moment, series.length - 1)] ?? null;
+
+/** A round number near `length`, and not above it. */
+function roundLength(length) {
+  const power = 10 ** Math.floor(Math.log10(length));
+  return power * [5, 2, 1].find(step => step * power <= length * 1.0001);
+}

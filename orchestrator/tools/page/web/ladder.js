@@ -78,7 +78,7 @@ function drawLadder({ nodes }, node) {
         svg("text", { x: own + 14, y: -1 }, label),
       ];
     } else {
-      const colour = SETBACKS.test(event.event) ? "#c0262d" : event.do ? FAINT : "#15803d";
+      const colour = SETBACKS.test(event.event) ? BAD : event.do ? FAINT : "#15803d";
       mark = [
         svg("circle", { cx: own, cy: -3, r: 4, fill: colour }),
         svg("text", { class: "halo", x: own + 14, y: 1, "font-weight": 600 },

@@ -125,7 +125,7 @@ function drawHeading({ report, bandwidth_mhz, phase }, live) {
     [`${total.lost} / ${total.sent}`, `packets lost, ${total.in_flight} in flight`],
     [`${fixed(total.latency_ms.p95, 1)} ms`, "latency, 95th percentile"],
     [total.handovers, total.handovers ? `handovers, at most ${fixed(total.max_interruption_ms, 1)} ms` : "handovers"],
-    [`${fixed(total.max_outage_ms, 0)} ms`, `longest outage, ${total.link_losses} link losses`],
+    [`${fixed(total.max_outage_ms, 0)} ms`, `longest outage; links lost: ${total.link_losses}`],
     ...(total.mos == null ? [] : [[fixed(total.mos, 2), "MOS of the worst call"]]),
     [`${host?.realtime_factor?.toPrecision(2) ?? "–"} ×`, "real time"],
   ];

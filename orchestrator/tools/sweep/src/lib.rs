@@ -4,6 +4,7 @@
 //! Each run is a whole network on one thread. Its report is kept under a hash of its plan, so a study
 //! that is repeated or widened runs only what is new.
 
+mod axis;
 mod capacity;
 mod compare;
 mod figures;
@@ -40,6 +41,10 @@ pub struct SweepArgs {
     /// A path of the report to plot, averaged over what `*` matches [default: the totals and every check]
     #[arg(long, value_name = "PATH")]
     plot: Vec<String>,
+    /// A path of the report whose distribution to plot, over what `*` matches on all seeds [default: flows' goodput
+    /// and latency, and mobiles' SINR]
+    #[arg(long, value_name = "PATH")]
+    cdf: Vec<String>,
     /// The folder for the results [default: one under results/ that the same command finds again]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -56,6 +61,7 @@ pub struct Sweep {
     study: Study,
     grid: Grid,
     figures: Vec<Figure>,
+    distributions: Vec<Figure>,
     store: Store,
     quiet: bool,
 }
@@ -75,8 +81,10 @@ impl Sweep {
         let study = Study::new(source, overrides, args.jobs);
         let (mut grid, mut first) = (Grid::new(args.vary, args.seeds.get())?, None);
         study.validate(&mut grid, |plan| {
-            for path in &args.plot {
-                validate_path(&plan, path).with_context(|| format!("--plot {path}"))?;
+            for (flag, paths) in [("--plot", &args.plot), ("--cdf", &args.cdf)] {
+                for path in paths {
+                    validate_path(&plan, path).with_context(|| format!("{flag} {path}"))?;
+                }
             }
             first.get_or_insert(plan);
             Ok(())
@@ -85,7 +93,14 @@ impl Sweep {
         let folder =
             args.out.unwrap_or_else(|| Store::default_folder(&first.name, "sweep", &study.overrides, &grid));
         let (figures, store) = (Figure::choose(&first, &args.plot), Store::claim(folder)?);
-        Ok(Self { study, grid, figures, store, quiet: args.quiet })
+        Ok(Self {
+            study,
+            grid,
+            figures,
+            distributions: Figure::distributions(&args.cdf),
+            store,
+            quiet: args.quiet,
+        })
     }
 
     /// Runs what the folder does not hold yet, and writes the tables and plots.
@@ -100,17 +115,21 @@ impl Sweep {
     /// `done` holds the index and the report's file of each run that ended.
     fn conclude(&self, done: &[(usize, String)], reused: usize) -> Result<Outcome> {
         table::write_runs(&self.store, &self.grid, done)?;
-        let mut figures = self.figures.clone();
+        let (mut figures, mut distributions) = (self.figures.clone(), self.distributions.clone());
         let mut passes = vec![0; self.grid.combinations()];
         for (run, file) in done {
             let (combination, report) = (run / self.grid.seeds, self.store.report(file)?);
             passes[combination] += usize::from(dot16_conductor::passed(&report));
-            figures.iter_mut().for_each(|figure| figure.add(combination, &report));
+            figures.iter_mut().chain(&mut distributions).for_each(|figure| figure.add(combination, &report));
         }
         figures.retain(Figure::has_values);
         table::write_means(&self.store, &self.grid, &figures)?;
-        let plots =
-            figures.iter().map(|figure| Ok((figure.path.as_str(), figure.plot(&self.grid).to_svg()?)));
+        distributions.retain(Figure::has_values);
+        let means = figures.iter().map(|figure| (figure.path.clone(), figure.plot(&self.grid)));
+        let cdfs =
+            distributions.iter().map(|figure| (format!("cdf-{}", figure.path), figure.cdf(&self.grid)));
+        let plots: Vec<_> = means.chain(cdfs).collect();
+        let plots = plots.iter().map(|(title, plot)| Ok((title.as_str(), plot.to_svg()?)));
         self.store.replace_plots(plots.collect::<Result<_>>()?)?;
         let summary = format!(
             "{}\n{} runs, {reused} of them from before. sweep.csv, summary.csv and plots are in {}",

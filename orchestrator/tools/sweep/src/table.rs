@@ -62,12 +62,13 @@ pub(crate) fn write_means(store: &Store, grid: &Grid, figures: &[Figure]) -> Res
         .collect();
     let rows = (0..grid.combinations()).flat_map(|combination| {
         figures.iter().filter_map(move |figure| {
-            let Mean { runs, value, margin } = figure.mean(combination)?;
-            let end =
-                |side: f64| margin.map_or_else(String::new, |margin| (value + side * margin).to_string());
+            let mean @ Mean { runs, value, .. } = figure.mean(combination)?;
+            let (low, high) = figure
+                .interval(mean)
+                .map(|(low, high)| (low.to_string(), high.to_string()))
+                .unwrap_or_default();
             let nulls = figure.nulls(combination).to_string();
-            let cells =
-                [figure.path.clone(), runs.to_string(), value.to_string(), end(-1.0), end(1.0), nulls];
+            let cells = [figure.path.clone(), runs.to_string(), value.to_string(), low, high, nulls];
             Some(Ok(grid.values(combination).map(str::to_owned).chain(cells).collect()))
         })
     });

@@ -65,7 +65,7 @@ fn every_combination_runs_on_every_seed() {
         ["-10dBm", "[100,0]", "total.goodput_mbps", "3", "92"]
     );
     let plot = fs::read_to_string(out.path().join("total.goodput_mbps.svg")).unwrap();
-    assert!(plot.contains("ms.car.power (dBm)") && plot.contains("ms.car.position=[900,0]"));
+    assert!(plot.contains("Power of car (dBm)") && plot.contains("ms.car.position=[900,0]"));
 }
 
 #[test]

@@ -20,6 +20,7 @@ use serde_json::{Value, json};
 
 use self::range::Range;
 use self::trial::{Breach, Trial};
+use crate::axis;
 use crate::figures::Figure;
 use crate::grid::{Axis, Grid};
 use crate::runner::{Emulator, Study, progress_bar};
@@ -214,9 +215,15 @@ impl Search {
         let grid = self.valid_grid(&self.trials.iter().map(|trial| trial.value).collect::<Vec<_>>())?;
         let done: Vec<_> = self.trials.iter().flat_map(|trial| trial.reports.clone()).enumerate().collect();
         let breach = self.bracket().1.map(|trial| &trial.breaches[0]);
-        let field = |breach: &Breach| if breach.is_numeric() { "value" } else { "passed" };
-        let mut broken =
-            breach.map(|breach| Figure::new(format!("checks.{}.{}", breach.name, field(breach))));
+        let mut broken = breach.map(|breach| {
+            let path =
+                format!("checks.{}.{}", breach.name, if breach.is_numeric() { "value" } else { "passed" });
+            self.figures
+                .iter()
+                .find(|figure| figure.path == path)
+                .cloned()
+                .unwrap_or_else(|| Figure::new(path))
+        });
         let mut figures = self.figures.clone();
         for (run, file) in &done {
             let report = self.store.report(file)?;
@@ -240,9 +247,9 @@ impl Search {
     fn with_limit(&self, mut plot: Plot, breach: &Breach) -> Plot {
         let Some(check) = self.checks.iter().find(|check| check.name == breach.name) else { return plot };
         plot.title = format!("{}: {}", check.name, check.text);
-        plot.y_label = "share of the seeds on which it holds".into();
+        plot.y_label = "Share of the seeds on which it holds".into();
         if let (Expected::Number(limit), true) = (&check.value, breach.is_numeric()) {
-            plot.y_label = check.path.join(".");
+            plot.y_label = axis::label(&check.path.join("."));
             plot.series[0].name = "mean over seeds".into();
             let ends = [self.range.low, self.range.high].map(|x| Point { x, y: *limit, interval: None });
             plot.series.push(Series { name: "limit".into(), points: ends.into() });
