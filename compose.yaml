@@ -25,11 +25,12 @@ x-dot16: &dot16
   pull_policy: "never"
   depends_on: ["channel"]
   volumes: ["tokens:/tokens"]
-  restart: "on-failure"
+  restart: "unless-stopped"
 
 services:
   channel:
     <<: *dot16
+    pull_policy: "build"
     depends_on: []
     command: ["channel", "--bind", "tcp://0.0.0.0:5816"]
     build:
@@ -79,6 +80,11 @@ services:
     command: ["ms", "farm"]
   prometheus:
     image: "${DOT16_PROMETHEUS_IMAGE:-prom/prometheus:v3.13.2}"
+    logging:
+      driver: "json-file"
+      options:
+        max-size: "1m"
+        max-file: "2"
     command:
       - "--config.file=/etc/prometheus/prometheus.yml"
       - "--storage.tsdb.path=/prometheus"
@@ -93,9 +99,14 @@ services:
       - "./deploy/prometheus/prometheus.yml:/etc/prometheus/prometheus.yml:ro"
       - "./deploy/prometheus/alerts.yml:/etc/prometheus/alerts.yml:ro"
     ports: ["127.0.0.1:${DOT16_PROMETHEUS_PORT:-9090}:9090"]
-    restart: "on-failure"
+    restart: "unless-stopped"
   grafana:
     image: "${DOT16_GRAFANA_IMAGE:-grafana/grafana:13.2.3}"
+    logging:
+      driver: "json-file"
+      options:
+        max-size: "1m"
+        max-file: "2"
     environment:
       GF_AUTH_ANONYMOUS_ENABLED: "true"
       GF_AUTH_ANONYMOUS_ORG_ROLE: "Viewer"
@@ -104,6 +115,8 @@ services:
       GF_SECURITY_DISABLE_INITIAL_ADMIN_CREATION: "true"
       GF_ANALYTICS_REPORTING_ENABLED: "false"
       GF_ANALYTICS_CHECK_FOR_UPDATES: "false"
+      GF_PLUGINS_PREINSTALL_DISABLED: "true"
+      GF_ANALYTICS_CHECK_FOR_PLUGIN_UPDATES: "false"
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: "/etc/grafana/dashboards/overview.json"
     healthcheck:
       test: ["CMD", "wget", "-q", "-O", "-", "http://127.0.0.1:3000/api/health"]
@@ -115,13 +128,14 @@ services:
       - "./deploy/grafana/provisioning/datasources/prometheus.yml:/etc/grafana/provisioning/datasources/prometheus.yml:ro"
       - "./deploy/grafana/provisioning/dashboards/dot16.yml:/etc/grafana/provisioning/dashboards/dot16.yml:ro"
       - "./deploy/grafana/dashboards/overview.json:/etc/grafana/dashboards/overview.json:ro"
+      - "./deploy/grafana/dashboards/traffic.json:/etc/grafana/dashboards/traffic.json:ro"
       - "./deploy/grafana/dashboards/cell.json:/etc/grafana/dashboards/cell.json:ro"
       - "./deploy/grafana/dashboards/mobile.json:/etc/grafana/dashboards/mobile.json:ro"
       - "./deploy/grafana/dashboards/relay.json:/etc/grafana/dashboards/relay.json:ro"
       - "./deploy/grafana/dashboards/handover.json:/etc/grafana/dashboards/handover.json:ro"
       - "./deploy/grafana/dashboards/health.json:/etc/grafana/dashboards/health.json:ro"
     ports: ["127.0.0.1:${DOT16_GRAFANA_PORT:-3000}:3000"]
-    restart: "on-failure"
+    restart: "unless-stopped"
 
 volumes:
   tokens: {}

@@ -1,32 +1,18 @@
 #!/usr/bin/env python3
-"""Writes the dashboards beside this file. They use only Grafana's stat and timeseries panels."""
+"""Writes the dashboards beside this file. `panels.py` turns their rows into Grafana's model."""
 
 import json
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-Json = dict[str, Any]
+from panels import Panel, dashboard_model, heat_map, node_map, stat, table, timeline
 
 FOLDER = Path(__file__).parent / "dashboards"
-SOURCE = {"type": "prometheus", "uid": "prometheus"}
-COLUMNS = 24
 CELL = 'node=~"$cell"'
 MOBILE = 'node=~"$mobile"'
 RELAY = 'node=~"$relay"'
-
-
-@dataclass
-class Panel:
-    title: str
-    unit: str
-    queries: dict[str, str]
-    """Each legend, and its PromQL."""
-    kind: str = "timeseries"
-
-
-def stat(title: str, unit: str, query: str) -> Panel:
-    return Panel(title, unit, {title: query}, "stat")
+# Grafana's own `dBm` takes SI prefixes, and would print 0.9 dBm as 900 mdBm.
+DBM = "suffix: dBm"
+EFFICIENCY = "suffix: bit/s/Hz"
 
 
 def legend(labels: str) -> str:
@@ -57,6 +43,22 @@ def quantile(level: float, histogram: str, by: str = "le") -> str:
     return f"histogram_quantile({level}, sum by ({by}) (dot16_{histogram}_bucket))"
 
 
+def by_class(series: str, combine: str = "sum") -> str:
+    """A figure of flows, for each scheduling service."""
+    return f"{combine} by (class) (({series}) * on (flow) group_left (class) dot16_flow_info)"
+
+
+def mcs(title: str, direction: str) -> Panel:
+    bursts = emulated_rate(f'cell_bursts_total{{{CELL}, direction="{direction}"}}', "mcs")
+    # Two digits, so that the rows keep their order as text.
+    return heat_map(title, "{{mcs}}", f'label_replace({bursts}, "mcs", "0$1", "mcs", "([0-9])")')
+
+
+def serving(mobiles: str) -> Panel:
+    query = f"max by (node, cell) (dot16_mobile_serving{{{mobiles}}})"
+    return timeline("Serving cell", "{{node}} on {{cell}}", query, {"1": ("served", "blue")})
+
+
 def harq(prefix: str, nodes: str) -> list[Panel]:
     first = f'{prefix}_harq_transmissions_total{{{nodes}, attempt="first"}}'
     failed = f"{prefix}_harq_first_failures_total{{{nodes}}}"
@@ -81,6 +83,28 @@ LATENCY = gauge(
 )
 PROBLEMS = gauge("Mobiles without service, by cause", "short", 'mobile_problem{problem!="none"}', "problem")
 STALLS = gauge("Longest stall so far (emulated)", "s", "flow_max_stall_seconds", "flow")
+MAP = node_map(
+    "Where the nodes are now",
+    "max by (node, kind) (dot16_position_east_meters)",
+    "max by (node, kind) (dot16_position_north_meters)",
+)
+CHECKS = timeline(
+    "Checks",
+    "{{check}}",
+    "max by (check) (dot16_check_holds)",
+    {"0": ("fails", "red"), "1": ("holds", "green")},
+)
+ROSTER = table(
+    "Mobiles, and why any has no service",
+    ["node", "state", "problem"],
+    "(max by (node, problem) (dot16_mobile_problem) == 1)"
+    " * on (node) group_left (state) (max by (node, state) (dot16_mobile_state) == 1)",
+)
+CLASS_GOODPUT = Panel(
+    "Goodput of each QoS class, in emulated time",
+    "bps",
+    {"{{class}}": by_class("8 * " + emulated_rate("flow_delivered_bytes_total", "flow"))},
+)
 
 OVERVIEW = [
     [
@@ -96,10 +120,60 @@ OVERVIEW = [
         stat("Longest outage (emulated)", "s", "max(dot16_max_outage_seconds)"),
         stat("Links lost", "short", "sum(dot16_mobile_link_losses_total)"),
         stat("Flows satisfied", "percentunit", "max(dot16_satisfied_ratio)"),
+        stat("MOS of the worst call", "none", "min(dot16_mos)"),
+        stat("Downlink efficiency of a cell", EFFICIENCY, "max(dot16_dl_efficiency)"),
     ],
-    [GOODPUT, gauge("Downlink SINR", "dB", "mobile_sinr_db")],
-    [CONNECTED, HANDOVERS, LATENCY],
-    [gauge("Checks that hold now", "short", "check_holds", "check"), STATES, PROBLEMS],
+    [MAP, ROSTER],
+    [serving('node!="*"'), CHECKS],
+    [CLASS_GOODPUT, gauge("Downlink SINR", "dB", "mobile_sinr_db")],
+    [CONNECTED, STATES, PROBLEMS],
+]
+
+TRAFFIC = [
+    [
+        GOODPUT,
+        CLASS_GOODPUT,
+        Panel(
+            "Efficiency so far",
+            EFFICIENCY,
+            {
+                f"{direction}, {where}": f"max(dot16_{prefix}_{name})"
+                for prefix, direction in [("dl", "down"), ("ul", "up")]
+                for name, where in [("efficiency", "a cell"), ("edge_efficiency", "at the edge")]
+            },
+        ),
+    ],
+    [
+        heat_map(
+            "Flows by their latency so far, 95th percentile (emulated)",
+            "{{flow}}",
+            'max by (flow) (dot16_flow_latency_seconds{statistic="p95"})',
+            binned_unit="s",
+        ),
+        Panel(
+            "The worst of each QoS class, 95th percentile (emulated)",
+            "s",
+            {"{{class}}": by_class('dot16_flow_latency_seconds{statistic="p95"}', "max")},
+        ),
+        LATENCY,
+    ],
+    [
+        gauge("MOS of each call", "none", "flow_mos", "flow"),
+        gauge("Jitter (emulated)", "s", "flow_jitter_seconds", "flow"),
+        timeline(
+            "Reservations",
+            "{{flow}}",
+            'dot16_flow_admitted and on (flow) dot16_flow_info{class!="be"}',
+            {"0": ("refused", "red"), "1": ("admitted", "green")},
+        ),
+    ],
+    [
+        gauge("TCP: median time of a page or file", "s", 'flow_transfer_seconds{statistic="p50"}', "flow"),
+        rate("TCP: segments resent", "flow_tcp_retransmissions_total", "flow"),
+        gauge(
+            "TCP: share of the time that a video stood still", "percentunit", "flow_rebuffer_ratio", "flow"
+        ),
+    ],
 ]
 
 CELLS = [
@@ -110,8 +184,8 @@ CELLS = [
     ],
     harq("cell", CELL),
     [
-        rate("New downlink bursts by MCS,", f'cell_bursts_total{{{CELL}, direction="down"}}', "mcs"),
-        rate("New uplink bursts by MCS,", f'cell_bursts_total{{{CELL}, direction="up"}}', "mcs"),
+        mcs("New downlink bursts by MCS, per emulated second", "down"),
+        mcs("New uplink bursts by MCS, per emulated second", "up"),
     ],
     [
         rate("Assignment IEs", f"cell_assignments_total{{{CELL}}}"),
@@ -125,10 +199,18 @@ MOBILES = [
         gauge("Downlink SINR", "dB", f"mobile_sinr_db{{{MOBILE}}}"),
         gauge("Uplink SINR", "dB", f"mobile_ul_sinr_db{{{MOBILE}}}"),
         gauge("MCS", "short", f"mobile_mcs{{{MOBILE}}}", "node, direction"),
-        gauge("Serving cell", "short", f"mobile_serving{{{MOBILE}}}", "node, cell"),
     ],
     [
-        gauge("Transmit power", "dBm", f"mobile_tx_power_dbm{{{MOBILE}}}"),
+        serving(MOBILE),
+        timeline(
+            "Problems",
+            "{{node}}: {{problem}}",
+            f"max by (node, problem) (dot16_mobile_problem{{{MOBILE}}}) == 1",
+            {"1": ("diagnosed", "purple")},
+        ),
+    ],
+    [
+        gauge("Transmit power", DBM, f"mobile_tx_power_dbm{{{MOBILE}}}"),
         gauge("Timing advance", "s", f"mobile_timing_advance_seconds{{{MOBILE}}}"),
         gauge("Oscillator error", "hertz", f"mobile_frequency_error_hertz{{{MOBILE}}}"),
     ],
@@ -138,14 +220,13 @@ MOBILES = [
         rate("CDMA codes sent", f"mobile_codes_total{{{MOBILE}}}", "node, purpose"),
     ],
     [
-        gauge("Position, east", "lengthm", f"position_east_meters{{{MOBILE}}}"),
-        gauge("Position, north", "lengthm", f"position_north_meters{{{MOBILE}}}"),
+        gauge("Position, east", "lengthm", f'position_east_meters{{{MOBILE}, kind="ms"}}'),
+        gauge("Position, north", "lengthm", f'position_north_meters{{{MOBILE}, kind="ms"}}'),
         gauge("Links lost so far", "short", f"mobile_link_losses_total{{{MOBILE}}}"),
     ],
     [
         gauge("Outage so far (emulated)", "s", f"mobile_outage_seconds{{{MOBILE}}}"),
         gauge("Longest outage so far (emulated)", "s", f"mobile_max_outage_seconds{{{MOBILE}}}"),
-        gauge("Problem", "short", f'mobile_problem{{{MOBILE}, problem!="none"}}', "problem"),
     ],
 ]
 
@@ -188,7 +269,7 @@ RELAYS = [
         ),
         Panel(
             "Power",
-            "dBm",
+            DBM,
             {
                 "{{relay}} down": 'dot16_zone_dl_power_dbm{relay=~"$relay"}',
                 "{{node}} up": f"dot16_relay_tx_power_dbm{{{RELAY}}}",
@@ -221,6 +302,7 @@ HANDOVER = [
         stat("Longest outage (emulated)", "s", "max(dot16_max_outage_seconds)"),
         stat("Mobiles refused", "short", "sum(dot16_cell_refusals_total)"),
     ],
+    [serving('node!="*"'), MAP],
     [
         HANDOVERS,
         gauge("Handovers so far, by cell", "short", "cell_handovers_total", "node, direction"),
@@ -276,69 +358,13 @@ HEALTH = [
 # Each dashboard's name, title and rows, and its variable with a metric that names the variable's nodes.
 DASHBOARDS: list[tuple[str, str, list[list[Panel]], dict[str, str]]] = [
     ("overview", "Overview", OVERVIEW, {}),
+    ("traffic", "Traffic and QoS", TRAFFIC, {}),
     ("cell", "Cell", CELLS, {"cell": "cell_on_air"}),
     ("mobile", "Mobile", MOBILES, {"mobile": "mobile_state"}),
     ("relay", "Relay", RELAYS, {"relay": "relay_state"}),
     ("handover", "Handover and load", HANDOVER, {}),
     ("health", "Emulator health", HEALTH, {}),
 ]
-
-
-def panel_model(panel: Panel, number: int, place: Json) -> Json:
-    targets = [
-        {"refId": chr(ord("A") + index), "datasource": SOURCE, "expr": query, "legendFormat": name}
-        for index, (name, query) in enumerate(panel.queries.items())
-    ]
-    model: Json = {
-        "id": number,
-        "type": panel.kind,
-        "title": panel.title,
-        "gridPos": place,
-        "datasource": SOURCE,
-    }
-    model |= {"fieldConfig": {"defaults": {"unit": panel.unit}, "overrides": []}, "targets": targets}
-    if panel.kind == "stat":
-        model["options"] = {"colorMode": "none", "reduceOptions": {"calcs": ["lastNotNull"]}}
-    return model
-
-
-def variable_model(name: str, metric: str) -> Json:
-    return {
-        "type": "query",
-        "name": name,
-        "datasource": SOURCE,
-        "query": f"label_values(dot16_{metric}, node)",
-        "refresh": 2,
-        "sort": 1,
-        "multi": True,
-        "includeAll": True,
-        "allValue": ".*",
-        "current": {"text": "All", "value": "$__all"},
-    }
-
-
-def dashboard_model(name: str, title: str, rows: list[list[Panel]], variables: dict[str, str]) -> Json:
-    panels: list[Json] = []
-    top = 0
-    for row in rows:
-        width, height = COLUMNS // len(row), 4 if row[0].kind == "stat" else 8
-        for column, panel in enumerate(row):
-            panels.append(
-                panel_model(panel, len(panels) + 1, {"x": column * width, "y": top, "w": width, "h": height})
-            )
-        top += height
-    return {
-        "uid": f"dot16-{name}",
-        "title": title,
-        "tags": ["dot16"],
-        "schemaVersion": 41,
-        "refresh": "5s",
-        "time": {"from": "now-5m", "to": "now"},
-        "graphTooltip": 1,
-        "links": [{"type": "dashboards", "title": "dot16", "tags": ["dot16"], "keepTime": True}],
-        "templating": {"list": [variable_model(*variable) for variable in variables.items()]},
-        "panels": panels,
-    }
 
 
 def files() -> dict[Path, str]:

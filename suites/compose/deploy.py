@@ -132,7 +132,7 @@ def demo(_: Path) -> None:
         wait_for("a handover has happened", lambda: report(api)["total"]["handovers"] == 0)
         wait_for("every target is up", lambda: targets_down(prometheus, len(services) - 1))
         wait_for("every container is healthy", lambda: len(containers("health=healthy")) != len(services))
-        wait_for("every panel's query gives a number", lambda: empty_panels(prometheus))
+        wait_for("every panel's query gives a number", lambda: empty_panels(prometheus, api))
 
         def on_east() -> list[str]:
             return [name for name, mobile in report(api)["ms"].items() if mobile["serving"] == "east"]
@@ -204,6 +204,8 @@ def main(cleanup: ExitStack) -> None:
 
     os.environ.update(DOT16_IMAGE=IMAGE, DOT16_PROMETHEUS_IMAGE=PROMETHEUS_IMAGE, RUST_IMAGE=RUST_IMAGE)
     os.environ.update(DOT16_PORT=str(API), DOT16_PROMETHEUS_PORT=str(PROMETHEUS), DOCKER_BUILDKIT="0")
+    # Its finite runs have no Prometheus to wait for.
+    os.environ.update(DOT16_SCRAPE_WAIT="2s")
     cleanup.callback(
         subprocess.run, ["docker", "rmi", IMAGE, PROMETHEUS_IMAGE, RUST_IMAGE], capture_output=True
     )

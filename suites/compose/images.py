@@ -88,7 +88,7 @@ def rust(tag: str) -> None:
     sysroot = Path(output("rustc", "--print", "sysroot").strip())
     with tempfile.TemporaryDirectory() as vendor, image(tag) as archive:
         output("cargo", "vendor", "--quiet", "--locked", vendor)
-        for file in package_files(["gcc", "libc6-dev", "dash", "coreutils"]):
+        for file in package_files(["gcc", "libc6-dev", "dash", "coreutils", "findutils"]):
             archive.add(file, recursive=False)
         add_entry(archive, "usr/bin/cc", link="gcc")
         add_entry(archive, "tmp")

@@ -3,15 +3,35 @@
 import enum
 import json
 import runpy
+import sys
 import types
 import typing
 from pathlib import Path
 from typing import Any
 
-from grafana_foundation_sdk.models import dashboard, prometheus, stat, timeseries, units
+from grafana_foundation_sdk.models import (
+    dashboard,
+    heatmap,
+    prometheus,
+    stat,
+    statetimeline,
+    table,
+    timeseries,
+    units,
+    xychart,
+)
 
 GRAFANA = Path(__file__).resolve().parents[2] / "deploy/grafana"
-OPTIONS = {"stat": stat.Options, "timeseries": timeseries.Options}
+PANELS: dict[str, Any] = {
+    "stat": stat,
+    "timeseries": timeseries,
+    "state-timeline": statetimeline,
+    "heatmap": heatmap,
+    "table": table,
+    "xychart": xychart,
+}
+# A text after this is a unit of the dashboard's own.
+CUSTOM_UNIT = "suffix:"
 UNITS = {value for value in vars(units).values() if isinstance(value, str)}
 
 
@@ -26,6 +46,8 @@ def faults(value: Any, kind: Any, path: str) -> list[str]:
             for index, item in enumerate(value)
             for fault in faults(item, arguments[0], f"{path}.{index}")
         ]
+    if origin is dict and isinstance(value, dict):
+        return [fault for key, item in value.items() for fault in faults(item, arguments[1], f"{path}.{key}")]
     if origin is typing.Literal:
         fits = value in arguments
     elif kind is object or kind.__name__ == "Dataquery" and kind is not prometheus.Dataquery:
@@ -36,17 +58,17 @@ def faults(value: Any, kind: Any, path: str) -> list[str]:
     elif kind.__module__.startswith("grafana") and isinstance(value, dict):
         return table_faults(value, kind, path)
     else:
-        fits = isinstance(value, origin or kind)
+        fits = isinstance(value, int | float if kind is float else origin or kind)
     return [] if fits else [f"{path}: {value!r} is not {kind}"]
 
 
-def table_faults(table: dict[str, Any], kind: Any, path: str) -> list[str]:
+def table_faults(entries: dict[str, Any], kind: Any, path: str) -> list[str]:
     # The SDK's fields are the JSON's in snake case, with a suffix on Python's own words.
     fields = {
         name.removesuffix("_val").replace("_", ""): hint for name, hint in typing.get_type_hints(kind).items()
     }
     found = []
-    for key, value in table.items():
+    for key, value in entries.items():
         hint = fields.get(key.lower())
         found += faults(value, hint, f"{path}.{key}") if hint else [f"{path}: {kind.__name__} has no {key}"]
     return found
@@ -55,14 +77,18 @@ def table_faults(table: dict[str, Any], kind: Any, path: str) -> list[str]:
 def check(model: dict[str, Any]) -> list[str]:
     found = faults(model, dashboard.Dashboard, model["uid"])
     for panel in model["panels"]:
-        found += faults(panel.get("options", {}), OPTIONS[panel["type"]], panel["title"])
+        kind, defaults = PANELS[panel["type"]], panel["fieldConfig"]["defaults"]
+        found += faults(panel.get("options", {}), kind.Options, panel["title"])
+        if "custom" in defaults:
+            found += faults(defaults["custom"], kind.FieldConfig, panel["title"])
         found += faults(panel["targets"], list[prometheus.Dataquery], panel["title"])
-        if (unit := panel["fieldConfig"]["defaults"]["unit"]) not in UNITS:
+        if (unit := defaults["unit"]) not in UNITS and not unit.startswith(CUSTOM_UNIT):
             found.append(f"{panel['title']}: Grafana has no unit {unit}")
     return found
 
 
 def main() -> None:
+    sys.path.append(str(GRAFANA))
     files = runpy.run_path(str(GRAFANA / "generate.py"))["files"]()
     for path, text in files.items():
         assert path.read_text() == text, f"{path.name} is stale; run deploy/grafana/generate.py"
@@ -74,6 +100,9 @@ def main() -> None:
         ("legendFormat", "legend"),
         ('"none"', '"plain"'),
         ("bps", "b/s"),
+        ("pointSize", "dotSize"),
+        ("mergeValues", "merged"),
+        ('"text": "holds"', '"word": "holds"'),
     ]:
         assert check(json.loads(overview.replace(right, wrong))), f"{wrong} went unnoticed"
     print(f"{len(files)} dashboards fit Grafana's model")

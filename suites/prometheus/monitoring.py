@@ -21,8 +21,12 @@ def targets_down(prometheus: str, expected: int) -> str:
     return "" if len(up) == expected else f"{expected} targets; up are {up}"
 
 
-def empty_panels(prometheus: str) -> list[str]:
-    """The panels and variables with a query that gives no number, with Grafana's variables at their defaults."""
+def empty_panels(prometheus: str, api: str) -> list[str]:
+    """The panels, variables and annotations with a query that gives no number, with the variables at their defaults.
+
+    TCP's panels count only if the run has a flow of each kind that they show.
+    """
+    has_tcp = {"web", "video"} <= {flow["kind"] for flow in report(api)["flow"].values()}
     empty = []
     for file in sorted((ROOT / "deploy/grafana/dashboards").glob("*.json")):
         model = json.loads(file.read_text())
@@ -32,7 +36,12 @@ def empty_panels(prometheus: str) -> list[str]:
             metric, label = variable["query"].removeprefix("label_values(").removesuffix(")").split(", ")
             if not any(label in labels for labels, _ in query(prometheus, metric)):
                 empty.append(f"{file.stem}: ${variable['name']}")
+        for annotation in model["annotations"]["list"]:
+            if not query(prometheus, f"max_over_time(({annotation['expr']})[5m:2s])"):
+                empty.append(f"{file.stem}: {annotation['name']}")
         for panel in model["panels"]:
+            if panel["title"].startswith("TCP") and not has_tcp:
+                continue
             for target in panel["targets"]:
                 expression, legend = target["expr"], target["legendFormat"]
                 for name, value in variables.items():

@@ -20,6 +20,9 @@ COUNTERS = {
     "dot16_flow_sent_packets_total": "flow.{}.sent",
     "dot16_flow_delivered_packets_total": "flow.{}.delivered",
     "dot16_flow_delivered_bytes_total": "flow.{}.delivered_bytes",
+    "dot16_flow_transfers_total": "flow.{}.transfers",
+    "dot16_flow_tcp_retransmissions_total": "flow.{}.tcp_retransmissions",
+    "dot16_flow_mos": "flow.{}.mos",
     "dot16_flow_lost_packets": "flow.{}.lost",
     'dot16_cell_connected{role="bs"}': "bs.{}.connected",
     'dot16_cell_assignments_total{role="bs"}': "bs.{}.assignment_ies",
@@ -33,6 +36,19 @@ COUNTERS = {
     "dot16_mobile_ping_pongs_total": "ms.{}.ping_pongs",
     'sum(dot16_mobile_problem{problem!="none"}) + sum(dot16_relay_problem{problem!="none"})': "total.unserved",
 }
+# Added to the demo, so that every kind of flow has its panels filled.
+OVER_TCP = """
+[[flow]]
+name = "pages"
+ms = "walker"
+kind = "web"
+
+[[flow]]
+name = "stream"
+ms = "walker"
+kind = "video"
+rate = "300kbps"
+"""
 
 
 def differences(api: str, prometheus: str) -> list[str]:
@@ -52,32 +68,51 @@ def start(stack: ExitStack, *command: str) -> None:
     stack.callback(process.terminate)
 
 
-def main(stack: ExitStack) -> None:
+def monitored(stack: ExitStack) -> tuple[Path, str, str]:
+    """Starts Prometheus. Gives a folder, the address at which it looks for a run, and its own."""
     work = Path(stack.enter_context(tempfile.TemporaryDirectory()))
     api, prometheus = f"127.0.0.1:{free_port()}", f"127.0.0.1:{free_port()}"
     config = Path(shutil.copytree(ROOT / "deploy/prometheus", work / "config")) / "prometheus.yml"
     config.write_text(config.read_text().replace("orchestrator:8016", api))
-    start(
-        stack,
-        DOT16,
-        "run",
-        "demo",
-        "--duration=forever",
-        "--realtime",
-        f"--listen={api}",
-        f"--out={work}/results",
-    )
     flags = [
         f"--config.file={config}",
         f"--storage.tsdb.path={work}/data",
         f"--web.listen-address={prometheus}",
     ]
     start(stack, "prometheus", "--log.level=error", *flags)
+    return work, api, prometheus
+
+
+def short_run(stack: ExitStack) -> None:
+    """A run that is over before Prometheus has started, unless it waits."""
+    work, api, prometheus = monitored(stack)
+    scenario = ROOT / "orchestrator/tests/cases/released/town.toml"
+    flags = [f"--listen={api}", "--wait-for-scrape=60s", f"--out={work}/results", "--quiet"]
+    subprocess.run([DOT16, "run", str(scenario), *flags], check=True)
+    for series, expected in [("emulated_seconds_total", 0.595), ("cell_connected", 1)]:
+        found = query(prometheus, f"max_over_time(dot16_{series}[5m])")
+        assert [value for _, value in found] == [expected], (series, found)
+    print("Prometheus has seen a run of 0.6 s up to its last frame")
+
+
+def demo(stack: ExitStack) -> None:
+    work, api, prometheus = monitored(stack)
+    (work / "demo.toml").write_text((ROOT / "scenarios/demo.toml").read_text() + OVER_TCP)
+    start(
+        stack,
+        DOT16,
+        "run",
+        f"{work}/demo.toml",
+        "--duration=forever",
+        "--realtime",
+        f"--listen={api}",
+        f"--out={work}/results",
+    )
 
     wait_for("every mobile is connected", lambda: unconnected(api))
     targets = json.loads(get(api, "/targets"))
     wait_for("every target is up", lambda: targets_down(prometheus, len(targets)))
-    wait_for("every panel's query gives a number", lambda: empty_panels(prometheus))
+    wait_for("every panel's query gives a number", lambda: empty_panels(prometheus, api))
     subprocess.run([DOT16, "ctl", "pause", f"--api={api}"], check=True, stdout=subprocess.DEVNULL)
     wait_for("the counters equal the report's", lambda: differences(api, prometheus))
 
@@ -91,5 +126,6 @@ def main(stack: ExitStack) -> None:
 
 
 if __name__ == "__main__":
-    with ExitStack() as resources:
-        main(resources)
+    for step in (demo, short_run):
+        with ExitStack() as resources:
+            step(resources)

@@ -18,10 +18,11 @@ pub(crate) const BUILD_ARGS: [(&str, &str); 2] =
 /// Each file under `deploy/prometheus`, which Prometheus finds under `/etc/prometheus`.
 pub(crate) const PROMETHEUS_FILES: [&str; 2] = ["prometheus.yml", "alerts.yml"];
 /// Each file under `deploy/grafana`, which Grafana finds under `/etc/grafana`.
-pub(crate) const GRAFANA_FILES: [&str; 8] = [
+pub(crate) const GRAFANA_FILES: [&str; 9] = [
     "provisioning/datasources/prometheus.yml",
     "provisioning/dashboards/dot16.yml",
     "dashboards/overview.json",
+    "dashboards/traffic.json",
     "dashboards/cell.json",
     "dashboards/mobile.json",
     "dashboards/relay.json",
@@ -56,6 +57,17 @@ fn merged(mut base: Value, more: Value) -> Value {
     base
 }
 
+fn logging() -> Value {
+    json!({"driver": "json-file", "options": {"max-size": "1m", "max-file": "2"}})
+}
+
+/// Swarm cannot change a config, so a file's name as one follows its content. A file that cannot be read from
+/// here is one of the clone's, which changes with the version.
+fn config_name(number: usize, file: &str) -> String {
+    let content = std::fs::read(file).unwrap_or_else(|_| env!("CARGO_PKG_VERSION").into());
+    format!("file-{number}-{:08x}", xxhash_rust::xxh3::xxh3_64(&content) >> 32)
+}
+
 fn health_check(test: &[&str]) -> Value {
     json!({"test": test, "interval": "5s", "timeout": "6s", "retries": 3, "start_period": "30s"})
 }
@@ -76,7 +88,7 @@ impl Stack<'_> {
             "read_only": true,
             "cap_drop": ["ALL"],
             "stop_grace_period": "5s",
-            "logging": {"driver": "json-file", "options": {"max-size": "1m", "max-file": "2"}},
+            "logging": logging(),
         });
         let own = match self.args.swarm {
             true => json!({"secrets": ["dot16-run"]}),
@@ -145,7 +157,11 @@ impl Stack<'_> {
         let args: Value =
             BUILD_ARGS.iter().map(|(name, default)| (*name, format!("${{{name}:-{default}}}"))).collect();
         let build = json!({"context": literal(&self.clone), "args": args});
-        if self.args.swarm { service } else { merged(service, json!({"build": build, "depends_on": []})) }
+        if self.args.swarm {
+            service
+        } else {
+            merged(service, json!({"build": build, "pull_policy": "build", "depends_on": []}))
+        }
     }
 
     fn orchestrator(&self, configs: &mut Configs) -> Value {
@@ -157,6 +173,7 @@ impl Stack<'_> {
             "--out=/results".into(),
         ]);
         command.extend((self.args.realtime || self.plan.duration.is_none()).then(|| "--realtime".into()));
+        command.extend(self.plan.duration.map(|_| "--wait-for-scrape=${DOT16_SCRAPE_WAIT:-30s}".into()));
         command.extend((self.args.mixers > 0).then(|| format!("--mixers={}", self.args.mixers)));
         let mut service =
             json!({"command": command, "healthcheck": health_check(&["CMD", "dot16", "health", "8016"])});
@@ -179,6 +196,7 @@ impl Stack<'_> {
     fn prometheus(&self, configs: &mut Configs) -> Value {
         let service = json!({
             "image": PROMETHEUS_IMAGE,
+            "logging": logging(),
             "command": ["--config.file=/etc/prometheus/prometheus.yml", "--storage.tsdb.path=/prometheus", "--storage.tsdb.retention.size=1GB"],
             "healthcheck": health_check(&["CMD", "wget", "-q", "-O", "-", "http://127.0.0.1:9090/-/ready"]),
         });
@@ -191,6 +209,7 @@ impl Stack<'_> {
     fn grafana(&self, configs: &mut Configs) -> Value {
         let service = json!({
             "image": GRAFANA_IMAGE,
+            "logging": logging(),
             "environment": {
                 "GF_AUTH_ANONYMOUS_ENABLED": "true",
                 "GF_AUTH_ANONYMOUS_ORG_ROLE": "Viewer",
@@ -199,6 +218,9 @@ impl Stack<'_> {
                 "GF_SECURITY_DISABLE_INITIAL_ADMIN_CREATION": "true",
                 "GF_ANALYTICS_REPORTING_ENABLED": "false",
                 "GF_ANALYTICS_CHECK_FOR_UPDATES": "false",
+                // Else it fetches a newer Prometheus data source than the image's at each start.
+                "GF_PLUGINS_PREINSTALL_DISABLED": "true",
+                "GF_ANALYTICS_CHECK_FOR_PLUGIN_UPDATES": "false",
                 "GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH": "/etc/grafana/dashboards/overview.json",
             },
             "healthcheck": health_check(&["CMD", "wget", "-q", "-O", "-", "http://127.0.0.1:3000/api/health"]),
@@ -223,9 +245,10 @@ impl Stack<'_> {
     ) -> Value {
         let mut volumes: Vec<Value> = volumes.iter().map(|volume| json!(volume)).collect();
         let mut carried = Vec::new();
-        for (source, target) in files.map(|(source, target)| (literal(&source), literal(&target))) {
+        for (file, target) in files {
+            let (source, target) = (literal(&file), literal(&target));
             if self.args.swarm {
-                let name = format!("file-{}", configs.len() + 1);
+                let name = config_name(configs.len() + 1, &file);
                 carried.push(json!({"source": name, "target": target}));
                 configs.insert(name, json!({"file": source}));
             } else if source.contains(':') {
@@ -250,6 +273,8 @@ impl Stack<'_> {
 
     fn restart(&self, on_failure: bool) -> Value {
         match (self.args.swarm, on_failure) {
+            // Every process ends with the run, and must be there when the orchestrator of an endless one comes back.
+            (false, true) if self.plan.duration.is_none() => json!({"restart": "unless-stopped"}),
             (false, true) => json!({"restart": "on-failure"}),
             (false, false) => json!({"restart": "no"}),
             // Without a virtual address, samples skip the load balancer, and each process knows its own address.

@@ -73,3 +73,15 @@ fn a_stack_publishes_ports_only_when_asked() {
     assert!(!stack(&["--swarm"]).contains("ports:"));
     assert_eq!(stack(&["--swarm", "--publish"]).matches("ports:").count(), 3);
 }
+
+#[test]
+fn an_edited_scenario_is_another_config_of_the_swarm() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("town.toml");
+    let config = |name: &str| {
+        fs::write(&file, format!("bs = [{{ name = '{name}' }}]")).unwrap();
+        let stack = written(file.to_str().unwrap(), &Overrides::default(), &["--swarm"]);
+        stack.lines().rfind(|line| line.contains("file-1-")).unwrap().to_owned()
+    };
+    assert!(config("a") == config("a") && config("a") != config("b"));
+}
