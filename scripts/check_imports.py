@@ -7,6 +7,7 @@ use each other. Tests are left out.
 """
 
 import graphlib
+import itertools
 import re
 import sys
 from collections.abc import Iterator
@@ -14,9 +15,9 @@ from pathlib import Path
 
 Names = tuple[str, ...]
 
-COMMENT_OR_LITERAL = re.compile(r'//[^\n]*|/\*.*?\*/|\br(#*)".*?"\1|"(?:\\.|[^"\\])*"|\'(?:\\.|[^\'\\])\'', re.S)
-INLINE_TESTS = re.compile(r"^#\[cfg\(test\)\]\s*(?:pub\S* )?mod \w+ \{$.*?^\}", re.S | re.M)
-INLINE_MODULE = re.compile(r"^(?:pub\S* )?mod \w+ \{$.*?^\}", re.S | re.M)
+COMMENT_OR_LITERAL = re.compile(r'//[^\n]*|/\*.*?\*/|\br(#*)".*?"\1|"(?:\\.|[^"\\])*"|\'(?:\\.|[^\'\\])\'', re.DOTALL)
+INLINE_TESTS = re.compile(r"^#\[cfg\(test\)\]\s*(?:pub\S* )?mod \w+ \{$.*?^\}", re.DOTALL | re.MULTILINE)
+INLINE_MODULE = re.compile(r"^(?:pub\S* )?mod \w+ \{$.*?^\}", re.DOTALL | re.MULTILINE)
 USE = re.compile(r"\buse ([^;]+);")
 INLINE_PATH = re.compile(r"\b(?:crate|super)(?:::\w+)+")
 
@@ -88,7 +89,7 @@ class Crate:
                 return
             except graphlib.CycleError as error:
                 circle = error.args[1][::-1]
-            for module, home in zip(circle, circle[1:]):
+            for module, home in itertools.pairwise(circle):
                 graph[module].discard(home)
             yield [self.files[module] for module in circle]
 
