@@ -81,7 +81,9 @@ def node_map(title: str, east: str, north: str) -> Panel:
         {"id": "organize", "options": {"excludeByName": {"Time": True}, "renameByName": names}},
         {"id": "partitionByValues", "options": {"fields": ["node"]}},
     ]
-    more = {"options": {"mapping": "auto", "series": [{}]}, "transformations": transformations}
+    # Without a version, Grafana takes the options for those of the chart before 11.1, and converts them.
+    options = {"mapping": "auto", "series": [{}]}
+    more = {"pluginVersion": "11.6.0", "options": options, "transformations": transformations}
     defaults = {"custom": {"show": "points", "pointSize": {"fixed": 12}}}
     queries = {"{{node}} east": east, "{{node}} north": north}
     return Panel(title, "lengthm", queries, "xychart", NOW | {"format": "table"}, defaults, more)
