@@ -9,7 +9,7 @@ COPY . .
 RUN find . -type f ! -name Cargo.toml ! -name Cargo.lock ! -name '*.rs' -delete \
     && find . -name '*.rs' -path '*/src/*' ! -name lib.rs ! -name main.rs -delete \
     && find . -type d -empty -delete \
-    && find . -name '*.rs' -exec sh -c 'for file; do echo "pub fn main() {}" >"$file"; done' sh {} +
+    && find . -name '*.rs' | while read -r file; do echo 'pub fn main() {}' >"$file"; done
 
 FROM ${RUST_IMAGE} AS build
 WORKDIR /source

@@ -125,7 +125,7 @@ def digest(work: Path) -> None:
 
 
 def demo(_: Path) -> None:
-    """The committed file, with a base station's container stopped and started again."""
+    """The committed file, with a base station's container and the orchestrator's stopped and started again."""
     file, api, prometheus = ROOT / "compose.yaml", f"127.0.0.1:{API}", f"127.0.0.1:{PROMETHEUS}"
     with brought_up(2, file, without={"grafana"}) as services:
         wait_for("every mobile is connected", lambda: unconnected(api))
@@ -143,6 +143,9 @@ def demo(_: Path) -> None:
         compose(2, file, "start", "bs-east")
         wait_for("east is back in service", lambda: not on_east())
         wait_for("every target is up again", lambda: targets_down(prometheus, len(services) - 1))
+        compose(2, file, "stop", "orchestrator")
+        compose(2, file, "start", "orchestrator")
+        wait_for("a new run has every mobile connected", lambda: unconnected(api))
         status = compose(2, file, "exec", "-T", "orchestrator", "dot16", "ctl", "pause")
         assert json.loads(status)["state"] == "paused", status
 
