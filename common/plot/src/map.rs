@@ -84,6 +84,8 @@ pub struct Map {
 }
 
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
+/// The colour of a square.
+type Shading<'a> = &'a dyn Fn((usize, f64)) -> RGBColor;
 type Drawn = Result<(), Box<dyn std::error::Error>>;
 
 /// The place in [`SINR_COLOURS`] of an SINR.
@@ -115,7 +117,7 @@ impl Map {
         let pale = |[red, green, blue]: [u8; 3]| rgb([red, green, blue].map(|part| part / 2 + 128));
         let by_cell = |(cell, _): (usize, f64)| pale(CELL_COLOURS[cell % CELL_COLOURS.len()]);
         let by_sinr = |(_, db): (usize, f64)| rgb(SINR_COLOURS[sinr_band(db)]);
-        let layers: [(&str, &dyn Fn((usize, f64)) -> RGBColor); 2] =
+        let layers: [(&str, Shading); 2] =
             [("best cell", &by_cell), ("downlink SINR with all cells loaded", &by_sinr)];
         for (left, (what, colour)) in [0, column].into_iter().zip(layers) {
             area.draw(&Text::new(format!("{}: {what}", self.title), ((left + LEFT) as i32, 16), (FONT, 19)))?;
@@ -128,7 +130,7 @@ impl Map {
         Ok(area.present()?)
     }
 
-    fn draw_panel(&self, area: &Area, colour: &dyn Fn((usize, f64)) -> RGBColor) -> Drawn {
+    fn draw_panel(&self, area: &Area, colour: Shading) -> Drawn {
         let edge = |axis: usize, count: usize| self.origin[axis] + count as f64 * self.step_m;
         let [xs, ys] = [0, 1].map(|axis| edge(axis, 0)..edge(axis, self.size()[axis]));
         let mut chart = ChartBuilder::on(area)
