@@ -125,14 +125,14 @@ def digest(work: Path) -> None:
 
 
 def demo(_: Path) -> None:
-    """The committed file, with a base station's container stopped and started again."""
+    """The committed file, with a base station's container and the orchestrator's stopped and started again."""
     file, api, prometheus = ROOT / "compose.yaml", f"127.0.0.1:{API}", f"127.0.0.1:{PROMETHEUS}"
     with brought_up(2, file, without={"grafana"}) as services:
         wait_for("every mobile is connected", lambda: unconnected(api))
         wait_for("a handover has happened", lambda: report(api)["total"]["handovers"] == 0)
         wait_for("every target is up", lambda: targets_down(prometheus, len(services) - 1))
         wait_for("every container is healthy", lambda: len(containers("health=healthy")) != len(services))
-        wait_for("every panel's query gives a number", lambda: empty_panels(prometheus))
+        wait_for("every panel's query gives a number", lambda: empty_panels(prometheus, api))
 
         def on_east() -> list[str]:
             return [name for name, mobile in report(api)["ms"].items() if mobile["serving"] == "east"]
@@ -143,6 +143,9 @@ def demo(_: Path) -> None:
         compose(2, file, "start", "bs-east")
         wait_for("east is back in service", lambda: not on_east())
         wait_for("every target is up again", lambda: targets_down(prometheus, len(services) - 1))
+        compose(2, file, "stop", "orchestrator")
+        compose(2, file, "start", "orchestrator")
+        wait_for("a new run has every mobile connected", lambda: unconnected(api))
         status = compose(2, file, "exec", "-T", "orchestrator", "dot16", "ctl", "pause")
         assert json.loads(status)["state"] == "paused", status
 
@@ -204,6 +207,8 @@ def main(cleanup: ExitStack) -> None:
 
     os.environ.update(DOT16_IMAGE=IMAGE, DOT16_PROMETHEUS_IMAGE=PROMETHEUS_IMAGE, RUST_IMAGE=RUST_IMAGE)
     os.environ.update(DOT16_PORT=str(API), DOT16_PROMETHEUS_PORT=str(PROMETHEUS), DOCKER_BUILDKIT="0")
+    # Its finite runs have no Prometheus to wait for.
+    os.environ.update(DOT16_SCRAPE_WAIT="2s")
     cleanup.callback(
         subprocess.run, ["docker", "rmi", IMAGE, PROMETHEUS_IMAGE, RUST_IMAGE], capture_output=True
     )

@@ -3,6 +3,7 @@
 mod ctl;
 mod decode;
 mod inspect;
+mod map;
 mod node;
 mod sweep;
 
@@ -51,6 +52,9 @@ Examples:
     /// Validate a scenario, and print its nodes with their link budgets
     #[command(after_help = "Example:\n  dot16 check single-cell --set radio.bandwidth=20MHz")]
     Check(ScenarioArgs),
+    /// Draw the best cell and its SINR over the ground, from the link budget
+    #[command(after_help = "Example:\n  dot16 map multi-cell --out map.svg")]
+    Map(map::MapArgs),
     /// List the built-in scenarios, or print one
     #[command(after_help = "Example:\n  dot16 example relay > my.toml")]
     Example {
@@ -74,6 +78,14 @@ Examples:
 
 Exit status: 0 a value passes; 2 bad input, or none does; 3 a run broke")]
     Capacity(Box<sweep::CapacityCommand>),
+    /// Print what got better and worse between two runs, or two sweeps
+    #[command(after_help = "\
+Examples:
+  dot16 compare results/before results/after
+  dot16 compare baseline results/tonight --tolerance 10% --only total --junit compare.xml
+
+Exit status: 0 nothing got worse; 1 a figure did; 2 bad input")]
+    Compare(dot16_sweep::CompareArgs),
     /// Print a Compose file or a Swarm stack for a scenario, with Prometheus and Grafana
     #[command(after_help = "\
 Example, in a clone of dot16:
@@ -150,10 +162,12 @@ fn dispatch(command: Command) -> Result<(), Failure> {
     match command {
         Command::Run(args) => run::run(*args),
         Command::Check(args) => inspect::check(&args),
+        Command::Map(args) => map::map(&args),
         Command::Example { name } => inspect::example(name.as_deref()),
         Command::Schema => terminal::print(&format!("{:#}", dot16_scenario::schema())),
         Command::Sweep(command) => sweep::sweep(*command),
         Command::Capacity(command) => sweep::capacity(*command),
+        Command::Compare(args) => sweep::compare(&args),
         Command::Compose { scenario, args } => {
             let file = dot16_compose::compose(&scenario.source()?, &scenario.overrides(), &args);
             terminal::print_exactly(file.bad_input()?.as_bytes())
