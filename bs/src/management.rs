@@ -141,7 +141,7 @@ impl Management {
         self.paging.tick(frame, mobiles, &mut self.announcements, out);
         let is_taken = |cid| mobiles.with_cid(cid).is_some();
         self.descriptors.tick(frame, &mut self.congestion, is_taken, &mut self.announcements);
-        self.ranging.tick(frame, mobiles, &mut self.announcements, out);
+        self.ranging.tick(frame, patience, mobiles, &mut self.announcements, out);
         // One that has just been admitted again must not inherit anything.
         let mut departed = self.forget_departed(mobiles);
         self.target.tick(frame, mobiles, out);

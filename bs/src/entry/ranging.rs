@@ -2,7 +2,7 @@
 
 use dot16_access::power::RANGING_SNR_DB;
 use dot16_access::{MASK_FRAMES, purpose_of};
-use dot16_core::{Db, DropReason, Event, FrameCount, FrameNumber, NodeId};
+use dot16_core::{Db, DropReason, Event, FrameCount, FrameNumber, NodeId, Patience};
 use dot16_mac::message::{AdmissionProfile, RangingStatus, ReentryProfile, RngReq, RngRsp};
 use dot16_mac::{Cid, Message};
 use dot16_phy::uplink::ranging::{Group, TONES};
@@ -26,8 +26,10 @@ const REENTRY_REQUEST_BYTES: usize = 34;
 const REQUEST_GRANT_BYTES: usize = 28;
 /// Frames for which an answer to a code is of use.
 const ANSWER_FRAMES: u32 = 3;
-/// Frames to wait for a context, beside the backhaul's own delays, before the mobile must register afresh.
-const FETCH_FRAMES: u32 = 30;
+/// Frames to wait for a context, beside the backhaul's own delays, before the mobile must register afresh: when a cell
+/// has just failed, and when the context is more likely to be held up in a relay zone.
+const FETCH_FRAMES_AFTER_FAILURE: u32 = 30;
+const FETCH_FRAMES: u32 = 150;
 /// Frames after an admission in which a dedicated code is only an echo of the one that led to it.
 const ECHO_FRAMES: u32 = 60;
 /// Frames between copies of the RNG-RSP that gives a CID, and their number. A handover gets one each frame.
@@ -55,7 +57,7 @@ struct Applicant {
     seen: FrameNumber,
     /// Whether it is idle, and only updates its location.
     stays_idle: bool,
-    /// The frame in which to act next: to stop waiting for its context, or to repeat the response.
+    /// When it began to wait for its context, and then when to repeat the response.
     due: FrameCount,
     responses_sent: u8,
 }
@@ -167,7 +169,7 @@ impl Ranging {
                 is_dedicated: true,
                 seen: frame.number(),
                 stays_idle: false,
-                due: fetch_deadline(frame),
+                due: frame.count,
                 responses_sent: 0,
             };
             self.list(applicant);
@@ -189,14 +191,17 @@ impl Ranging {
             is_dedicated: false,
             seen: frame.number(),
             stays_idle: request.location_update,
-            due: fetch_deadline(frame),
+            due: frame.count,
             responses_sent: 0,
         };
         self.list(applicant);
     }
 
-    fn list(&mut self, applicant: Applicant) {
-        self.applicants.retain(|earlier| earlier.mobile != applicant.mobile);
+    /// One that asks again while it waits for its context has waited since it first asked.
+    fn list(&mut self, mut applicant: Applicant) {
+        let earlier = self.applicants.extract_if(.., |earlier| earlier.mobile == applicant.mobile).next();
+        applicant.due =
+            earlier.filter(|earlier| earlier.responses_sent == 0).map_or(applicant.due, |it| it.due);
         self.applicants.push(applicant);
     }
 
@@ -208,8 +213,17 @@ impl Ranging {
     }
 
     /// Gives a CID to each applicant whose context has come or will not, and repeats that until it is used.
-    pub fn tick(&mut self, frame: Frame, mobiles: &mut Mobiles, queue: &mut Announcements, out: &mut Outbox) {
+    pub fn tick(
+        &mut self,
+        frame: Frame,
+        patience: Patience,
+        mobiles: &mut Mobiles,
+        queue: &mut Announcements,
+        out: &mut Outbox,
+    ) {
         let now = frame.count;
+        let wait = 2 * frame.round_trip()
+            + if patience.is_alert() { FETCH_FRAMES_AFTER_FAILURE } else { FETCH_FRAMES };
         self.applicants.retain_mut(|applicant| {
             if applicant.responses_sent == 0 {
                 let (mobile, seen) = (applicant.mobile, applicant.seen);
@@ -217,7 +231,8 @@ impl Ranging {
                     applicant.claim.as_ref().is_some_and(|claim| mobiles.holds(mobile, claim.session));
                 let is_awaited =
                     |claim: &mut Claim| claim.pursue(mobile, seen, frame.config.id, mobiles, out);
-                if !resumes && now < applicant.due && applicant.claim.as_mut().is_some_and(is_awaited) {
+                if !resumes && now < applicant.due + wait && applicant.claim.as_mut().is_some_and(is_awaited)
+                {
                     return true;
                 }
                 if let Some(context) = mobiles.context_mut(mobile).filter(|_| resumes) {
@@ -296,10 +311,6 @@ impl Applicant {
         let pdus = pdu_of(self.response.clone(), Some(self.mobile), out);
         queue.push_front(Announcement { mask: self.mask, pdus, grant: None, until: now + ANSWER_FRAMES });
     }
-}
-
-fn fetch_deadline(frame: Frame) -> FrameCount {
-    frame.count + FETCH_FRAMES + 2 * frame.round_trip()
 }
 
 fn adaptation_for(code: &HeardCode, frame: Frame) -> UlAdaptation {

@@ -108,9 +108,14 @@ impl Patience {
         self.alert = self.alert.saturating_sub(1);
     }
 
+    /// Whether a failure is recent.
+    pub fn is_alert(self) -> bool {
+        self.alert > 0
+    }
+
     /// The wait, in frames.
     pub fn frames(self) -> u32 {
-        2 * self.round_trip + if self.alert > 0 { Self::ALERT_FRAMES } else { Self::USUAL_FRAMES }
+        2 * self.round_trip + if self.is_alert() { Self::ALERT_FRAMES } else { Self::USUAL_FRAMES }
     }
 }
 

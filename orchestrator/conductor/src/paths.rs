@@ -86,9 +86,11 @@ impl Paths {
         self.end_where(at, |id, claim| id == mobile && claim.generation == generation);
     }
 
-    /// The cells that serve a mobile, if one of them or another cell has failed since the last call.
-    pub fn take_failure(&mut self) -> Option<BTreeSet<NodeId>> {
-        let cells = self.claims.values().filter(|claim| !claim.has_ended).map(|claim| claim.cell);
+    /// All cells, if one has failed since the last call. A relay without a mobile is left out, as it may have no link.
+    pub fn take_failure(&mut self) -> Option<Vec<NodeId>> {
+        let is_serving = |cell| self.claims.values().any(|claim| !claim.has_ended && claim.cell == cell);
+        let cells =
+            self.cells.iter().copied().filter(|&cell| !self.parents.contains_key(&cell) || is_serving(cell));
         std::mem::take(&mut self.has_failure).then(|| cells.collect())
     }
 
