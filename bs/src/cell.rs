@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use dot16_access::scheduling;
 use dot16_core::config::{CellConfig, Change};
 use dot16_core::{
     Body, CellStatus, Command, Core, DropReason, Event, FrameCount, Input, Mail, Output, Signalling, Status,
@@ -13,6 +14,7 @@ use dot16_phy::numerology::SUPERFRAME;
 use crate::backhaul::Backhaul;
 use crate::outbox::Outbox;
 use crate::stack::Stack;
+use crate::weights::Weights;
 
 /// The change count has 5 bits.
 const CHANGE_COUNTS: u8 = 32;
@@ -28,6 +30,7 @@ pub struct Cell {
     restart_count: Option<u8>,
     /// Whether it has been powered on, and has not sent a frame since.
     is_starting: bool,
+    weights: Weights,
     /// Lasts through power cycles, for its counters' sake.
     out: Outbox,
 }
@@ -38,8 +41,15 @@ impl Cell {
     /// One whose configuration cannot work stays off, and logs why.
     pub fn new(config: CellConfig) -> Self {
         let out = Outbox::new(config.tracing);
-        let mut cell =
-            Self { stack: None, successor: None, restart_count: None, is_starting: true, out, config };
+        let mut cell = Self {
+            stack: None,
+            successor: None,
+            restart_count: None,
+            is_starting: true,
+            weights: Weights::default(),
+            out,
+            config,
+        };
         cell.start();
         cell
     }
@@ -62,8 +72,13 @@ impl Cell {
     /// A change that leaves the uplink no room is refused.
     fn configure(&mut self, change: Change) {
         let mut config = self.config.clone();
-        change.apply(&mut config);
+        change.apply(&mut config, scheduling::NAMED);
         let change_count = self.stack.as_ref().map_or(0, |stack| stack.change_count());
+        self.stack.iter_mut().chain(&mut self.successor).for_each(|stack| stack.adjust(&config));
+        if !change.reshapes_frame() {
+            self.config = config;
+            return self.out.event(Event::Configured { change_count, refusal: None });
+        }
         match Stack::new(config.clone(), (change_count + 1) % CHANGE_COUNTS) {
             Ok(successor) => {
                 self.successor = self.stack.is_some().then(|| Box::new(successor));
@@ -88,6 +103,9 @@ impl Cell {
                 }
             }
             (Body::Command(Command::Configure(change)), _) => self.configure(change),
+            (Body::Command(Command::SetWeight(mobile, direction, weight)), _) => {
+                self.weights.set(mobile, direction, weight)
+            }
             (Body::Packet(packet), Some(stack)) => stack.take_packet(packet, out),
             (Body::Packet(packet), None) => out.discard(packet, DropReason::PoweredOff),
             (Body::Signalling(Signalling::CellFailed), Some(stack)) => stack.note_failure(),
@@ -128,7 +146,7 @@ impl Cell {
                 stack.succeed(*old, count);
                 self.out.event(Event::Configured { change_count: stack.change_count(), refusal: None });
             }
-            stack.transmit(count, start, &mut self.out);
+            stack.transmit(count, start, &self.weights, &mut self.out);
         }
         stack.listen(span.end, &mut self.out);
     }

@@ -22,6 +22,7 @@ mod phy;
 pub mod relay_zone;
 mod scheduler;
 mod stack;
+mod weights;
 
 pub use base_station::BaseStation;
 pub use cell::Cell;

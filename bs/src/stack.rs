@@ -16,6 +16,7 @@ use crate::mobiles::Mobiles;
 use crate::outbox::Outbox;
 use crate::phy::{DownlinkTransmitter, UplinkReceiver};
 use crate::scheduler::{Scheduler, telemetry};
+use crate::weights::Weights;
 
 pub(crate) struct Stack {
     config: CellConfig,
@@ -55,6 +56,20 @@ impl Stack {
         self.air.profile.restart_count = old.air.profile.restart_count;
         self.mobiles = old.mobiles;
         self.mobiles.park_all(now);
+    }
+
+    /// Takes those settings of `config` that leave the frame as it is. Mobiles find them in the next DCD that they read.
+    pub fn adjust(&mut self, config: &CellConfig) {
+        if self.config.power_dbm != config.power_dbm {
+            self.config.power_dbm = config.power_dbm;
+            self.air.profile.power_dbm = config.power_dbm.round() as i16;
+            self.transmitter = DownlinkTransmitter::new(&self.config, &self.air);
+        }
+        if self.config.air.scheduler != config.air.scheduler {
+            self.config.air.scheduler.clone_from(&config.air.scheduler);
+            self.scheduler.set_policy(&config.air.scheduler);
+        }
+        (self.config.handover, self.air.profile.handover) = (config.handover, config.handover);
     }
 
     /// It begins at `now` after a restart, which mobiles must learn of.
@@ -152,7 +167,7 @@ impl Stack {
     }
 
     /// Runs the timers of the frame that begins at `start`, schedules it and sends it.
-    pub fn transmit(&mut self, count: FrameCount, start: Sample, out: &mut Outbox) {
+    pub fn transmit(&mut self, count: FrameCount, start: Sample, weights: &Weights, out: &mut Outbox) {
         self.count = count;
         self.patience.tick();
         let patience = self.patience;
@@ -163,6 +178,7 @@ impl Stack {
             ul_harq.forget(mobile);
         }
         mobiles.iter_mut().for_each(|mobile| mobile.begin_frame(frame, patience, out));
+        mobiles.iter_mut().for_each(|mobile| [mobile.dl.weight, mobile.ul.weight] = weights.of(mobile.id));
         let plan = scheduler.plan(frame, mobiles, ul_harq, management.announcements(), out);
         telemetry::record(&plan, frame, out);
         mobiles.iter().for_each(|mobile| mobile.report_backlog(out));

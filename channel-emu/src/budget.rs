@@ -38,6 +38,8 @@ pub struct Budgets {
     /// Without its overrides and its interferers, which stand below.
     world: World,
     overrides: BTreeMap<[NodeId; 2], Overridden>,
+    /// The cells that send at another power than they began with.
+    powers_dbm: BTreeMap<NodeId, f64>,
     interferers: Vec<Source>,
     common: ShadowField,
     /// The shadowing of each site that has a cell or an interferer.
@@ -104,10 +106,11 @@ impl Budgets {
             partitions: cells.map(|(index, cell)| (index, partition(cell.id))).collect(),
             world: World { links: Vec::new(), interferers: Vec::new(), ..world.clone() },
             overrides: BTreeMap::new(),
+            powers_dbm: BTreeMap::new(),
             common: ShadowField::common(world.seed),
             interferers,
         };
-        world.links.iter().for_each(|link| budgets.set_link(link));
+        world.links.iter().for_each(|link| budgets.merge(link));
         budgets
     }
 
@@ -118,8 +121,26 @@ impl Budgets {
         }
     }
 
+    /// Notes a cell's power; `None` for the one that it began with.
+    pub fn set_power(&mut self, cell: NodeId, dbm: Option<f64>) {
+        self.powers_dbm.remove(&cell);
+        self.powers_dbm.extend(dbm.map(|dbm| (cell, dbm)));
+    }
+
     /// Overrides a link.
     pub fn set_link(&mut self, link: &LinkOverride) {
+        self.world.link_traces.iter_mut().for_each(|trace| trace.yield_to(link));
+        self.merge(link);
+    }
+
+    /// Takes the links that follow traces to that time.
+    pub fn follow_traces(&mut self, seconds: f64) {
+        let links: Vec<_> =
+            self.world.link_traces.iter().flat_map(|trace| trace.overrides(seconds)).collect();
+        links.iter().for_each(|link| self.merge(link));
+    }
+
+    fn merge(&mut self, link: &LinkOverride) {
         let [a, b] = link.between;
         self.overrides.entry([a.min(b), a.max(b)]).or_default().merge(link);
     }
@@ -233,7 +254,9 @@ impl Budgets {
         LinkBudget {
             distance_m: distance(upper.position, lower.position),
             loss_db,
-            dl_snr_db: sender.power_dbm - loss_db - noise_dbm(receiver, world.occupied_bandwidth_hz),
+            dl_snr_db: self.powers_dbm.get(&sender.id).unwrap_or(&sender.power_dbm)
+                - loss_db
+                - noise_dbm(receiver, world.occupied_bandwidth_hz),
             ul_snr_db: receiver.power_dbm - loss_db - noise_dbm(sender, world.occupied_bandwidth_hz),
             fading: set.fading.unwrap_or(world.fading),
         }

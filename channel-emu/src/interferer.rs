@@ -58,6 +58,7 @@ pub(crate) fn radio(interferer: &Interferer) -> Radio {
     Radio {
         power_dbm: interferer.power_dbm,
         position: interferer.position,
+        height_m: interferer.height_m,
         ..plain_radio(NodeId::CHANNEL, &interferer.name, Role::Base, interferer.frequency_hz)
     }
 }

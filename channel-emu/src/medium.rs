@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc;
 
 use dot16_core::NodeId;
-use dot16_core::world::{LinkOverride, Position, Strength, World, WorldChange};
+use dot16_core::world::{LinkOverride, LinkTrace, Position, Strength, World, WorldChange};
 use dot16_dsp::{IqBlock, Kernel, Mixer, Sample, Word};
 
 use crate::interferer::{self, Emitter};
@@ -36,6 +36,8 @@ pub struct Medium {
     scene: Scene,
     index: BTreeMap<NodeId, usize>,
     emitters: Vec<Emitter>,
+    /// With the links that still follow them.
+    link_traces: Vec<LinkTrace>,
     /// For each radio, whether this medium works out what it hears.
     served: Vec<bool>,
     /// The listening of the round that is open.
@@ -57,6 +59,7 @@ impl Medium {
         let mut medium = Self {
             index: world.radios.iter().enumerate().map(|(index, radio)| (radio.id, index)).collect(),
             emitters: world.interferers.iter().map(Emitter::new).collect(),
+            link_traces: world.link_traces.clone(),
             served: vec![true; world.radios.len()],
             receivers: std::iter::repeat_with(Receiver::default).take(threads).collect(),
             jobs: Vec::new(),
@@ -68,7 +71,7 @@ impl Medium {
                 stations: radios.map(|radio| Station::new(&world, radio)).collect(),
                 overrides: BTreeMap::new(),
                 shadowing: ShadowField::common(world.seed),
-                profiles: Profiles::new(world.sample_rate),
+                profiles: Profiles::new(world.sample_rate, &world.profiles),
                 signals: Vec::new(),
                 world,
             },
@@ -134,12 +137,19 @@ impl Medium {
     fn begin(&mut self, air: &Air) {
         for change in &air.changes {
             let done = match change {
-                WorldChange::SetLink(link) => self.set_link(link),
+                WorldChange::SetLink(link) => {
+                    self.link_traces.iter_mut().for_each(|trace| trace.yield_to(link));
+                    self.set_link(link)
+                }
                 WorldChange::Move { node, position } => (self.index.get(node))
                     .filter(|_| position.iter().all(|metres| metres.is_finite()))
                     .map(|index| self.scene.stations[*index].mover.place(*position)),
             };
             self.refused += u64::from(done.is_none());
+        }
+        let middle_s = air.span.start.midpoint(air.span.end) as f64 / f64::from(self.scene.world.sample_rate);
+        for link in Vec::from_iter(self.link_traces.iter().flat_map(|trace| trace.overrides(middle_s))) {
+            self.refused += u64::from(self.set_link(&link).is_none());
         }
         let scene = &mut self.scene;
         scene.round = air.span.clone();

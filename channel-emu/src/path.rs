@@ -6,6 +6,7 @@ use std::ops::Range;
 use dot16_dsp::{Iq, MOST_TAPS, Sample, Scatter, TILE, Tile, Word, add_delayed};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
+use crate::profile::rounded_spectrum;
 use crate::propagation::{SPEED_OF_LIGHT, distance, off_boresight};
 use crate::scene::{Arrival, Scene};
 
@@ -81,6 +82,13 @@ impl Path {
             .iter()
             .fold(upper.key, |key, word| xxh3_64_with_seed(&word.to_le_bytes(), key));
         self.scatter.draw(scene.kernel, key, if profile.scatters() { count } else { 0 });
+        if !profile.drift_hz.is_empty() {
+            // This is so slow that once a round is often enough.
+            let seconds = scene.round.start as f64 / f64::from(scene.world.sample_rate);
+            let drift_hz = |process: usize| profile.drift_hz[process / (upper.antennas * lower.antennas)];
+            self.scatter
+                .turn(key, count, |process, share| drift_hz(process) * rounded_spectrum(share) * seconds);
+        }
         self.processes.clear();
         self.processes.resize(count, Iq::ZERO);
 

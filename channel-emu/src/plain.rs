@@ -21,6 +21,7 @@ pub fn plain_radio(id: NodeId, name: &str, role: Role, frequency_hz: f64) -> Rad
         clock_error_ppm: 0.0,
         clock_offset: 0,
         position: [0.0; 2],
+        height_m: 1.5,
         speed_mps: 0.0,
         motion: Motion::Fixed,
     }
@@ -36,9 +37,11 @@ pub fn plain_world(radios: Vec<Radio>) -> World {
         backhaul_latency: 0,
         path_loss: PathLoss::FreeSpace,
         fading: Fading::None,
+        profiles: Vec::new(),
         shadowing_db: 0.0,
         radios,
         links: Vec::new(),
+        link_traces: Vec::new(),
         interferers: Vec::new(),
         tuning: Tuning::default(),
     }

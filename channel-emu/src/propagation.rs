@@ -3,7 +3,7 @@
 use std::f64::consts::{FRAC_1_SQRT_2, PI, TAU};
 
 use dot16_core::NodeId;
-use dot16_core::world::{Fading, LinkOverride, PathLoss, Position, Radio, Strength, World};
+use dot16_core::world::{Fading, LinkOverride, LossLaw, PathLoss, Position, Radio, Strength, World};
 use rand::Rng as _;
 
 /// In metres a second.
@@ -119,7 +119,12 @@ pub(crate) fn loss_given_shadowing(
         Some(Strength::LossDb(loss)) => loss,
         Some(Strength::SnrDb(snr)) => upper.power_dbm - noise_dbm(lower, world.occupied_bandwidth_hz) - snr,
         None => {
-            let mut loss = path_loss_db(world.path_loss, distance(from, to), carrier_hz);
+            let mut loss = path_loss_db(
+                world.path_loss,
+                distance(from, to),
+                carrier_hz,
+                [upper.height_m, lower.height_m],
+            );
             if world.shadowing_db != 0.0 {
                 // Equal shares of the two fields correlate different sites by one half.
                 loss += world.shadowing_db * FRAC_1_SQRT_2 * shadowing();
@@ -129,15 +134,38 @@ pub(crate) fn loss_given_shadowing(
     }
 }
 
-fn path_loss_db(model: PathLoss, distance_m: f64, carrier_hz: f64) -> f64 {
+fn path_loss_db(model: PathLoss, distance_m: f64, carrier_hz: f64, heights_m: [f64; 2]) -> f64 {
     let distance_m = distance_m.max(NEAREST_M);
-    let free_space = 20.0 * (2.0 * TAU * distance_m * carrier_hz / SPEED_OF_LIGHT).log10();
-    // Within about 20 m a fitted line would promise less loss than free space.
-    model.parameters().map_or(free_space, |line| {
-        let by_distance = line.per_distance_decade_db * (distance_m / 1e3).log10();
-        let by_carrier = line.per_carrier_decade_db * (carrier_hz / line.carrier_hz).log10();
-        (line.at_1km_db + by_distance + by_carrier).max(free_space)
-    })
+    let free_space = |metres: f64| 20.0 * (2.0 * TAU * metres * carrier_hz / SPEED_OF_LIGHT).log10();
+    let law = model.parameters().unwrap_or(LossLaw::FreeSpace);
+    let [masts, terminals] = law.heights_m().unwrap_or_default();
+    let mast_m = heights_m[0].max(heights_m[1]).clamp(masts[0], masts[1]);
+    let terminal_m = heights_m[0].min(heights_m[1]).clamp(terminals[0], terminals[1]);
+    let fitted = match law {
+        LossLaw::FreeSpace => f64::NEG_INFINITY,
+        LossLaw::LogDistance {
+            at_1km_db,
+            per_distance_decade_db,
+            carrier_hz: reference_hz,
+            per_carrier_decade_db,
+        } => {
+            let by_distance = per_distance_decade_db * (distance_m / 1e3).log10();
+            at_1km_db + by_distance + per_carrier_decade_db * (carrier_hz / reference_hz).log10()
+        }
+        LossLaw::Erceg { exponent: [a, b, c], per_height_decade_db } => {
+            let by_distance = 10.0 * (a - b * mast_m + c / mast_m) * (distance_m / 100.0).log10();
+            free_space(100.0) + by_distance + 6.0 * (carrier_hz / 2e9).log10()
+                - per_height_decade_db * (terminal_m / 2.0).log10()
+        }
+        LossLaw::Cost231 => {
+            let (log_mhz, log_mast) = ((carrier_hz / 1e6).log10(), mast_m.log10());
+            let by_terminal = (1.1 * log_mhz - 0.7) * terminal_m - (1.56 * log_mhz - 0.8);
+            let by_distance = (44.9 - 6.55 * log_mast) * (distance_m / 1e3).log10();
+            46.3 + 33.9 * log_mhz - 13.82 * log_mast - by_terminal + by_distance
+        }
+    };
+    // Close by, a fitted line would promise less loss than free space.
+    fitted.max(free_space(distance_m))
 }
 
 fn antenna_gain_db(radio: &Radio, at: Position, target: Position) -> f64 {

@@ -229,7 +229,17 @@ impl CellLink {
             return Ok(());
         }
         let own = self.basic_cid();
-        self.broadcasts.read(&self.receiver.read_broadcasts(), own, &mut self.air.profile)
+        let broadcasts = self.receiver.read_broadcasts();
+        self.take_broadcasts(&broadcasts, own)
+    }
+
+    fn take_broadcasts(&mut self, broadcasts: &[(Cid, Message)], own: Option<Cid>) -> Result<(), LinkEnd> {
+        let handover = self.air.profile.handover;
+        let verdict = self.broadcasts.read(broadcasts, own, &mut self.air.profile);
+        if self.air.profile.handover != handover {
+            self.neighbours.set_policy(mobile_handover_policy(self.air.profile.handover));
+        }
+        verdict
     }
 
     pub fn check_presence(&self) -> Result<(), LinkEnd> {
@@ -241,8 +251,8 @@ impl CellLink {
         let Some(listener) = &mut self.paging else { return Ok(false) };
         listener.check_cell(Db::from_ratio(reading.sinr), self.receiver.tracker().absent_frames())?;
         let broadcasts = self.receiver.read_broadcasts();
-        self.broadcasts.read(&broadcasts, None, &mut self.air.profile)?;
         let page = broadcasts.iter().find(|(_, message)| listener.is_paged_by(message));
+        self.take_broadcasts(&broadcasts, None)?;
         if let Some((cid, page)) = page {
             out.received(page, *cid, self.cell());
             out.event(Event::Paged { cell: self.cell() });

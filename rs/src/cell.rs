@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use dot16_bs::Cell;
-use dot16_core::config::{CellConfig, Change};
+use dot16_core::config::CellConfig;
 use dot16_core::relay::ZoneConfig;
 use dot16_core::{
     Body, CellStatus, Command, Core, DropReason, Event, Input, Mail, NodeId, Output, Payload, Status,
@@ -39,7 +39,7 @@ pub(crate) struct AccessCell {
     /// Mail that came while it waited for its first frame.
     early: Vec<Mail>,
     /// Changes of configuration, which wait until it is on the air.
-    changes: Vec<Change>,
+    changes: Vec<Command>,
 }
 
 impl AccessCell {
@@ -62,7 +62,12 @@ impl AccessCell {
         }
     }
 
-    pub fn configure(&mut self, change: Change) {
+    pub fn configure(&mut self, change: Command) {
+        // They wait while it is off the air, and only a mobile's last weight counts.
+        if let Command::SetWeight(mobile, direction, _) = change {
+            self.changes
+                .retain(|old| !matches!(*old, Command::SetWeight(m, d, _) if (m, d) == (mobile, direction)));
+        }
         self.changes.push(change);
     }
 
@@ -108,7 +113,7 @@ impl AccessCell {
             self.epoch = parent.clock.epoch;
         }
         let now = input.span.start;
-        input.mail.extend(self.changes.drain(..).map(|change| command(Command::Configure(change), now)));
+        input.mail.extend(self.changes.drain(..).map(|change| command(change, now)));
         // The frames slip a sample at a time, and not for the jitter of the timing loops.
         let error = parent.clock.epoch - self.epoch;
         if starts_frame && error.abs() > SLIP_SAMPLES * bandwidth.scale() as Sample {

@@ -89,7 +89,7 @@ impl Relay {
                 output.log(now, Event::PowerOff);
                 self.stop(DropReason::PoweredOff, now, output);
             }
-            (Command::Configure(change), _) => self.cell.configure(change),
+            (Command::Configure(_) | Command::SetWeight(..), _) => self.cell.configure(command),
             _ => {}
         }
     }

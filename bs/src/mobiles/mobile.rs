@@ -16,6 +16,7 @@ use crate::harq::downlink::{ACIDS, Answered, DlHarq};
 use crate::harq::uplink::{GrantKind, Reception, SequenceBits};
 use crate::link_adaptation::{DlAdaptation, Partition, UlAdaptation};
 use crate::outbox::Outbox;
+use crate::weights::Weight;
 
 /// The transmissions that HARQ may need to combine on a weak but working uplink.
 const COMBINED_TRANSMISSIONS: u8 = 3;
@@ -37,12 +38,14 @@ pub(crate) struct Mobile {
 }
 
 pub(crate) struct Downlink {
+    pub weight: Weight,
     pub adaptation: DlAdaptation,
     pub harq: DlHarq,
     pub spurts: Spurts,
 }
 
 pub(crate) struct Uplink {
+    pub weight: Weight,
     pub adaptation: UlAdaptation,
     pub requests: Requests,
     pub ai_sn: SequenceBits,
@@ -57,11 +60,13 @@ impl Mobile {
             context,
             presence: Presence::new(frame.count),
             dl: Downlink {
+                weight: Weight::default(),
                 adaptation: DlAdaptation::new(frame.config.air.target_error_rate),
                 harq: DlHarq::default(),
                 spurts: Spurts::default(),
             },
             ul: Uplink {
+                weight: Weight::default(),
                 adaptation: uplink,
                 requests: Requests::default(),
                 ai_sn: SequenceBits::default(),

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use dot16_access::{HANDOVER_QUEUE_FRAMES, HandoverPolicy, Measurements, cell_handover_policy};
+use dot16_core::config::HandoverOptions;
 use dot16_core::{Db, FrameCount, NodeId};
 use dot16_mac::Message;
 use dot16_mac::message::{Declined, HandoverOrder, HoIndKind, ScnRep};
@@ -30,6 +31,8 @@ pub(crate) struct HandoverSource {
     preparations: BTreeMap<NodeId, Preparation>,
     /// For each mobile that has reported its neighbours.
     policies: BTreeMap<NodeId, Box<dyn HandoverPolicy>>,
+    /// What those were made from.
+    options: HandoverOptions,
 }
 
 impl HandoverSource {
@@ -74,6 +77,9 @@ impl HandoverSource {
             .filter_map(|cell| Some((identify(frame.config, &cell.station)?, Db(cell.quality.cinr_db()))));
         let measured =
             Measurements { serving: Db(report.serving.cinr_db()), neighbours: &known.collect::<Vec<_>>() };
+        if std::mem::replace(&mut self.options, frame.config.handover) != frame.config.handover {
+            self.policies.clear();
+        }
         let policy =
             self.policies.entry(mobile).or_insert_with(|| cell_handover_policy(frame.config.handover));
         policy.target(frame.count, &measured)

@@ -46,6 +46,13 @@ impl Scheduler {
         })
     }
 
+    /// Goes on under the policy of that name, if there is one.
+    pub fn set_policy(&mut self, policy: &str) {
+        if let Some(fresh) = Self::new(policy) {
+            self.policies = fresh.policies;
+        }
+    }
+
     /// While `hold` is set, mobiles are granted nothing for best effort.
     pub fn hold_uplink(&mut self, hold: bool) {
         self.holds_uplink = hold;

@@ -3,6 +3,7 @@
 mod fading;
 mod geometry;
 mod hub;
+mod models;
 mod radios;
 mod shortcuts;
 

@@ -86,6 +86,7 @@ fn interferers_send_their_power_on_their_frequency_while_active() {
             frequency_hz: CARRIER_HZ + 1e6,
             power_dbm: 30.0,
             active: 100..30_000,
+            height_m: 1.5,
             fading: Fading::None,
             emission,
         };

@@ -104,7 +104,7 @@ impl Default for AirOptions {
 }
 
 /// What a running cell changes in its configuration. `None` leaves a setting as it is.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub struct Change {
     /// [`AirOptions::dlach_quarter_rate`].
     pub dlach_quarter_rate: Option<bool>,
@@ -114,11 +114,32 @@ pub struct Change {
     pub uscch_period: Option<u8>,
     /// [`CellConfig::reuse`].
     pub reuse: Option<Reuse>,
+    /// [`CellConfig::power_dbm`].
+    pub power_dbm: Option<f32>,
+    /// [`AirOptions::scheduler`], by its place in the table of policies.
+    pub scheduler: Option<u8>,
+    /// [`HandoverOptions::hysteresis_db`].
+    pub hysteresis_db: Option<u8>,
+    /// [`HandoverOptions::time_to_trigger_ms`].
+    pub time_to_trigger_ms: Option<u16>,
 }
 
 impl Change {
-    /// Carries it out.
-    pub fn apply(self, config: &mut CellConfig) {
+    /// Whether it lays the frame out anew, so that mobiles must read the BCH again and come back.
+    pub fn reshapes_frame(self) -> bool {
+        let Self { dlach_quarter_rate, small_tiles, uscch_period, reuse, .. } = self;
+        dlach_quarter_rate.is_some() || small_tiles.is_some() || uscch_period.is_some() || reuse.is_some()
+    }
+
+    /// Carries it out. `policies` is the table of scheduling policies.
+    pub fn apply(self, config: &mut CellConfig, policies: &[(&str, &str)]) {
+        if let Some((name, _)) = self.scheduler.and_then(|place| policies.get(usize::from(place))) {
+            config.air.scheduler = (*name).into();
+        }
+        config.power_dbm = self.power_dbm.unwrap_or(config.power_dbm);
+        let handover = &mut config.handover;
+        handover.hysteresis_db = self.hysteresis_db.unwrap_or(handover.hysteresis_db);
+        handover.time_to_trigger_ms = self.time_to_trigger_ms.unwrap_or(handover.time_to_trigger_ms);
         let air = &mut config.air;
         air.dlach_quarter_rate = self.dlach_quarter_rate.unwrap_or(air.dlach_quarter_rate);
         air.small_tiles = self.small_tiles.unwrap_or(air.small_tiles);
@@ -147,7 +168,7 @@ pub struct HandoverOptions {
     /// How much stronger a neighbour must be.
     pub hysteresis_db: u8,
     /// For how long.
-    pub time_to_trigger_ms: u8,
+    pub time_to_trigger_ms: u16,
 }
 
 impl Default for HandoverOptions {

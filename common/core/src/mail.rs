@@ -5,7 +5,7 @@ use bytes::Bytes;
 use dot16_dsp::Sample;
 use serde::{Deserialize, Serialize};
 
-use crate::config::Change;
+use crate::config::{Change, Direction};
 use crate::world::WorldChange;
 use crate::{DropReason, Event, FlowId, FrameNumber, Generation, NodeId, Packet, Status, Trace};
 
@@ -173,7 +173,7 @@ pub enum Telemetry {
 }
 
 /// An action that a node carries out.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub enum Command {
     /// To any radio node: stop sending and forget every connection.
     PowerOff,
@@ -185,4 +185,6 @@ pub enum Command {
     Handover(NodeId),
     /// To a cell: change the configuration that it broadcasts.
     Configure(Change),
+    /// To a cell: multiply the priority of this mobile's best-effort traffic, whenever it serves the mobile.
+    SetWeight(NodeId, Direction, f32),
 }

@@ -4,7 +4,7 @@ use dot16_dsp::Sample;
 use serde::{Deserialize, Serialize};
 
 use crate::NodeId;
-pub use crate::models::{DelayProfile, Fading, LogDistance, PathLoss};
+pub use crate::models::{DelayProfile, Fading, LossLaw, OwnProfile, PathLoss};
 
 /// East and north, in metres.
 pub type Position = [f64; 2];
@@ -26,16 +26,30 @@ pub struct World {
     pub path_loss: PathLoss,
     /// The fading of every link without an override.
     pub fading: Fading,
+    /// The scenario's own profiles.
+    pub profiles: Vec<OwnProfile>,
     /// The standard deviation of log-normal shadowing.
     pub shadowing_db: f64,
     /// Every radio, in order of identity.
     pub radios: Vec<Radio>,
     /// Links that depart from the models.
     pub links: Vec<LinkOverride>,
+    /// Links whose strength follows the time.
+    pub link_traces: Vec<LinkTrace>,
     /// Transmitters that are no part of the network.
     pub interferers: Vec<Interferer>,
     /// What the emulator may trade for speed.
     pub tuning: Tuning,
+}
+
+impl World {
+    /// The name of a built-in fading model, or of one of its own profiles.
+    pub fn fading_name(&self, fading: Fading) -> &str {
+        match fading {
+            Fading::Own(place) => self.profiles.get(usize::from(place)).map_or("", |profile| &profile.name),
+            _ => fading.name(),
+        }
+    }
 }
 
 /// What the emulator may trade for speed.
@@ -65,6 +79,8 @@ pub struct Interferer {
     pub name: String,
     /// Where it is.
     pub position: Position,
+    /// Its antenna's height above the ground.
+    pub height_m: f64,
     /// Its centre frequency. It is heard on the nearest carrier, if that is within half the sample rate.
     pub frequency_hz: f64,
     /// Its mean power.
@@ -138,6 +154,8 @@ pub struct Radio {
     pub clock_offset: Sample,
     /// Where it starts.
     pub position: Position,
+    /// Its antennas' height above the ground. Only path loss depends on it.
+    pub height_m: f64,
     /// Its speed. It sets the Doppler spread even when the radio stays in place.
     pub speed_mps: f64,
     /// How it moves.
@@ -198,6 +216,41 @@ pub struct LinkOverride {
     pub strength: Option<Strength>,
     /// Its fading; `None` leaves it as it is.
     pub fading: Option<Fading>,
+}
+
+/// The strength of some links over time. It holds for each of them until an override sets another.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct LinkTrace {
+    /// The pairs.
+    pub links: Vec<[NodeId; 2]>,
+    /// Whether the values are SNRs, and not losses.
+    pub is_snr: bool,
+    /// Rising times in seconds, each with a value in dB. It runs straight between them, and stays beyond them.
+    pub points: Vec<(f64, f64)>,
+}
+
+impl LinkTrace {
+    /// The strength at a time, unless it has no points.
+    pub fn at(&self, seconds: f64) -> Option<Strength> {
+        let (past, future) = self.points.split_at(self.points.partition_point(|(time, _)| *time <= seconds));
+        let db = match (past.last(), future.first()) {
+            (Some(from), Some(to)) => from.1 + (to.1 - from.1) * (seconds - from.0) / (to.0 - from.0),
+            (from, to) => from.or(to)?.1,
+        };
+        Some(if self.is_snr { Strength::SnrDb(db) } else { Strength::LossDb(db) })
+    }
+
+    /// What it makes of its links at a time.
+    pub fn overrides(&self, seconds: f64) -> impl Iterator<Item = LinkOverride> {
+        let strength = self.at(seconds);
+        self.links.iter().map(move |&between| LinkOverride { between, strength, fading: None })
+    }
+
+    /// Lets go of the link that `link` gives a strength.
+    pub fn yield_to(&mut self, link: &LinkOverride) {
+        let [a, b] = link.between;
+        self.links.retain(|&pair| link.strength.is_none() || (pair != [a, b] && pair != [b, a]));
+    }
 }
 
 /// How strong a link is.

@@ -37,6 +37,21 @@ impl Scatter {
         draw(kernel, key, &mut self.groups);
     }
 
+    /// Turns each wave of the first `count` processes on by `turns(process, share)`. The shares of a process's
+    /// waves lie one in each equal part of 0 to 1, and depend on `key` alone.
+    pub fn turn(&mut self, key: u64, count: usize, turns: impl Fn(usize, f64) -> f64) {
+        for process in 0..count {
+            let first = (process * 2 * WAVES) as u32;
+            for (part, wave) in (0..).zip(&mut self.groups[process / LANES]) {
+                let other_part = hash(!key, first + WAVES as u32).wrapping_add(5 * part) % WAVES as u32;
+                let within = f64::from(hash(!key, first + part)) / (f64::from(u32::MAX) + 1.0);
+                let turns = turns(process, (f64::from(other_part) + within) / WAVES as f64).fract();
+                let phase = &mut wave.phases[process % LANES];
+                *phase = phase.wrapping_add((turns * (f64::from(u32::MAX) + 1.0)) as i64 as u32);
+            }
+        }
+    }
+
     /// Writes each process's gain once the ends have travelled these many wavelengths. `out` holds one for each.
     pub fn gains(&self, kernel: Kernel, travelled: [f64; 2], out: &mut [Iq]) {
         let fixed = travelled.map(|wavelengths| (wavelengths * f64::from(FIXED_ONE)) as i64 as u32);

@@ -24,6 +24,8 @@ pub(crate) enum Origin {
     Nowhere,
     /// These bytes of a file.
     File(Arc<Text>, Range<usize>),
+    /// The line with that number, of a file that is streamed. The text is all that is kept of it.
+    Line(Arc<Text>, usize),
     /// A command-line flag, as typed.
     Flag(Arc<str>),
 }
@@ -34,6 +36,9 @@ impl Origin {
     }
 
     pub fn line(&self) -> Option<usize> {
+        if let Self::Line(_, line) = self {
+            return Some(*line);
+        }
         let Self::File(text, span) = self else { return None };
         Some(text.content.bytes().take(span.start).filter(|&byte| byte == b'\n').count() + 1)
     }
@@ -95,6 +100,7 @@ impl fmt::Display for Error {
         match &self.origin {
             Origin::Nowhere => {}
             Origin::Flag(flag) => write!(f, "\n  --> {}", printable(&excerpt(flag)))?,
+            Origin::Line(text, line) => point_at(f, text, &(0..text.content.len()), *line)?,
             Origin::File(text, span) => point_at(f, text, span, self.line().unwrap_or(1))?,
         }
         self.help.iter().try_for_each(|help| write!(f, "\n  help: {}", printable(help)))

@@ -21,6 +21,7 @@ pub use check::{Check, Expected, Op};
 pub use error::Error;
 pub use examples::{Example, examples};
 pub use fields::validate_path;
+pub use limits::{EVENTS, SCENARIO_BYTES};
 pub use overrides::Overrides;
 pub use pattern::matches;
 pub use plan::{

@@ -2,9 +2,17 @@
 
 /// Bytes in a scenario file.
 pub const SCENARIO_BYTES: u64 = 2 << 20;
-/// Bytes in a trace file.
-pub const TRACE_BYTES: u64 = 32 << 20;
-/// Bytes in a line of a trace.
+/// Bytes in a trace file, unpacked.
+pub const TRACE_BYTES: u64 = 2 << 30;
+/// Bytes in a trace file in UTF-16, which is not streamed.
+pub const WIDE_TRACE_BYTES: u64 = 32 << 20;
+/// Levels of XML elements within each other.
+pub const XML_NESTING: usize = 32;
+/// A scenario's own profiles.
+pub const PROFILES: usize = 64;
+/// Taps in a profile.
+pub const TAPS: usize = 64;
+/// Bytes in a row of a trace, or in one tag, text or comment of XML.
 pub const TRACE_LINE_BYTES: usize = 64 << 10;
 /// Bytes in the values of a table that every cell inherits, such as `[air]`.
 pub const INHERITED_BYTES: usize = 4 << 10;

@@ -9,7 +9,13 @@ use crate::read::document::{Item, Value};
 use crate::read::kind::{Key, Section, Shape};
 
 /// Keys that say the same thing in two ways: setting one removes the other.
-const RIVALS: [[&str; 2]; 3] = [["loss", "snr"], ["frequency", "frequencies"], ["rate", "interval"]];
+const RIVALS: [[&str; 2]; 5] = [
+    ["loss", "snr"],
+    ["loss", "trace"],
+    ["snr", "trace"],
+    ["frequency", "frequencies"],
+    ["rate", "interval"],
+];
 
 /// What replaces a scenario's own values.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]

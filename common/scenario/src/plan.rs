@@ -63,6 +63,11 @@ impl Plan {
         self.nodes.iter().filter(move |node| node.name == name || node.group.as_deref() == Some(name))
     }
 
+    /// The flow with that identity.
+    pub fn flow(&self, id: FlowId) -> Option<&Flow> {
+        self.flows.get(usize::try_from(id.0).ok()?.checked_sub(1)?)
+    }
+
     /// The share of a frame's symbols that a direction has.
     pub fn share_of_symbols(&self, direction: Direction) -> f64 {
         let down = self.numerology.dl_symbols(self.numerology.dl_subframes() - 1).end;
@@ -271,6 +276,8 @@ pub struct ScriptedEvent {
     pub every: Option<Sample>,
     /// No repetition happens later than this.
     pub until: Option<Sample>,
+    /// Whether it repeats a live action, which the cells of its run were not planned for.
+    pub was_live: bool,
     /// What happens.
     pub action: Action,
 }
@@ -282,6 +289,10 @@ pub enum Action {
     Command(NodeId, Command),
     /// A change for the channel: `move` or `set-link`.
     World(WorldChange),
+    /// Weighs a mobile's best-effort traffic in one direction, or else in both.
+    SetWeight(NodeId, Option<Direction>, f32),
+    /// Gives a flow another mean rate, in bit/s.
+    SetFlow(FlowId, f64),
     /// Ends a node without warning.
     Kill(NodeId),
     /// Starts a node afresh, ending it first if it runs.

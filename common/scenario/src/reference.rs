@@ -28,12 +28,15 @@ fn shape_schema(shape: &Shape) -> Value {
         Shape::Integer(range) => {
             json!({"type": "integer", "minimum": *range.start() as i64, "maximum": *range.end() as u64})
         }
+        Shape::Number(least, most) => json!({"type": "number", "minimum": least, "maximum": most}),
         Shape::Quantity(..) => quantity,
         Shape::Choice(names) => {
             let numbers = names.iter().filter_map(|name| name.parse::<u8>().ok()).map(Value::from);
             json!({"enum": numbers.chain(names.iter().map(|name| Value::from(*name))).collect::<Vec<_>>()})
         }
         Shape::Name => json!({"type": "string", "pattern": "^[^.*]+$", "maxLength": NAME_CHARS}),
+        Shape::ChoiceOrName(names) => json!({"type": "string", "examples": names}),
+        Shape::Degrees => json!({"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2}),
         Shape::Text => json!({"type": "string"}),
         Shape::Position => {
             json!({"type": "array", "items": {"anyOf": [{"type": "number"}, quantity]}, "minItems": 2, "maxItems": 2})
@@ -98,9 +101,12 @@ fn values(shape: &Shape) -> String {
         Shape::Bool => "true, false".to_owned(),
         Shape::Integer(range) if *range.end() == u64::MAX.into() => format!("{} or more", range.start()),
         Shape::Integer(range) => format!("{} to {}", range.start(), range.end()),
+        Shape::Number(least, most) => format!("{least} to {most}"),
         Shape::Quantity(_, least, most) => format!("{least} to {most}"),
         Shape::Choice(names) => names.join(", "),
         Shape::Name => "name".to_owned(),
+        Shape::ChoiceOrName(names) => format!("{}, or a name", names.join(", ")),
+        Shape::Degrees => "[latitude, longitude]".to_owned(),
         Shape::Text => "text".to_owned(),
         Shape::Position => "[x, y]".to_owned(),
         Shape::List(each) => format!("list: {}", values(each)),

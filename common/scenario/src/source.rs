@@ -15,7 +15,8 @@ use crate::read::kind::{Key, Missing, Section};
 use crate::resolve::resolve;
 
 /// The lists whose entries may name a file, and the key that does.
-const FILE_KEYS: [(&str, &str); 3] = [("ms", "trace"), ("rs", "trace"), ("interferer", "file")];
+const FILE_KEYS: [(&str, &str); 4] =
+    [("ms", "trace"), ("rs", "trace"), ("link", "trace"), ("interferer", "file")];
 
 /// A scenario's text, not yet parsed.
 #[derive(Debug, Clone)]
@@ -73,7 +74,7 @@ pub fn load(source: &Source, overrides: &Overrides) -> Result<Plan, Error> {
     // Reading first keeps what is not valid from being copied into every node.
     Scenario::read(&document)?;
     inherit(&mut document)?;
-    let plan = resolve(&Scenario::read(&document)?)?;
+    let plan = resolve(Scenario::read(&document)?)?;
     write_out_defaults(&mut document, &Scenario::keys(), true);
     // Nodes' own tables take the defaults too, so that resolving this text again changes nothing.
     inherit(&mut document)?;

@@ -74,7 +74,17 @@ pub fn trace_seeds() -> Vec<Vec<u8>> {
         "t,x,y\n0,1500,0\n1.5,1250.5,-20\n",
         "\u{feff}Drive;;\r\n\r\nTime;X;Y;\r\n0;1.500;0;\r\n;;;\r\n1,5;1.250,5;-20;\r\n",
         "north\tnote\teast (km)\ttime_ms\n0\t\"é, b\"\t1.5\t0\n# turn\n−20\t\t1.2505\t1500\n",
+        "timestep_time;vehicle_id;vehicle_x;vehicle_y\n0.00;;;\n1.00;a;1.5;2\n1.00;b;5;2\n2.00;b;9;2\n",
+        "time,id,lat,lon\n2026-01-01T10:00:00Z,a,48,11\n2026-01-01 10:00:01.5,a,48.001,11\n",
+        "<!-- x --><fcd-export><timestep time='0'><vehicle id='a&amp;' x='1' y='2'/></timestep>\
+         <timestep time='00:00:01'><person id='b' x='3' y='4'/></timestep></fcd-export>",
+        "<gpx><trk><name>a</name><trkseg><trkpt lat='48' lon='11'><time>2026-01-01T10:00:00Z</time></trkpt>\
+         </trkseg></trk></gpx>",
+        "<gpx><rte><rtept lat='48' lon='11'/><rtept lat='48.01' lon='11'/></rte></gpx>",
+        "$node_(0) set X_ 1\n$node_(0) set Y_ 2\n$ns_ at 1 \"$node_(0) setdest 9 9 2\"\n$ns_ at 2 \"$node_(0) set X_ 0\"",
     ]);
+    // "0,1,2", packed by gzip.
+    seeds.push(b"\x1f\x8b\x08\x00\x00\x00\x00\x00\x02\x03\x33\xd0\x31\xd4\x31\x02\x00\x94\xea\xa8\x59\x05\x00\x00\x00".into());
     seeds.push("\u{feff}0|1|2\n".encode_utf16().flat_map(u16::to_le_bytes).collect());
     seeds
 }
@@ -83,12 +93,31 @@ pub fn trace_seeds() -> Vec<Vec<u8>> {
 pub fn trace(input: &[u8]) -> Option<()> {
     let file = tempfile::NamedTempFile::new().expect("a temporary file");
     fs::write(&file, input).expect("room for it");
-    let scenario = format!("bs = [{{ name = 'b' }}]\nms = [{{ name = 'm', trace = {:?} }}]", file.path());
-    let Motion::Trace(points) = &load_text(&scenario, &[])?.world.radios[1].motion else {
-        panic!("no trace")
-    };
-    assert!(points.is_sorted_by(|a, b| a.0 < b.0));
-    assert!(points.iter().all(|(time, [x, y])| *time >= 0.0 && (time + x + y).is_finite()));
+    let scenario = format!(
+        "origin = [48, 11]\nbs = [{{ name = 'b' }}]\nms = [{{ name = 'm', speed = '9m/s', trace = {:?} }}]",
+        file.path()
+    );
+    for radio in &load_text(&scenario, &[])?.world.radios[1..] {
+        let Motion::Trace(points) = &radio.motion else { panic!("no trace") };
+        assert!(points.is_sorted_by(|a, b| a.0 < b.0));
+        assert!(points.iter().all(|(time, [x, y])| *time >= 0.0 && (time + x + y).is_finite()));
+    }
+    Some(())
+}
+
+pub fn link_trace_seeds() -> Vec<Vec<u8>> {
+    texts(&["t,loss\n0,100\n1.5,120.5\n", "Drive\nSNR (dB);time_ms\n-3,5;0\n20;1500\n"])
+}
+
+/// The bytes of a link's trace.
+pub fn link_trace(input: &[u8]) -> Option<()> {
+    let file = tempfile::NamedTempFile::new().expect("a temporary file");
+    fs::write(&file, input).expect("room for it");
+    let nodes = "bs = [{ name = 'b' }]\nms = [{ name = 'm', position = [9, 0] }]";
+    let plan =
+        load_text(&format!("{nodes}\nlink = [{{ between = ['b', 'm'], trace = {:?} }}]", file.path()), &[])?;
+    let points = &plan.world.link_traces[0].points;
+    assert!(points.is_sorted_by(|a, b| a.0 < b.0) && points.iter().all(|(time, db)| (time + db).is_finite()));
     Some(())
 }
 

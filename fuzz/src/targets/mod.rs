@@ -13,7 +13,7 @@ pub struct Target {
     pub run: fn(&[u8]) -> Option<()>,
 }
 
-pub const TARGETS: [Target; 12] = [
+pub const TARGETS: [Target; 13] = [
     Target { name: "messages", seeds: air::message_seeds, run: air::message },
     Target { name: "connections", seeds: air::connection_seeds, run: air::connection },
     Target { name: "signals", seeds: air::signal_seeds, run: air::signal },
@@ -25,6 +25,7 @@ pub const TARGETS: [Target; 12] = [
     Target { name: "settings", seeds: files::setting_seeds, run: files::setting },
     Target { name: "scenarios", seeds: files::scenario_seeds, run: files::scenario },
     Target { name: "traces", seeds: files::trace_seeds, run: files::trace },
+    Target { name: "link-traces", seeds: files::link_trace_seeds, run: files::link_trace },
     Target { name: "sigmf", seeds: files::sigmf_seeds, run: files::sigmf },
 ];
 

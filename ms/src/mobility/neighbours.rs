@@ -132,6 +132,10 @@ impl Neighbours {
         self.cells.is_empty()
     }
 
+    pub fn set_policy(&mut self, policy: Box<dyn HandoverPolicy>) {
+        self.policy = policy;
+    }
+
     pub fn set_focus(&mut self, cell: Option<NodeId>) {
         self.focus = cell;
     }

@@ -5,6 +5,7 @@ use std::mem::take;
 
 use bytes::Bytes;
 use dot16_channel::Budgets;
+use dot16_core::config::Change;
 use dot16_core::world::{Position, WorldChange};
 use dot16_core::{
     Body, Command, Core, Event, FlowId, Input, Mail, NodeId, Output, Routes, Status, Telemetry, Trace,
@@ -17,6 +18,7 @@ use crate::gateway::Gateway;
 use crate::history::{History, Moment, Reading};
 use crate::node::{Record, place};
 use crate::script::Script;
+use crate::steering::{Outlook, Weights};
 use crate::{Tally, coverage, journal};
 
 /// The report lists the latest handovers, up to this many.
@@ -49,6 +51,9 @@ pub struct Conductor {
     history: History,
     live: Vec<Action>,
     injected: Vec<(FlowId, Bytes)>,
+    weights: Weights,
+    /// Cells that have started afresh, and know no weights.
+    unweighted: Vec<NodeId>,
     /// Nodes that have started afresh, and would wait for a command that has passed.
     waking: Vec<NodeId>,
     process_actions: Vec<(NodeId, ProcessAction)>,
@@ -74,6 +79,8 @@ impl Conductor {
             history: History::new(plan),
             live: Vec::new(),
             injected: Vec::new(),
+            weights: Weights::default(),
+            unweighted: Vec::new(),
             waking: Vec::new(),
             process_actions: Vec::new(),
             events: Vec::new(),
@@ -123,6 +130,25 @@ impl Conductor {
     /// Carries out an action at the start of the next round, exactly as an event scripted for then would be.
     pub fn act(&mut self, action: Action) {
         self.live.push(action);
+    }
+
+    /// The first of `requests` that could have no effect after those before it, and why. A request holds an action for
+    /// each node that it names. Mobiles' states count only if their statuses are `exact`, as in a pause.
+    pub fn objection<'a>(
+        &self,
+        requests: impl Iterator<Item = &'a [Action]>,
+        exact: bool,
+    ) -> Option<(usize, String)> {
+        let mut outlook = Outlook::new(&self.plan, &self.records, self.now, exact);
+        self.live.iter().for_each(|action| outlook.take(action));
+        for (index, actions) in requests.enumerate() {
+            let reasons: Option<Vec<_>> = actions.iter().map(|action| outlook.objection(action)).collect();
+            if let Some(reason) = reasons.and_then(|reasons| reasons.into_iter().next()) {
+                return Some((index, reason));
+            }
+            actions.iter().for_each(|action| outlook.take(action));
+        }
+        None
     }
 
     /// Sends a packet of an IP flow at the start of the next round. It is ignored unless the flow is running.
@@ -268,7 +294,10 @@ impl Conductor {
         match action {
             Action::Command(node, command) => {
                 if let Some(record) = self.record(node) {
-                    record.woken |= command == Command::PowerOn;
+                    record.command(at, command);
+                }
+                if let Command::Configure(Change { power_dbm: Some(dbm), .. }) = command {
+                    self.budgets.set_power(node, Some(dbm.into()));
                 }
                 out.send(node, at, Body::Command(command));
             }
@@ -279,6 +308,13 @@ impl Conductor {
                 }
                 out.send(NodeId::CHANNEL, at, Body::World(change));
             }
+            Action::SetWeight(mobile, direction, weight) => {
+                let commands = self.weights.set(mobile, direction, weight);
+                for cell in self.plan.nodes.iter().filter(|node| node.cell().is_some()) {
+                    commands.iter().for_each(|&command| out.send(cell.id, at, Body::Command(command)));
+                }
+            }
+            Action::SetFlow(flow, rate_bps) => self.gateway.set_rate(flow, at, rate_bps),
             Action::Kill(node) => {
                 self.remove(node);
                 self.process_actions.push((node, ProcessAction::Kill));
@@ -305,6 +341,10 @@ impl Conductor {
             self.waking.push(node);
         } else if record.on_since.is_some() {
             self.gateway.powered_on(node, self.now);
+        }
+        if self.plan.node(node).and_then(Node::cell).is_some() {
+            self.budgets.set_power(node, None);
+            self.unweighted.push(node);
         }
     }
 
@@ -334,9 +374,13 @@ impl Core for Conductor {
         self.now = span.start;
         self.routes.receive(&mut mail);
         mail.into_iter().for_each(|mail| self.receive(mail, &mut out));
+        self.budgets.follow_traces(self.plan.seconds(span.start));
         self.sample();
         for node in take(&mut self.waking) {
             out.send(node, span.start, Body::Command(Command::PowerOn));
+        }
+        for cell in take(&mut self.unweighted) {
+            self.weights.commands().for_each(|command| out.send(cell, span.start, Body::Command(command)));
         }
         // A live action takes the place of an event that is scripted last for the round's first sample.
         while let Some((at, action)) = self.script.next(span.start + 1) {

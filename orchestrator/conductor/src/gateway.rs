@@ -256,6 +256,12 @@ impl Gateway {
         }
     }
 
+    pub fn set_rate(&mut self, flow: FlowId, at: Sample, rate_bps: f64) {
+        if let Some(&index) = self.connections.get(&flow) {
+            self.streams[index].source.set_rate(at, rate_bps);
+        }
+    }
+
     /// Sends a packet from outside, unless its flow is not running.
     pub fn inject(&mut self, flow: FlowId, at: Sample, bytes: Bytes, out: &mut Output) {
         let Some(&index) = self.connections.get(&flow) else { return };

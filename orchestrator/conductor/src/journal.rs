@@ -1,5 +1,7 @@
 //! The lines of `events.jsonl`.
 
+use dot16_access::scheduling;
+use dot16_core::config::Direction;
 use dot16_core::world::{Strength, WorldChange};
 use dot16_core::{Command, Event, NodeId};
 use dot16_dsp::Sample;
@@ -58,6 +60,10 @@ pub(crate) fn action_line(plan: &Plan, at: Sample, action: &Action, live: bool) 
                 "ul_tiles": change.small_tiles.map(|small| if small { "3x3" } else { "4x3" }),
                 "uscch_period": change.uscch_period,
                 "reuse": change.reuse.map(reuse),
+                "power": change.power_dbm.map(|dbm| format!("{dbm}dBm")),
+                "scheduler": change.scheduler.and_then(|place| Some(scheduling::NAMED.get(usize::from(place))?.0)),
+                "hysteresis": change.hysteresis_db.map(|db| format!("{db}dB")),
+                "time_to_trigger": change.time_to_trigger_ms.map(|ms| format!("{ms}ms")),
             });
             keys.as_object_mut().into_iter().for_each(|keys| keys.retain(|_, value| !value.is_null()));
             (node, keys)
@@ -76,12 +82,26 @@ pub(crate) fn action_line(plan: &Plan, at: Sample, action: &Action, live: bool) 
                 None => {}
             }
             if let Some(fading) = link.fading {
-                keys["fading"] = json!(fading.name());
+                keys["fading"] = json!(plan.world.fading_name(fading));
             }
             (link.between[0], keys)
+        }
+        Action::Command(_, Command::SetWeight(node, direction, weight)) => {
+            (node, weight_keys(Some(direction), weight))
+        }
+        Action::SetWeight(node, direction, weight) => (node, weight_keys(direction, weight)),
+        Action::SetFlow(id, rate_bps) => {
+            let flow = plan.flow(id);
+            let keys = json!({ "do": "set-flow", "flow": flow.map(|flow| &flow.name), "rate": format!("{rate_bps}bps") });
+            (flow.map_or(NodeId::ORCHESTRATOR, |flow| flow.mobile), keys)
         }
         Action::Kill(node) => (node, json!({ "do": "kill" })),
         Action::Restart(node) => (node, json!({ "do": "restart" })),
     };
     (node, line(plan, at, node, "action", merge(keys, json!({ "live": live }))))
+}
+
+fn weight_keys(direction: Option<Direction>, weight: f32) -> Value {
+    let direction = direction.map_or("both", |direction| ["down", "up"][direction as usize]);
+    json!({ "do": "set-weight", "weight": tidy(json!(weight), 6), "direction": direction })
 }

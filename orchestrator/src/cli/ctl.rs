@@ -21,8 +21,8 @@ const HEALTH_DEADLINE: Duration = Duration::from_secs(5);
 
 #[derive(Args)]
 pub struct CtlArgs {
-    /// status, pause, step, resume, stop; or an event: handover, move, set-link, configure, power-off,
-    /// power-on, idle, kill, restart
+    /// status, pause, step, resume, stop; or an event: handover, move, set-link, set-weight, set-flow,
+    /// configure, power-off, power-on, idle, kill, restart
     #[arg(value_parser = values::action)]
     action: String,
     /// The action's keys, as in a scenario's [[event]]; for step, frames=N

@@ -11,7 +11,7 @@ use dot16_core::world::Position;
 use dot16_core::{Input, NodeId, Output, Status};
 use dot16_node::log;
 use dot16_node::wire::{Health, Lifecycle, NodeSpec};
-use dot16_scenario::Plan;
+use dot16_scenario::{EVENTS, Plan, SCENARIO_BYTES};
 use dot16_tun::Bridge;
 use serde_json::{Map, Value};
 use tokio::sync::watch;
@@ -19,6 +19,7 @@ use tokio::sync::watch;
 use super::args::RunArgs;
 use super::control::{Control, Phase, Stop};
 use super::event_metrics::EventMetrics;
+use super::journal::Journal;
 use super::pace::{Pace, TOLERANCE};
 use super::progress::Progress;
 use super::recorder::Recorder;
@@ -37,6 +38,9 @@ pub struct Run {
     realtime: bool,
     recorder: Recorder,
     event_metrics: EventMetrics,
+    /// It is kept only for the API.
+    journal: Journal,
+    has_api: bool,
     progress: Progress,
     /// The TUN devices.
     bridge: Bridge,
@@ -46,6 +50,8 @@ pub struct Run {
     awaited: Vec<String>,
     /// The live actions so far, as `[[event]]` tables.
     replay: Vec<String>,
+    /// The bytes and the events of the scenario that holds them.
+    replay_size: [usize; 2],
     started: Instant,
 }
 
@@ -75,6 +81,9 @@ impl Run {
             positions: BTreeMap::new(),
             awaited: Vec::new(),
             replay: Vec::new(),
+            replay_size: [plan.resolved.len(), plan.events.len()],
+            journal: Journal::default(),
+            has_api: args.listen.is_some(),
             started: Instant::now(),
         };
         let report_bytes = format!("{:#}", run.view().report(false).to_json()).len();
@@ -97,6 +106,7 @@ impl Run {
             nodes: &self.nodes,
             conductor: &self.conductor,
             event_metrics: &self.event_metrics,
+            journal: &self.journal,
             pace: &self.pace,
             realtime: self.realtime,
             health: &self.health,
@@ -121,6 +131,9 @@ impl Run {
     fn record(&mut self, taps: &[Tapped]) -> Result<()> {
         let events = self.conductor.take_events();
         events.iter().for_each(|event| self.event_metrics.observe(event));
+        if self.has_api {
+            events.iter().for_each(|event| self.journal.add(event));
+        }
         self.recorder.round(&events, self.conductor.take_traces(), taps)
     }
 
@@ -137,15 +150,44 @@ impl Run {
         (due > now).then_some(due)
     }
 
-    /// Carries out a live action in the next round.
-    fn act(&mut self, name: &str, keys: Map<String, Value>) -> Result<(), Refusal> {
-        let action = self.conductor.plan().live_action(name, &keys);
-        let action = action.map_err(|error| Refusal::BadAction(error.to_string()))?;
+    /// Carries out live actions in the next round: all of them, or none.
+    fn act(&mut self, requests: Vec<(String, Map<String, Value>)>) -> Result<(), Refusal> {
+        let refuse = |index: usize, reason: String| {
+            let which = format!("action {} of {}: ", index + 1, requests.len());
+            Refusal::BadAction(if requests.len() > 1 { which + &reason } else { reason })
+        };
+        let mut actions = Vec::new();
+        for (index, (name, keys)) in requests.iter().enumerate() {
+            let action = self.conductor.plan().live_action(name, keys);
+            actions.push(action.map_err(|error| refuse(index, error.to_string()))?);
+        }
+        let is_paused = self.control().phase() == Phase::Paused;
+        if let Some((index, why)) =
+            self.conductor.objection(actions.iter().map(|it| &it.actions[..]), is_paused)
+        {
+            return Err(refuse(index, format!("`{}` would have no effect: {why}", requests[index].0)));
+        }
         let at_s = self.view().emulated_s();
-        log::info!("at {at_s} s: {name} {}", serde_json::Value::Object(keys));
-        self.replay.push(action.to_toml(at_s));
-        action.actions.into_iter().for_each(|action| self.conductor.act(action));
+        for ((name, keys), action) in requests.into_iter().zip(actions) {
+            log::info!("at {at_s} s: {name} {}", serde_json::Value::Object(keys));
+            self.note_for_replay(action.to_toml(at_s), action.actions.len());
+            action.actions.into_iter().for_each(|action| self.conductor.act(action));
+        }
         Ok(())
+    }
+
+    /// Keeps the table of an event that acts on so many nodes.
+    fn note_for_replay(&mut self, table: String, nodes: usize) {
+        let fits = |[bytes, events]: [usize; 2]| bytes as u64 <= SCENARIO_BYTES && events <= EVENTS;
+        let before = self.replay_size;
+        self.replay_size = [before[0] + table.len() + 1, before[1] + nodes];
+        if fits(before) && !fits(self.replay_size) {
+            let limits = format!("{} MiB and {EVENTS} events", SCENARIO_BYTES >> 20);
+            self.progress.warn(&format!(
+                "the live actions pass a scenario's limits of {limits}, so replay.toml will not load"
+            ));
+        }
+        self.replay.push(table);
     }
 
     fn note_arrival(&mut self, node: NodeId) {
@@ -223,6 +265,8 @@ pub enum News {
     Paused(Vec<(NodeId, Status)>),
     Resumed,
     Ended,
+    /// Nothing more comes in after the end.
+    Over,
     Health(Health),
     /// The digest of a network that has no processes to report on.
     Digest(u64),
@@ -255,6 +299,7 @@ impl Handler<News> for Run {
             }
             News::Resumed => self.enter(Phase::Running),
             News::Ended => self.enter(Phase::Ended),
+            News::Over => self.control.send_modify(Control::close),
             News::Health(health) => self.health = health,
             News::Digest(digest) => self.health.digest = digest,
             News::Awaited(names) => self.awaited = names,
@@ -267,12 +312,10 @@ impl Handler<News> for Run {
 
 /// From the API or a signal.
 pub enum Command {
-    /// Pause after so many more frames.
-    PauseAfter(i64),
     Resume,
     Stop(Stop),
-    /// An event's action, with its keys.
-    Act(String, Map<String, Value>),
+    /// Events' actions, each with its keys; then perhaps a pause after so many more frames.
+    Act(Vec<(String, Map<String, Value>)>, Option<i64>),
 }
 
 /// Why a [`Command`] is not carried out.
@@ -291,10 +334,14 @@ impl Handler<Command> for Run {
     fn handle(&mut self, command: Command, _: &mut Context<Self>) -> Result<(), Refusal> {
         match command {
             _ if self.control().phase() == Phase::Ended => return Err(Refusal::Ended),
-            Command::PauseAfter(frames) => self.control.send_modify(|control| control.pause_after(frames)),
             Command::Resume => self.control.send_modify(Control::resume),
             Command::Stop(cause) => self.control.send_modify(|control| control.stop(cause)),
-            Command::Act(name, keys) => self.act(&name, keys)?,
+            Command::Act(actions, frames) => {
+                self.act(actions)?;
+                frames
+                    .into_iter()
+                    .for_each(|frames| self.control.send_modify(|control| control.pause_after(frames)));
+            }
         }
         Ok(())
     }

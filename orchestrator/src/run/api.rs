@@ -10,7 +10,9 @@ use axum::middleware::{Next, from_fn_with_state};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get, post};
 use bytes::Bytes;
+use dot16_conductor::{Observation, observe};
 use dot16_node::http;
+use serde::Serialize;
 use serde_json::{Map, Value, json};
 use tokio::time::timeout;
 
@@ -49,6 +51,8 @@ impl Api {
             .route("/targets", get(targets))
             .route("/api/report", reading(report).post(act))
             .route("/api/status", reading(status).post(act))
+            .route("/api/observation", reading(observation).post(act))
+            .route("/api/events", get(events).post(act))
             .route("/api/", post(act))
             .route("/api/{*action}", post(act))
             .method_not_allowed_fallback(no_route)
@@ -100,7 +104,7 @@ async fn no_route(method: Method, uri: Uri) -> Error {
     } else if path.starts_with(ACTIONS) {
         Error(
             StatusCode::METHOD_NOT_ALLOWED,
-            "GET serves /api/report and /api/status; actions take POST".into(),
+            "GET serves /api/report, /api/status, /api/observation and /api/events; actions take POST".into(),
         )
     } else {
         let reason = "there is no such path; try /, /metrics, /targets, /healthz or /api/report";
@@ -122,9 +126,39 @@ fn report(view: &View) -> Response {
     json_response(StatusCode::OK, &view.report(false).to_json())
 }
 
+fn observation(view: &View) -> Response {
+    compact_response(&observe(view.conductor))
+}
+
+/// The status, with the observation in it.
+fn observed_status(view: &View) -> Response {
+    #[derive(Serialize)]
+    struct Answer<'a> {
+        #[serde(flatten)]
+        status: Value,
+        observation: Observation<'a>,
+    }
+    compact_response(&Answer { status: status_of(view), observation: observe(view.conductor) })
+}
+
+async fn events(State(api): State<Arc<Api>>, uri: Uri) -> Result<Response, Error> {
+    let bad = |reason| Error(StatusCode::BAD_REQUEST, reason);
+    let number = |query: &str| {
+        let number = query.strip_prefix("after=").and_then(|number| number.parse().ok());
+        number.ok_or_else(|| bad(format!("ask for ?after=N with a whole number, not ?{query}")))
+    };
+    let after = uri.query().filter(|query| !query.is_empty()).map(number).transpose()?;
+    let body = api.run.read(move |view| view.journal.since(after)).await?.map_err(bad)?;
+    Ok(http::respond(StatusCode::OK, "application/json", body))
+}
+
 fn status(view: &View) -> Response {
+    json_response(StatusCode::OK, &status_of(view))
+}
+
+fn status_of(view: &View) -> Value {
     let (connected, mobiles) = view.mobiles_connected();
-    let status = json!({
+    json!({
         "scenario": view.plan.name,
         "state": view.phase,
         "emulated_s": view.emulated_s(),
@@ -133,8 +167,7 @@ fn status(view: &View) -> Response {
         "mobiles": mobiles,
         "connected": connected,
         "waiting_for": view.awaited,
-    });
-    json_response(StatusCode::OK, &status)
+    })
 }
 
 /// Every process, in the form of Prometheus's `http_sd`.
@@ -167,18 +200,27 @@ async fn act(
         return Err(Refusal::Ended.into());
     }
     let action = uri.path().strip_prefix(ACTIONS).unwrap_or_default();
-    if let Some(command) = parse_command(action, keys).map_err(bad)? {
-        let pauses = matches!(command, Command::PauseAfter(_));
+    let (command, observes) = parse_command(action, keys).map_err(bad)?;
+    if let Some(command) = command {
+        let pauses = matches!(command, Command::Act(_, Some(_)));
         api.run.ask(command).await??;
         if pauses {
             let _ = timeout(SETTLE_DEADLINE, api.run.until(Control::has_settled)).await;
         }
     }
-    Ok(api.run.read(status).await?)
+    Ok(api.run.read(if observes { observed_status } else { status }).await?)
 }
 
 fn json_response(status: StatusCode, value: &Value) -> Response {
     http::respond(status, "application/json", format!("{value:#}\n"))
+}
+
+/// For what a program asks for in every frame.
+fn compact_response(value: &impl Serialize) -> Response {
+    match serde_json::to_string(value) {
+        Ok(body) => http::respond(StatusCode::OK, "application/json", body + "\n"),
+        Err(error) => Error::from(anyhow::Error::from(error)).into_response(),
+    }
 }
 
 fn parse_keys(body: &[u8]) -> Result<Map<String, Value>, String> {
@@ -188,21 +230,46 @@ fn parse_keys(body: &[u8]) -> Result<Map<String, Value>, String> {
     serde_json::from_slice(body).map_err(|error| format!("the body must be a JSON object of keys: {error}"))
 }
 
-/// What `action` asks of the run; `status` asks nothing.
-fn parse_command(action: &str, mut keys: Map<String, Value>) -> Result<Option<Command>, String> {
-    let command = match action {
-        "status" => None,
-        "pause" => Some(Command::PauseAfter(0)),
-        "step" => Some(Command::PauseAfter(parse_frames(keys.remove("frames"))?)),
-        "resume" => Some(Command::Resume),
-        "stop" => Some(Command::Stop(Stop::Requested)),
-        _ => return Ok(Some(Command::Act(action.into(), keys))),
+/// What `action` asks of the run, and whether the answer is to hold the observation. `status` asks nothing.
+fn parse_command(action: &str, mut keys: Map<String, Value>) -> Result<(Option<Command>, bool), String> {
+    let mut observes = false;
+    let (command, known) = match action {
+        "status" => (None, "no keys"),
+        "pause" => (Some(Command::Act(Vec::new(), Some(0))), "no keys"),
+        "resume" => (Some(Command::Resume), "no keys"),
+        "stop" => (Some(Command::Stop(Stop::Requested)), "no keys"),
+        "step" => {
+            observes = parse_observe(keys.remove("observe"))?;
+            let actions = keys.remove("actions").map_or(Ok(Vec::new()), parse_actions)?;
+            let command = Command::Act(actions, Some(parse_frames(keys.remove("frames"))?));
+            (Some(command), "only \"frames\", \"actions\" and \"observe\"")
+        }
+        "actions" => {
+            let actions = parse_actions(keys.remove("actions").unwrap_or_default())?;
+            (Some(Command::Act(actions, None)), "only \"actions\"")
+        }
+        _ => return Ok((Some(Command::Act(vec![(action.into(), keys)], None)), false)),
     };
-    if let Some(key) = keys.keys().next() {
-        let known = if action == "step" { "only \"frames\"" } else { "no keys" };
-        return Err(format!("{action} takes {known}, not \"{key}\""));
+    match keys.keys().next() {
+        Some(key) => Err(format!("{action} takes {known}, not \"{key}\"")),
+        None => Ok((command, observes)),
     }
-    Ok(command)
+}
+
+fn parse_actions(list: Value) -> Result<Vec<(String, Map<String, Value>)>, String> {
+    let action = |entry| {
+        let Value::Object(mut keys) = entry else { return None };
+        Some((keys.shift_remove("do")?.as_str()?.to_owned(), keys))
+    };
+    let actions =
+        if let Value::Array(entries) = list { entries.into_iter().map(action).collect() } else { None };
+    actions.ok_or_else(|| r#"actions must be a list such as [{"do": "idle", "node": "car"}]"#.into())
+}
+
+fn parse_observe(value: Option<Value>) -> Result<bool, String> {
+    let Some(value) = value else { return Ok(false) };
+    let observes = value.as_bool().or_else(|| value.as_str()?.parse().ok());
+    observes.ok_or_else(|| format!("observe must be true or false, not {value}"))
 }
 
 fn parse_frames(value: Option<Value>) -> Result<i64, String> {

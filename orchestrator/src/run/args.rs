@@ -43,6 +43,9 @@ pub struct RunArgs {
     /// Pause after the first frame
     #[arg(long, help_heading = LIVE, requires = "listen")]
     pub paused: bool,
+    /// Stop when standard input ends, as it does when the program that started the run dies
+    #[arg(long, help_heading = LIVE)]
+    pub stop_at_eof: bool,
     /// The file with the token for actions, made if it is missing [default: the token in DOT16_API_TOKEN, or
     /// none]
     #[arg(long, value_name = "FILE", help_heading = LIVE, env = "DOT16_API_TOKEN_FILE")]

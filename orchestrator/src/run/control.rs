@@ -34,16 +34,30 @@ pub struct Control {
     /// The run pauses at the first end of a frame from this time on.
     pause_at: Option<Sample>,
     stop: Option<Stop>,
+    /// Whether it has ended, and its last mail has been taken in.
+    is_over: bool,
 }
 
 impl Control {
     /// For frames of `frame` samples. A `paused` run pauses after its first.
     pub fn new(frame: Sample, duration: Option<Sample>, paused: bool) -> Self {
-        Self { frame, duration, phase: Phase::Waiting, now: 0, pause_at: paused.then_some(0), stop: None }
+        Self {
+            frame,
+            duration,
+            phase: Phase::Waiting,
+            now: 0,
+            pause_at: paused.then_some(0),
+            stop: None,
+            is_over: false,
+        }
     }
 
     pub fn enter(&mut self, phase: Phase) {
         self.phase = phase;
+    }
+
+    pub fn close(&mut self) {
+        self.is_over = true;
     }
 
     /// A round that ends at `end` has been planned.
@@ -89,7 +103,7 @@ impl Control {
 
     /// Whether a `pause` or a `step` has taken effect, or never will.
     pub fn has_settled(&self) -> bool {
-        matches!(self.phase(), Phase::Paused | Phase::Ended) || self.pause_at.is_none()
+        self.phase() == Phase::Paused || self.is_over || self.pause_at.is_none()
     }
 
     /// Whether it has run for as long as it was meant to.

@@ -10,6 +10,7 @@ mod event_metrics;
 mod guard;
 mod handle;
 mod iq;
+mod journal;
 mod logs;
 mod metrics;
 mod pace;
@@ -118,10 +119,11 @@ pub fn run(args: RunArgs) -> Result<(), Failure> {
         let result = tokio::select! {
             result = rounds => result,
             result = refresh(&run) => result,
-            result = obey(&mut signals, &run) => result,
+            result = obey(&mut signals, args.stop_at_eof, &run) => result,
         };
 
         run.tell(News::Ended);
+        run.tell(News::Over);
         if let Some(remote) = remote {
             let _ =
                 timeout(FAREWELL, remote.end(result.as_ref().err().map(|error| format!("{error:#}")))).await;
@@ -198,10 +200,11 @@ async fn refresh(run: &Handle) -> Result<()> {
 }
 
 /// Has a signal stop the run. Returns if it does not stop in time, as when it is waiting for a process.
-async fn obey(signals: &mut Signals, run: &Handle) -> Result<()> {
+async fn obey(signals: &mut Signals, stops_at_eof: bool, run: &Handle) -> Result<()> {
     tokio::select! {
         // A run that has ended already refuses, and needs no telling.
         signal = signals.next() => drop(run.ask(Command::Stop(Stop::Signal(signal))).await?),
+        () = end_of_input(), if stops_at_eof => drop(run.ask(Command::Stop(Stop::Signal("the end of input"))).await?),
         () = run.until(|control| control.stopped_by().is_some() && !control.has_begun()) => {}
     }
     if run.control().has_begun() {
@@ -211,4 +214,11 @@ async fn obey(signals: &mut Signals, run: &Handle) -> Result<()> {
         awaited if awaited.is_empty() => bail!("interrupted"),
         awaited => bail!("interrupted while waiting for {awaited}"),
     }
+}
+
+/// Returns once standard input has ended, or cannot be read.
+async fn end_of_input() {
+    let (ended, end) = tokio::sync::oneshot::channel();
+    std::thread::spawn(move || ended.send(std::io::copy(&mut std::io::stdin(), &mut std::io::sink())));
+    let _ = end.await;
 }

@@ -14,6 +14,7 @@ use dot16_scenario::Plan;
 
 use super::control::Phase;
 use super::event_metrics::EventMetrics;
+use super::journal::Journal;
 use super::pace::Pace;
 
 /// One moment of a run, through which nothing can be changed.
@@ -22,6 +23,7 @@ pub struct View<'a> {
     pub nodes: &'a [NodeSpec],
     pub conductor: &'a Conductor,
     pub event_metrics: &'a EventMetrics,
+    pub journal: &'a Journal,
     pub pace: &'a Pace,
     pub realtime: bool,
     pub health: &'a Health,

@@ -7,5 +7,7 @@ mod relay;
 mod reports;
 mod runtime;
 mod simulation;
+mod steering;
 mod support;
 mod sweep;
+mod worlds;

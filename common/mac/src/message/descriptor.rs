@@ -28,6 +28,8 @@ const TIME_TO_TRIGGER: u8 = 52;
 const RESTART_COUNT: u8 = 154;
 /// Not in 802.16e.
 const BACKHAUL_ROUND_TRIP: u8 = 242;
+/// Not in 802.16e: the milliseconds of a time to trigger beyond the 255 that its own TLV holds.
+const FURTHER_TIME_TO_TRIGGER: u8 = 244;
 
 /// The uplink channel descriptor.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -147,7 +149,7 @@ pub struct Dcd {
     /// How much stronger a neighbour must be for a handover.
     pub hysteresis_db: u8,
     /// For how long.
-    pub time_to_trigger_ms: u8,
+    pub time_to_trigger_ms: u16,
     /// Its paging group.
     pub paging_group: u16,
     /// Changes whenever the cell restarts, and so forgets its mobiles.
@@ -160,6 +162,7 @@ pub struct Dcd {
 
 impl Dcd {
     pub(super) fn write(&self, w: &mut Writer) {
+        let time_to_trigger = u8::try_from(self.time_to_trigger_ms).unwrap_or(u8::MAX);
         w.bytes(&[0, self.change_count])
             .tlv(EIRP, &self.eirp_dbm)
             .tlv(TARGET_LEVEL, &self.target_level_dbm)
@@ -167,7 +170,8 @@ impl Dcd {
             .tlv(BS_ID, &self.bs_id)
             .tlv(PAGING_GROUP, &self.paging_group)
             .tlv(HYSTERESIS, &self.hysteresis_db)
-            .tlv(TIME_TO_TRIGGER, &self.time_to_trigger_ms)
+            .tlv(TIME_TO_TRIGGER, &time_to_trigger)
+            .unless_default(FURTHER_TIME_TO_TRIGGER, &(self.time_to_trigger_ms - u16::from(time_to_trigger)))
             .unless_default(RESTART_COUNT, &self.restart_count)
             .unless_default(BACKHAUL_ROUND_TRIP, &self.backhaul_frames)
             .unless_default(PROFILE, &self.profile);
@@ -183,7 +187,8 @@ impl Dcd {
             target_level_dbm: tlvs.or_default(TARGET_LEVEL)?,
             frequency_khz: tlvs.or_default(FREQUENCY)?,
             hysteresis_db: tlvs.or_default(HYSTERESIS)?,
-            time_to_trigger_ms: tlvs.or_default(TIME_TO_TRIGGER)?,
+            time_to_trigger_ms: u16::from(tlvs.or_default::<u8>(TIME_TO_TRIGGER)?)
+                .saturating_add(tlvs.or_default(FURTHER_TIME_TO_TRIGGER)?),
             paging_group: tlvs.or_default(PAGING_GROUP)?,
             restart_count: tlvs.or_default(RESTART_COUNT)?,
             backhaul_frames: tlvs.or_default(BACKHAUL_ROUND_TRIP)?,

@@ -13,8 +13,8 @@ pub(crate) use script::*;
 
 use self::declare::section;
 use crate::error::Error;
-use crate::limits::{CELLS, EVENTS, FLOWS, MOBILES};
-use crate::read::kind::{Key, Kind, Placed, Section, integer, quantity, table, tables, text, texts};
+use crate::limits::{CELLS, EVENTS, FLOWS, MOBILES, PROFILES};
+use crate::read::kind::{Key, Kind, Placed, Section, degrees, integer, quantity, table, tables, text, texts};
 use crate::read::units::Dimension;
 
 section! {
@@ -25,6 +25,8 @@ section! {
         duration: Placed<String> = text().placed().or("2s"),
         /// The time at the start that rates, ratios, mean SINRs and latencies leave out.
         warmup: Placed<f64> = time().placed().or("0s"),
+        /// The latitude and longitude of [0, 0]. Movement files in degrees need it.
+        origin: Option<[f64; 2]> = degrees().optional(),
         /// The carrier and the shape of the frame, for every node.
         radio: RadioKeys = table().or("{}"),
         /// Propagation, for every link without a `[[link]]`.
@@ -39,6 +41,8 @@ section! {
         relay_zone: ZoneKeys = table().or("{}"),
         /// What the emulator may trade for speed.
         tuning: TuningKeys = table().or("{}"),
+        /// Taps of your own, for `fading`.
+        profile: Vec<ProfileKeys> = tables(PROFILES),
         /// A base station, or a hexagonal grid of them.
         bs: Vec<BsKeys> = tables(CELLS),
         /// A relay.

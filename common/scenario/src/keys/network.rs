@@ -7,7 +7,7 @@ use dot16_phy::numerology::{Bandwidth, CyclicPrefix, Ratio};
 
 use super::declare::section;
 use super::frequency;
-use crate::read::kind::{Kind, boolean, choice, integer, list, quantity};
+use crate::read::kind::{Kind, Placed, boolean, choice, choice_or_name, integer, list, name, quantity};
 use crate::read::units::Dimension;
 
 pub(super) fn reuse() -> Kind<Reuse> {
@@ -36,16 +36,32 @@ section! {
     }
 }
 
-pub(super) fn fading() -> Kind<Fading> {
-    choice(&Fading::NAMED)
+/// A built-in model, or else the name of a `[[profile]]`.
+pub(crate) type FadingKey = Result<Fading, Placed<String>>;
+
+pub(super) fn fading() -> Kind<FadingKey> {
+    choice_or_name(&Fading::NAMED)
+}
+
+section! {
+    struct ProfileKeys with places {
+        /// Its name, which `fading` then takes.
+        name: String = name(),
+        /// Each tap's delay. It is rounded to a whole sample.
+        delays: Vec<f64> = list(quantity(Dimension::Time, "0ns", "100us")),
+        /// Each tap's mean power. They are scaled to sum to 1.
+        powers: Vec<f64> = list(quantity(Dimension::Ratio, "-100dB", "100dB")),
+        /// The earliest tap's line of sight over its scattered power. By default it has none.
+        k_factor: Option<f64> = quantity(Dimension::Ratio, "-30dB", "60dB").optional(),
+    }
 }
 
 section! {
     struct ChannelKeys {
-        /// `urban-macro` is 130.19 + 37.6 log10(km) dB at 2.5 GHz.
+        /// `urban-macro` is 130.19 + 37.6 log10(km) dB at 2.5 GHz. Erceg's models and COST 231 use each node's `height`.
         path_loss: PathLoss = choice(&PathLoss::NAMED).or("urban-macro"),
-        /// An ITU-R M.1225 profile; `none` is a pure line of sight, and `rician` has K = 10 dB.
-        fading: Fading = fading().or("ped-b"),
+        /// An ITU-R M.1225, SUI or LTE model, or a `[[profile]]`. `none` is a pure line of sight, and `rician` has K = 10 dB.
+        fading: FadingKey = fading().or("ped-b"),
         /// The standard deviation of log-normal shadowing.
         shadowing: f64 = quantity(Dimension::Ratio, "0dB", "20dB").or("0dB"),
     }
@@ -114,6 +130,14 @@ section! {
     }
 }
 
+pub(super) fn hysteresis() -> Kind<f64> {
+    quantity(Dimension::Ratio, "0dB", "30dB")
+}
+
+pub(super) fn time_to_trigger() -> Kind<f64> {
+    quantity(Dimension::Time, "0ms", "5s")
+}
+
 section! {
     struct HandoverKeys {
         /// Who decides: the mobile, the serving cell on the mobile's reports, or only scripts.
@@ -123,9 +147,9 @@ section! {
             ("script", Initiator::Script),
         ]).or("ms"),
         /// How much stronger a neighbour must be, rounded to whole decibels.
-        hysteresis: f64 = quantity(Dimension::Ratio, "0dB", "30dB").or("3dB"),
+        hysteresis: f64 = hysteresis().or("3dB"),
         /// For how long, rounded to whole milliseconds.
-        time_to_trigger: f64 = quantity(Dimension::Time, "0ms", "255ms").or("40ms"),
+        time_to_trigger: f64 = time_to_trigger().or("40ms"),
     }
 }
 

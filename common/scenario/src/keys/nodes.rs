@@ -2,13 +2,13 @@
 
 use std::path::PathBuf;
 
-use dot16_core::world::{Fading, Position};
+use dot16_core::world::Position;
 
 use super::declare::section;
-use super::network::fading;
+use super::network::{FadingKey, fading};
 use super::{AirKeys, HandoverKeys, ZoneKeys, frequency, period, power, time};
 use crate::limits::MOBILES;
-use crate::read::kind::{Kind, boolean, choice, integer, list, name, path, position, quantity, table};
+use crate::read::kind::{Kind, boolean, choice, integer, list, name, path, position, quantity, table, text};
 use crate::read::units::Dimension;
 
 /// The most mobiles that a cell admits.
@@ -22,6 +22,10 @@ fn noise_figure() -> Kind<f64> {
 
 fn gain() -> Kind<f64> {
     quantity(Dimension::Gain, "-30dBi", "40dBi")
+}
+
+fn height() -> Kind<Option<f64>> {
+    quantity(Dimension::Distance, "1m", "300m").optional()
 }
 
 fn speed() -> Kind<f64> {
@@ -48,6 +52,10 @@ section! {
     struct BsKeys with places {
         /// Its name.
         name: String = name(),
+        /// Whether it is there at all. If not, the flows, links, events and checks that name it are left out too.
+        enabled: bool = boolean().or("true"),
+        /// Its antennas' height, for Erceg's and COST 231's path loss. By default, 30m.
+        height: Option<f64> = height(),
         /// East and north, in metres.
         position: Position = position().or("[0, 0]"),
         /// Makes the sites NAME-1, NAME-2, … in hexagonal rings around `position`.
@@ -87,6 +95,10 @@ section! {
     struct RsKeys with places {
         /// Its name.
         name: String = name(),
+        /// Whether it is there at all. If not, the flows, links, events and checks that name it are left out too.
+        enabled: bool = boolean().or("true"),
+        /// Its antennas' height, for Erceg's and COST 231's path loss. By default, 10m.
+        height: Option<f64> = height(),
         /// The base station's cell that it relays; for a site with sectors, the one that faces it.
         parent: String = name(),
         /// East and north, in metres. A `trace` replaces it.
@@ -113,6 +125,10 @@ section! {
         roam: Option<f64> = radius(),
         /// As for a mobile.
         trace: Option<PathBuf> = path().optional(),
+        /// As for a mobile. A file of several movers needs it.
+        trace_id: Option<String> = text().optional(),
+        /// As for a mobile.
+        trace_start: Option<f64> = time().optional(),
         /// When it is powered on.
         start: f64 = time().or("0s"),
         /// As for a mobile.
@@ -136,22 +152,32 @@ section! {
     struct MsKeys with places {
         /// Its name.
         name: String = name(),
+        /// Whether it is there at all. If not, the flows, links, events and checks that name it are left out too.
+        enabled: bool = boolean().or("true"),
+        /// Its antennas' height, for Erceg's and COST 231's path loss. By default, 1.5m.
+        height: Option<f64> = height(),
         /// East and north, in metres. A `trace` replaces it.
         position: Option<Position> = position().optional(),
         /// Makes the group NAME-1, NAME-2, …
         count: Option<usize> = integer(1..=MOBILES as i128).optional(),
         /// Drops each member in this disc around `position`, 35 m or more from any base station.
         radius: Option<f64> = radius(),
-        /// It sets the Doppler spread. The mobile moves only with a `route`, `roam` or `trace`.
-        speed: f64 = speed().or("3km/h"),
+        /// It sets the Doppler spread. The mobile moves only with a `route`, `roam` or `trace`. By default 3km/h, or a
+        /// trace's own.
+        speed: Option<f64> = speed().optional(),
         /// Points to pass through at `speed`. A group's members keep their offsets from `position`.
         route: Option<Vec<Position>> = list(position()).optional(),
         /// Whether it returns to its start and follows the route again. By default, it stays at the end.
         r#loop: Option<bool> = boolean().optional(),
         /// Heads for one random point after another, within this distance of `position`.
         roam: Option<f64> = radius(),
-        /// A CSV file of times and positions, relative to the scenario's folder.
+        /// A movement file, relative to the scenario's folder: CSV, SUMO's FCD, ns-2 or GPX. One of several movers makes
+        /// the group NAME-1, NAME-2, …
         trace: Option<PathBuf> = path().optional(),
+        /// Picks one mover of the file, by its ID there.
+        trace_id: Option<String> = text().optional(),
+        /// The time in the file at which the run begins. By default, 0s.
+        trace_start: Option<f64> = time().optional(),
         /// Its greatest power.
         power: f64 = power().or("23dBm"),
         /// Each antenna's gain.
@@ -187,8 +213,10 @@ section! {
         loss: Option<f64> = link_loss(),
         /// In place of `loss`: the mean downlink SNR per tone and antenna.
         snr: Option<f64> = link_snr(),
+        /// In place of both: a CSV file of `t` and `loss` or `snr`, relative to the scenario's folder.
+        trace: Option<PathBuf> = path().optional(),
         /// Its fading. By default, that of `[channel]`.
-        fading: Option<Fading> = fading().optional(),
+        fading: Option<FadingKey> = fading().optional(),
     }
 }
 
@@ -212,6 +240,10 @@ section! {
     struct InterfererKeys with places {
         /// Its name.
         name: String = name(),
+        /// Whether it is there at all. If not, the flows, links, events and checks that name it are left out too.
+        enabled: bool = boolean().or("true"),
+        /// Its antennas' height, for Erceg's and COST 231's path loss. By default, 1.5m.
+        height: Option<f64> = height(),
         /// An unmodulated carrier, white noise over the whole sample rate, or a recording played in a loop.
         kind: Signal = choice(&[("tone", Signal::Tone), ("noise", Signal::Noise), ("sigmf", Signal::Sigmf)]),
         /// The recording's `.sigmf-meta` file, relative to the scenario's folder.
@@ -223,7 +255,7 @@ section! {
         /// Its centre frequency. By default, that of `[radio]`.
         frequency: Option<f64> = frequency().optional(),
         /// The fading of its links.
-        fading: Fading = fading().or("none"),
+        fading: FadingKey = fading().or("none"),
         /// When it begins.
         start: f64 = time().or("0s"),
         /// When it ends.

@@ -1,14 +1,17 @@
 //! The tables that say what happens: traffic and events.
 
+use dot16_access::scheduling;
 use dot16_core::ServiceClass;
 use dot16_core::config::{Allocation, Direction, Reuse};
-use dot16_core::world::{Fading, Position};
+use dot16_core::world::Position;
 
 use super::declare::section;
-use super::network::{dlach_rate, fading, reuse, ul_tiles, uscch_period};
+use super::network::{
+    FadingKey, dlach_rate, fading, hysteresis, reuse, time_to_trigger, ul_tiles, uscch_period,
+};
 use super::nodes::{link_loss, link_snr};
-use super::{period, time};
-use crate::read::kind::{Placed, boolean, choice, list, name, position, quantity, text};
+use super::{period, power, time};
+use crate::read::kind::{Placed, boolean, choice, list, name, plain_number, position, quantity, text};
 use crate::read::units::Dimension;
 
 /// What a flow carries.
@@ -107,6 +110,8 @@ pub(crate) enum Verb {
     Handover,
     Move,
     SetLink,
+    SetWeight,
+    SetFlow,
     Configure,
     PowerOff,
     PowerOn,
@@ -119,6 +124,8 @@ pub(crate) const VERBS: &[(&str, Verb)] = &[
     ("handover", Verb::Handover),
     ("move", Verb::Move),
     ("set-link", Verb::SetLink),
+    ("set-weight", Verb::SetWeight),
+    ("set-flow", Verb::SetFlow),
     ("configure", Verb::Configure),
     ("power-off", Verb::PowerOff),
     ("power-on", Verb::PowerOn),
@@ -137,7 +144,9 @@ section! {
         every: Option<f64> = period().optional(),
         /// Ends the repetition.
         until: Option<f64> = time().optional(),
-        /// The node, for all but `set-link`. A group or a site stands for each of its members.
+        /// Whether it was given live, as in `replay.toml`. Cells are not planned for such an event.
+        live: Option<bool> = boolean().optional(),
+        /// The node, for all but `set-link` and `set-flow`. A group or a site stands for each of its members.
         node: Option<String> = name().optional(),
         /// The cell that `handover` goes to.
         to: Option<String> = name().optional(),
@@ -150,7 +159,7 @@ section! {
         /// For `set-link`, as in `[[link]]`.
         snr: Option<f64> = link_snr(),
         /// For `set-link`, as in `[[link]]`.
-        fading: Option<Fading> = fading().optional(),
+        fading: Option<FadingKey> = fading().optional(),
         /// For `configure`, as in `[air]`.
         dlach_rate: Option<bool> = dlach_rate().optional(),
         /// For `configure`, as in `[air]`.
@@ -159,5 +168,22 @@ section! {
         uscch_period: Option<u8> = uscch_period().optional(),
         /// For `configure`, as in `[radio]`.
         reuse: Option<Reuse> = reuse().optional(),
+        /// For `configure`: the cell's power.
+        power: Option<f64> = power().optional(),
+        /// For `configure`, as in `[air]`.
+        scheduler: Option<&'static str> = choice(scheduling::NAMED).optional(),
+        /// For `configure`, as in `[handover]`.
+        hysteresis: Option<f64> = hysteresis().optional(),
+        /// For `configure`, as in `[handover]`.
+        time_to_trigger: Option<f64> = time_to_trigger().optional(),
+        /// For `set-weight`: what multiplies the priority of the mobile's best-effort traffic. It is 1 at first.
+        weight: Option<f64> = plain_number(0.0, 1000.0).optional(),
+        /// For `set-weight`. By default, both.
+        direction: Option<Option<Direction>> =
+            choice(&[("down", Some(Direction::Down)), ("up", Some(Direction::Up)), ("both", None)]).optional(),
+        /// The flow, or the group of flows, that `set-flow` changes.
+        flow: Option<String> = name().optional(),
+        /// For `set-flow`: the new mean rate.
+        rate: Option<f64> = quantity(Dimension::Rate, "1bps", "1Gbps").optional(),
     }
 }

@@ -17,7 +17,7 @@ pub(crate) fn read(path: &Path, limit: u64) -> Result<Arc<Text>> {
     decode(&name, &bytes, limit)
 }
 
-/// Decodes UTF-8 or UTF-16, drops a byte-order mark, and ends every line with `\n`.
+/// Decodes UTF-8 or UTF-16, drops a byte-order mark, and ends every line with `\n`. A comment may hold any bytes.
 pub(crate) fn decode(name: &str, bytes: &[u8], limit: u64) -> Result<Arc<Text>> {
     if bytes.len() as u64 > limit {
         return Err(Error::new(format!("{name} is larger than the limit of {} MiB", limit >> 20)));
@@ -36,13 +36,28 @@ pub(crate) fn decode(name: &str, bytes: &[u8], limit: u64) -> Result<Arc<Text>> 
     let content = content.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
     let content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
     let text = Arc::new(Text { name: name.to_owned(), content });
-    if is_valid {
-        return Ok(text);
-    }
-    let at = text.content.find(char::REPLACEMENT_CHARACTER).unwrap_or_default();
+    let Some(at) = first_fault(&text.content).filter(|_| !is_valid) else { return Ok(text) };
     Err(Origin::File(text, at..at + char::REPLACEMENT_CHARACTER.len_utf8())
         .error("this is neither UTF-8 nor UTF-16, and a file does not say which code page it is in")
         .help("save it as UTF-8"))
+}
+
+/// Where the first character is that could not be decoded, outside comments.
+fn first_fault(content: &str) -> Option<usize> {
+    let (mut quote, mut is_comment, mut is_escaped) = (None, false, false);
+    for (at, c) in content.char_indices() {
+        match c {
+            '\n' => (quote, is_comment) = (None, false),
+            _ if is_comment => {}
+            char::REPLACEMENT_CHARACTER => return Some(at),
+            _ if is_escaped => {}
+            '#' => is_comment = quote.is_none(),
+            '"' | '\'' if quote.is_none() => quote = Some(c),
+            _ => quote = quote.filter(|&quote| quote != c),
+        }
+        is_escaped = !is_escaped && c == '\\' && quote == Some('"');
+    }
+    None
 }
 
 /// The text, or on failure the text with its faults marked.

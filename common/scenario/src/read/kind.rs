@@ -19,12 +19,18 @@ pub(crate) const TOO_FAR: &str = "a position lies within 10000km of [0, 0]";
 pub(crate) enum Shape {
     Bool,
     Integer(RangeInclusive<i128>),
+    /// A number without a unit, and the least and the greatest.
+    Number(f64, f64),
     /// A dimension, and the least and the greatest value.
     Quantity(Dimension, &'static str, &'static str),
     Choice(Vec<&'static str>),
+    /// One of some words, or else a name.
+    ChoiceOrName(Vec<&'static str>),
     Name,
     Text,
     Position,
+    /// A latitude and a longitude.
+    Degrees,
     List(Box<Shape>),
     Table(fn() -> Vec<Key>),
     /// A table of texts under keys that the user chooses.
@@ -147,6 +153,15 @@ pub(crate) fn integer<T: TryFrom<i128> + 'static>(range: RangeInclusive<i128>) -
     })
 }
 
+pub(crate) fn plain_number(least: f64, most: f64) -> Kind<f64> {
+    Kind::new(Shape::Number(least, most), move |item| {
+        let text = item.text()?;
+        number(&text, None).ok().filter(|value| (least..=most).contains(value)).ok_or_else(|| {
+            Error::new(format!("expected a number from {least} to {most}, not `{}`", excerpt(&text)))
+        })
+    })
+}
+
 pub(crate) fn quantity(dimension: Dimension, least: &'static str, most: &'static str) -> Kind<f64> {
     Kind::new(Shape::Quantity(dimension, least, most), move |item| {
         let text = item.text()?;
@@ -176,6 +191,16 @@ pub(crate) fn choice<T: Copy + 'static>(options: &'static [(&'static str, T)]) -
             let refusal = Error::new(format!("`{}` is not one of the choices", excerpt(&text)));
             refusal.help(format!("choose from {}", names().collect::<Vec<_>>().join(", ")))
         })
+    })
+}
+
+/// One of some words, or else the name of something that the scenario defines.
+pub(crate) fn choice_or_name<T: Copy + 'static>(
+    options: &'static [(&'static str, T)],
+) -> Kind<Result<T, Placed<String>>> {
+    let (chosen, named) = (choice(options).read, name().placed().read);
+    Kind::new(Shape::ChoiceOrName(options.iter().map(|(name, _)| *name).collect()), move |item| {
+        chosen(item).map(Ok).or_else(|refusal| named(item).map(Err).map_err(|_| refusal))
     })
 }
 
@@ -211,6 +236,16 @@ pub(crate) fn position() -> Kind<Position> {
             Err(Error::new("a position is two numbers")
                 .help("write east and north in metres, as in [300, 0]"))
         }
+    })
+}
+
+/// A latitude and a longitude.
+pub(crate) fn degrees() -> Kind<[f64; 2]> {
+    let (latitude, longitude) = (plain_number(-89.0, 89.0).read, plain_number(-180.0, 180.0).read);
+    Kind::new(Shape::Degrees, move |item| match &item.value {
+        Value::List(items) if items.len() == 2 => Ok([latitude(&items[0])?, longitude(&items[1])?]),
+        _ => Err(Error::new("this is two numbers")
+            .help("write latitude and longitude in degrees, as in [48.1, 11.6]")),
     })
 }
 

@@ -3,5 +3,8 @@
 pub(crate) mod document;
 pub(crate) mod file;
 pub(crate) mod kind;
-pub(crate) mod trace;
+pub(crate) mod link_trace;
+pub(crate) mod movement;
+mod stream;
+mod table;
 pub(crate) mod units;

@@ -23,7 +23,9 @@ impl Dimension {
     /// Each unit with its scale. The first is the one that messages propose.
     fn units(self) -> &'static [(&'static str, f64)] {
         match self {
-            Self::Time => &[("s", 1.0), ("ms", 1e-3), ("us", 1e-6), ("min", 60.0), ("h", 3600.0)],
+            Self::Time => {
+                &[("s", 1.0), ("ms", 1e-3), ("us", 1e-6), ("ns", 1e-9), ("min", 60.0), ("h", 3600.0)]
+            }
             Self::Frequency => &[("MHz", 1e6), ("Hz", 1.0), ("kHz", 1e3), ("GHz", 1e9)],
             Self::Distance => &[("m", 1.0), ("km", 1e3)],
             Self::Speed => &[("km/h", 1.0 / 3.6), ("m/s", 1.0), ("mph", 0.44704)],

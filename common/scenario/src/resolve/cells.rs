@@ -7,8 +7,9 @@ use dot16_core::{NodeId, Tracing};
 use dot16_dsp::Sample;
 use dot16_phy::numerology::FRAMES_PER_SECOND;
 
+use super::channel::{MAST_HEIGHT_M, RELAY_HEIGHT_M};
 use super::conflicts::{Conflict, conflict};
-use super::motion::{Travel, draw_clock, script_power};
+use super::motion::{Course, Travel, draw_clock, script_power};
 use super::names::Wanted;
 use super::planning::{CellRequest, centre};
 use super::{Deployment, distance, too_many};
@@ -17,6 +18,7 @@ use crate::keys::{AirKeys, BsKeys, CELL_IDS, HandoverKeys, RsKeys, ZoneKeys};
 use crate::limits::CELLS;
 use crate::plan::NodeConfig;
 use crate::read::kind::Places;
+use crate::read::movement::Wishes;
 
 const SECTOR_BEAMWIDTH_DEG: f64 = 70.0;
 const DEFAULT_SPACING_M: f64 = 1500.0;
@@ -91,6 +93,7 @@ impl Deployment<'_> {
                     clock_error_ppm: 0.0,
                     clock_offset: -((self.plan.numerology.rtg() / 2) as Sample),
                     position: grid_position(keys.position, keys.spacing.unwrap_or(DEFAULT_SPACING_M), step),
+                    height_m: keys.height.unwrap_or(MAST_HEIGHT_M),
                     speed_mps: 0.0,
                     motion: Motion::Fixed,
                 };
@@ -130,9 +133,27 @@ impl Deployment<'_> {
     /// `owners` holds the `[[bs]]` of each base station's cell.
     fn add_relay(&mut self, keys: &RsKeys, owners: &[&BsKeys]) -> Result<()> {
         let RsKeys { position, speed, route, r#loop, roam, trace, places, .. } = keys;
-        let travel =
-            Travel { position: *position, speed: *speed, route, r#loop: *r#loop, roam: *roam, trace, places };
-        let (position, motion) = self.routes.motion(&travel, 1)?;
+        let wishes = Wishes {
+            id: keys.trace_id.as_deref(),
+            origin: self.scenario.origin,
+            speed_mps: Some(*speed).filter(|&speed| speed > 0.0),
+            start_s: keys.trace_start.unwrap_or(0.0),
+        };
+        let travel = Travel {
+            position: *position,
+            speed: *speed,
+            route,
+            r#loop: *r#loop,
+            roam: *roam,
+            trace,
+            wishes,
+            places,
+        };
+        let courses = self.routes.courses(&self.plan, &travel, 1)?;
+        let [Course { start: position, motion, present }] = courses.try_into().map_err(|all: Vec<_>| {
+            let fault = format!("this file has {} movers, and a relay follows one", all.len());
+            places.at("trace").error(fault).help("pick it with `trace_id`")
+        })?;
         let parent = self.parent(keys, position)?;
         let (parent, parent_frequency_hz) = (parent.id, parent.frequency_hz);
         self.open_zone(parent, owners[usize::from(parent.0) - 1], keys)?;
@@ -153,11 +174,12 @@ impl Deployment<'_> {
             clock_error_ppm,
             clock_offset,
             position,
+            height_m: keys.height.unwrap_or(RELAY_HEIGHT_M),
             speed_mps: keys.speed,
             motion,
         };
         let cell = self.cell_config(&radio, keys.air.as_ref(), keys.handover.as_ref(), places)?;
-        let starts_off = script_power(&mut self.plan, radio.id, keys.start, None);
+        let starts_off = script_power(&mut self.plan, radio.id, keys.start, None, &present);
         let relay = RelayConfig { cell, seed, parent_cell_id: 0, parent_frequency_hz, starts_off };
         self.add_node(radio, None, NodeConfig::Relay(relay), places.at("name"))
     }
@@ -223,7 +245,7 @@ impl Deployment<'_> {
             handover: HandoverOptions {
                 initiator: handover.initiator,
                 hysteresis_db: handover.hysteresis.round() as u8,
-                time_to_trigger_ms: (handover.time_to_trigger * 1e3).round() as u8,
+                time_to_trigger_ms: (handover.time_to_trigger * 1e3).round() as u16,
             },
             neighbours: Vec::new(),
             backhaul_frames: (2.0 * self.scenario.backhaul.latency * f64::from(FRAMES_PER_SECOND)).round()

@@ -2,23 +2,24 @@
 
 use std::collections::BTreeMap;
 
-use dot16_access::Air;
-use dot16_core::config::{CellConfig, Change};
-use dot16_core::world::{LinkOverride, Strength, WorldChange};
+use dot16_access::{Air, scheduling};
+use dot16_core::config::CellConfig;
+use dot16_core::world::{LinkOverride, LinkTrace, Strength, WorldChange};
 use dot16_core::{Command, NodeId};
 
 use super::conflicts::{Conflict, conflict};
 use super::names::Wanted;
-use super::{span, too_many};
+use super::{channel, span, steering, too_many};
 use crate::error::{Error, Origin, Result, excerpt};
 use crate::keys::{EventKeys, LinkKeys, Scenario, VERBS, Verb};
-use crate::limits::EVENTS;
+use crate::limits::{EVENTS, POINTS};
 use crate::plan::{Action, Plan, ScriptedEvent};
 use crate::read::document::{Item, Value};
 use crate::read::kind::{Section, choice};
+use crate::read::link_trace;
 
 /// The keys that only some actions take.
-const ARGUMENTS: [&str; 11] = [
+const ARGUMENTS: [&str; 19] = [
     "node",
     "to",
     "position",
@@ -30,10 +31,18 @@ const ARGUMENTS: [&str; 11] = [
     "ul_tiles",
     "uscch_period",
     "reuse",
+    "power",
+    "scheduler",
+    "hysteresis",
+    "time_to_trigger",
+    "weight",
+    "direction",
+    "flow",
+    "rate",
 ];
 
 /// What a run takes live beside the actions of events.
-const RUN_ACTIONS: [&str; 5] = ["status", "pause", "step", "resume", "stop"];
+const RUN_ACTIONS: [&str; 6] = ["status", "pause", "step", "resume", "stop", "actions"];
 
 /// A valid request to a running emulation.
 #[derive(Debug, Clone, PartialEq)]
@@ -48,6 +57,7 @@ impl LiveAction {
     pub fn to_toml(&self, seconds: f64) -> String {
         let mut keys = self.keys.clone();
         keys.set("at", Item::typed(&format!("{seconds}s"), &Origin::Nowhere));
+        keys.set("live", Item { value: Value::Bool(true), origin: Origin::Nowhere });
         toml::Table::from_iter([("event".to_owned(), vec![keys.to_toml()].into())]).to_string()
     }
 }
@@ -88,7 +98,21 @@ impl Plan {
 
 pub(super) fn add_links_and_events(plan: &mut Plan, scenario: &Scenario) -> Result<()> {
     for keys in &scenario.link {
-        let links = links(plan, keys)?;
+        let trace = keys.trace.as_ref().map(|path| {
+            keys.places.refuse(&["loss", "snr"], "beside `trace`")?;
+            plan.traces.push(path.clone());
+            link_trace::read(path).map_err(|error| error.at(keys.places.at("trace")))
+        });
+        let trace = trace.transpose()?;
+        let links = links(plan, keys, trace.as_ref().and_then(|trace| trace.at(0.0)))?;
+        let traces = &mut plan.world.link_traces;
+        traces.iter_mut().for_each(|earlier| links.iter().for_each(|link| earlier.yield_to(link)));
+        traces.extend(
+            trace.map(|trace| LinkTrace { links: links.iter().map(|link| link.between).collect(), ..trace }),
+        );
+        if traces.iter().map(|trace| trace.points.len()).sum::<usize>() > POINTS {
+            return Err(too_many(keys.places.at("trace"), "points in links' traces", POINTS));
+        }
         plan.world.links.extend(links);
         if plan.world.links.len() > EVENTS {
             return Err(too_many(keys.places.at("between"), "overridden links", EVENTS));
@@ -101,7 +125,14 @@ pub(super) fn add_links_and_events(plan: &mut Plan, scenario: &Scenario) -> Resu
         let (at, until) = span(plan, keys.at, keys.until, keys.places.at("until"))?;
         let every = keys.every.map(|every| plan.samples(every));
         let actions = actions(plan, keys)?;
-        plan.events.extend(actions.into_iter().map(|action| ScriptedEvent { at, every, until, action }));
+        let was_live = keys.live.unwrap_or(false);
+        plan.events.extend(actions.into_iter().map(|action| ScriptedEvent {
+            at,
+            every,
+            until,
+            was_live,
+            action,
+        }));
         if plan.events.len() > EVENTS {
             return Err(too_many(keys.places.at("at"), "events", EVENTS));
         }
@@ -130,7 +161,7 @@ fn reconfigure(plan: &Plan, cells: &mut BTreeMap<NodeId, CellConfig>, actions: &
             continue;
         };
         let cell = cells.entry(id).or_insert_with(|| first.clone());
-        change.apply(cell);
+        change.apply(cell, scheduling::NAMED);
         if let Some(Conflict { key, fault, .. }) = conflict(&cell.air, cell.reuse, plan.numerology.bandwidth)
         {
             let refusal = Error::new(format!("`{name}` cannot take this change: {fault}"));
@@ -148,7 +179,19 @@ fn actions(plan: &Plan, keys: &EventKeys) -> Result<Vec<Action>> {
     let taken: &[&str] = match verb {
         Verb::SetLink => &["between", "loss", "snr", "fading"],
         Verb::Handover => &["node", "to"],
-        Verb::Configure => &["node", "dlach_rate", "ul_tiles", "uscch_period", "reuse"],
+        Verb::Configure => &[
+            "node",
+            "dlach_rate",
+            "ul_tiles",
+            "uscch_period",
+            "reuse",
+            "power",
+            "scheduler",
+            "hysteresis",
+            "time_to_trigger",
+        ],
+        Verb::SetWeight => &["node", "weight", "direction"],
+        Verb::SetFlow => &["flow", "rate"],
         Verb::Move => &["node", "position"],
         _ => &["node"],
     };
@@ -160,10 +203,11 @@ fn actions(plan: &Plan, keys: &EventKeys) -> Result<Vec<Action>> {
             .error(format!("`{key}` is missing"))
             .help(format!("this action takes {}", taken.join(", ")))
     };
+    let nodes = |wanted: Wanted| {
+        wanted.all(plan, keys.node.as_ref().ok_or_else(|| missing("node"))?, places.at("node"))
+    };
     let each = |wanted: Wanted, action: &dyn Fn(NodeId) -> Action| {
-        let nodes =
-            wanted.all(plan, keys.node.as_ref().ok_or_else(|| missing("node"))?, places.at("node"))?;
-        Ok(nodes.iter().map(|node| action(node.id)).collect())
+        Ok(nodes(wanted)?.iter().map(|node| action(node.id)).collect())
     };
     match verb {
         Verb::Handover => {
@@ -177,26 +221,29 @@ fn actions(plan: &Plan, keys: &EventKeys) -> Result<Vec<Action>> {
         }
         Verb::SetLink => {
             let between = keys.between.clone().ok_or_else(|| missing("between"))?;
-            let link = LinkKeys { between, loss: *loss, snr: *snr, fading: *fading, places: places.clone() };
-            Ok(links(plan, &link)?
+            let link = LinkKeys {
+                between,
+                loss: *loss,
+                snr: *snr,
+                trace: None,
+                fading: fading.clone(),
+                places: places.clone(),
+            };
+            Ok(links(plan, &link, None)?
                 .into_iter()
                 .map(|link| Action::World(WorldChange::SetLink(link)))
                 .collect())
         }
-        Verb::Configure => {
-            let change = Change {
-                dlach_quarter_rate: keys.dlach_rate,
-                small_tiles: keys.ul_tiles,
-                uscch_period: keys.uscch_period,
-                reuse: keys.reuse,
-            };
-            if change == Change::default() {
-                return Err(places
-                    .at("do")
-                    .error("nothing is changed")
-                    .help(format!("add one of {}", taken[1..].join(", "))));
-            }
-            each(Wanted::CELL, &|node| Action::Command(node, Command::Configure(change)))
+        Verb::Configure => steering::configure(plan, keys, &nodes(Wanted::CELL)?, &taken[1..]),
+        Verb::SetWeight => steering::weigh(
+            plan,
+            keys,
+            &nodes(Wanted::MOBILE)?,
+            keys.weight.ok_or_else(|| missing("weight"))?,
+        ),
+        Verb::SetFlow => {
+            let flow = keys.flow.as_ref().ok_or_else(|| missing("flow"))?;
+            steering::set_rate(plan, keys, flow, keys.rate.ok_or_else(|| missing("rate"))?)
         }
         Verb::PowerOff => each(Wanted::NODE, &|node| Action::Command(node, Command::PowerOff)),
         Verb::PowerOn => each(Wanted::NODE, &|node| Action::Command(node, Command::PowerOn)),
@@ -206,7 +253,8 @@ fn actions(plan: &Plan, keys: &EventKeys) -> Result<Vec<Action>> {
     }
 }
 
-fn links(plan: &Plan, keys: &LinkKeys) -> Result<Vec<LinkOverride>> {
+/// `traced` is the strength with which the link's trace begins.
+fn links(plan: &Plan, keys: &LinkKeys, traced: Option<Strength>) -> Result<Vec<LinkOverride>> {
     let origin = keys.places.at("between");
     let [a, b] = &keys.between[..] else {
         return Err(origin
@@ -220,7 +268,8 @@ fn links(plan: &Plan, keys: &LinkKeys) -> Result<Vec<LinkOverride>> {
     if keys.loss.is_some() {
         keys.places.refuse(&["snr"], "beside `loss`")?;
     }
-    let (strength, fading) = (keys.loss.map(Strength::LossDb).or(keys.snr.map(Strength::SnrDb)), keys.fading);
+    let strength = keys.loss.map(Strength::LossDb).or(keys.snr.map(Strength::SnrDb)).or(traced);
+    let fading = keys.fading.as_ref().map(|key| channel::fading(&plan.world.profiles, key)).transpose()?;
     if strength.is_none() && fading.is_none() {
         return Err(origin.error("nothing is set for this link").help("add `loss`, `snr` or `fading`"));
     }

@@ -3,6 +3,7 @@
 use dot16_core::world::{Emission, Interferer};
 use dot16_dsp::Sample;
 
+use super::channel::{MOBILE_HEIGHT_M, fading};
 use super::names::Names;
 use super::span;
 use crate::error::Result;
@@ -20,7 +21,8 @@ pub(super) fn add_interferers(plan: &mut Plan, names: &mut Names, scenario: &Sce
             frequency_hz: keys.frequency.unwrap_or(scenario.radio.frequency).round(),
             power_dbm: keys.power,
             active: start..stop.unwrap_or(Sample::MAX),
-            fading: keys.fading,
+            height_m: keys.height.unwrap_or(MOBILE_HEIGHT_M),
+            fading: fading(&plan.world.profiles, &keys.fading)?,
             emission,
         });
     }

@@ -6,49 +6,59 @@ use dot16_core::world::{Position, Radio, Role};
 use dot16_dsp::stream;
 use rand::Rng as _;
 
-use super::motion::{Travel, draw_clock, script_power, shifted};
+use super::channel::MOBILE_HEIGHT_M;
+use super::motion::{Course, Travel, draw_clock, script_power, shifted};
 use super::{Deployment, distance, too_many, towards};
 use crate::error::Result;
 use crate::keys::{Arrival, MsKeys};
 use crate::limits::{CELLS, MOBILES};
 use crate::plan::NodeConfig;
+use crate::read::movement::Wishes;
 
 /// No mobile is dropped nearer to a base station.
 const KEEP_OUT_M: f64 = 35.0;
+const WALKING_MPS: f64 = 3.0 * (1.0 / 3.6);
 const DROP_ATTEMPTS: usize = 1000;
 
 impl Deployment<'_> {
     pub(super) fn add_mobiles(&mut self) -> Result<()> {
         let cells = self.plan.world.radios.clone();
-        let mut total = 0;
-        for keys in &self.scenario.ms {
-            total += keys.count.unwrap_or(1);
-            if total > MOBILES {
-                return Err(too_many(keys.places.at("count"), "mobiles", MOBILES));
-            }
-            self.add_group(keys, &cells)?;
-        }
-        Ok(())
+        self.scenario.ms.iter().try_for_each(|keys| self.add_group(keys, &cells))
     }
 
     fn add_group(&mut self, keys: &MsKeys, cells: &[Radio]) -> Result<()> {
         let MsKeys { position, speed, route, r#loop, roam, trace, places, .. } = keys;
-        let count = keys.count.unwrap_or(1);
+        let speed = speed.unwrap_or(if trace.is_some() { 0.0 } else { WALKING_MPS });
+        let wishes = Wishes {
+            id: keys.trace_id.as_deref(),
+            origin: self.scenario.origin,
+            speed_mps: Some(speed).filter(|&speed| speed > 0.0),
+            start_s: keys.trace_start.unwrap_or(0.0),
+        };
         let travel =
-            Travel { position: *position, speed: *speed, route, r#loop: *r#loop, roam: *roam, trace, places };
-        let (centre, motion) = self.routes.motion(&travel, count)?;
+            Travel { position: *position, speed, route, r#loop: *r#loop, roam: *roam, trace, wishes, places };
+        let courses = self.routes.courses(&self.plan, &travel, keys.count.unwrap_or(1))?;
+        let has_movers = courses.len() > 1;
+        if has_movers {
+            places.refuse(&["count"], "beside a `trace` of several movers")?;
+        }
+        let count = keys.count.unwrap_or(courses.len());
+        if self.plan.nodes.len() - cells.len() + count > MOBILES {
+            return Err(too_many(places.at("count"), "mobiles", MOBILES));
+        }
         let frequencies_hz = carriers(keys, cells)?;
-        let group = keys.count.map(|_| keys.name.as_str());
+        let group = (keys.count.is_some() || has_movers).then_some(keys.name.as_str());
         if let Some(group) = group {
             self.names.claim_for_radio(group, places.at("name"))?;
         }
         for member in 0..count {
             let name = group.map_or_else(|| keys.name.clone(), |group| format!("{group}-{}", member + 1));
-            let position = self.drop_near(centre, keys, &name, cells)?;
+            let Course { start: centre, motion, present } = &courses[member % courses.len()];
+            let position = self.drop_near(*centre, keys, &name, cells)?;
             let (seed, clock_error_ppm, clock_offset) = draw_clock(&self.plan, &name, keys.clock_error);
             let id = self.next_id();
-            let arrival = self.arrival(keys, &name, member)?;
-            let starts_off = script_power(&mut self.plan, id, arrival, keys.stay);
+            let arrival = self.arrival(keys, &name, member as f64 / count as f64)?;
+            let starts_off = script_power(&mut self.plan, id, arrival, keys.stay, present);
             let radio = Radio {
                 id,
                 site: name.clone(),
@@ -65,8 +75,9 @@ impl Deployment<'_> {
                 clock_error_ppm,
                 clock_offset,
                 position,
-                speed_mps: keys.speed,
-                motion: shifted(&motion, [position[0] - centre[0], position[1] - centre[1]]),
+                height_m: keys.height.unwrap_or(MOBILE_HEIGHT_M),
+                speed_mps: speed,
+                motion: shifted(motion, [position[0] - centre[0], position[1] - centre[1]]),
             };
             let config = MobileConfig {
                 id,
@@ -98,13 +109,13 @@ impl Deployment<'_> {
         })
     }
 
-    /// When a member is powered on, in seconds.
-    fn arrival(&self, keys: &MsKeys, name: &str, member: usize) -> Result<f64> {
+    /// When a member is powered on, in seconds. `turn` is the share of the group that comes before it.
+    fn arrival(&self, keys: &MsKeys, name: &str, turn: f64) -> Result<f64> {
         let share = match keys.arrival {
             Arrival::AtOnce => {
                 return keys.places.refuse(&["over"], "when `arrival` is at-once").map(|()| keys.start);
             }
-            Arrival::Ramp => member as f64 / keys.count.unwrap_or(1) as f64,
+            Arrival::Ramp => turn,
             Arrival::Random => stream(self.plan.seed, &["arrival", name]).random(),
         };
         let over = keys.over.ok_or_else(|| {

@@ -1,6 +1,7 @@
 //! From a scenario's keys to its plan.
 
 mod cells;
+mod channel;
 mod checks;
 mod conflicts;
 pub(crate) mod events;
@@ -9,7 +10,9 @@ mod interferers;
 mod mobiles;
 mod motion;
 mod names;
+mod omission;
 mod planning;
+mod steering;
 mod traffic;
 mod unused;
 
@@ -43,7 +46,9 @@ struct Deployment<'a> {
 }
 
 /// Resolves `scenario`. The plan's `name` and `resolved` are left empty.
-pub(crate) fn resolve(scenario: &Scenario) -> Result<Plan> {
+pub(crate) fn resolve(mut scenario: Scenario) -> Result<Plan> {
+    omission::leave_out(&mut scenario);
+    let scenario = &scenario;
     let plan = empty_plan(scenario)?;
     let mut deployment = Deployment { scenario, plan, names: Names::default(), routes: Routes::default() };
     let cells = deployment.add_cells()?;
@@ -56,7 +61,7 @@ pub(crate) fn resolve(scenario: &Scenario) -> Result<Plan> {
     planning::plan_cells(&mut plan, &cells)?;
     events::refuse_unfit_changes(&plan, scenario)?;
     checks::add_checks(&mut plan, scenario)?;
-    plan.warnings = unused::warnings(scenario, &plan);
+    plan.warnings = [routes.warnings, unused::warnings(scenario, &plan)].concat();
     Ok(plan)
 }
 
@@ -66,6 +71,7 @@ fn empty_plan(scenario: &Scenario) -> Result<Plan> {
         Numerology { bandwidth: radio.bandwidth, cyclic_prefix: radio.cyclic_prefix, ratio: radio.dl_ul };
     let period = radio.bandwidth.frame_len() as Sample;
     let split = (numerology.rtg() / 2 + numerology.dl_len() + numerology.ttg() / 2) as Sample;
+    let profiles = channel::profiles(&scenario.profile)?;
     let mut plan = Plan {
         name: String::new(),
         seed: *seed,
@@ -79,10 +85,12 @@ fn empty_plan(scenario: &Scenario) -> Result<Plan> {
             rounds: Rounds { period, split },
             backhaul_latency: 0,
             path_loss: channel.path_loss,
-            fading: channel.fading,
+            fading: channel::fading(&profiles, &channel.fading)?,
+            profiles,
             shadowing_db: channel.shadowing,
             radios: Vec::new(),
             links: Vec::new(),
+            link_traces: Vec::new(),
             interferers: Vec::new(),
             tuning: Tuning {
                 prune_below_noise_db: tuning.prune.then_some(tuning.prune_below_noise),

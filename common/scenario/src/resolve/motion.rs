@@ -10,10 +10,10 @@ use rand::Rng as _;
 
 use super::too_many;
 use crate::error::Result;
-use crate::limits::{POINTS, TRACE_BYTES};
+use crate::limits::POINTS;
 use crate::plan::{Action, Plan, ScriptedEvent};
 use crate::read::kind::Places;
-use crate::read::{file, trace};
+use crate::read::movement::{self, Mover, Wishes};
 
 const DRAWN_CLOCK_ERROR_PPM: f64 = 2.0;
 
@@ -25,29 +25,67 @@ pub(super) struct Travel<'a> {
     pub r#loop: Option<bool>,
     pub roam: Option<f64>,
     pub trace: &'a Option<PathBuf>,
+    pub wishes: Wishes<'a>,
     pub places: &'a Places,
+}
+
+/// Where a node starts, how it moves, and the times from and until which it is there.
+#[derive(Clone)]
+pub(super) struct Course {
+    pub start: Position,
+    pub motion: Motion,
+    pub present: Vec<[f64; 2]>,
 }
 
 /// Reads routes and traces, and bounds their points.
 #[derive(Default)]
 pub(super) struct Routes {
     points: usize,
-    /// The trace files that were read.
+    /// The files that were read.
     pub traces: Vec<PathBuf>,
+    pub warnings: Vec<String>,
 }
 
 impl Routes {
-    /// The start and the motion that `followers` nodes have in common.
-    pub(super) fn motion(&mut self, travel: &Travel, followers: usize) -> Result<(Position, Motion)> {
+    /// The course that `followers` nodes have in common, or one for each mover of a file.
+    pub(super) fn courses(&mut self, plan: &Plan, travel: &Travel, followers: usize) -> Result<Vec<Course>> {
         let places = travel.places;
-        if let Some(path) = travel.trace {
-            places.refuse(&["route", "roam", "loop"], "beside `trace`")?;
-            let points = file::read(path, TRACE_BYTES).and_then(|text| trace::parse(&text));
-            let points = points.map_err(|error| error.at(places.at("trace")))?;
-            self.count_points(points.len() * followers, places, "trace")?;
-            self.traces.push(path.clone());
-            return Ok((points[0].1, Motion::Trace(points)));
+        let Some(path) = travel.trace else {
+            places.refuse(&["trace_id", "trace_start"], "without a `trace`")?;
+            let (start, motion) = self.motion(travel, followers)?;
+            return Ok(vec![Course { start, motion, present: vec![[0.0, f64::INFINITY]] }]);
+        };
+        places.refuse(&["route", "roam", "loop"], "beside `trace`")?;
+        let movement = movement::read(path, travel.wishes).map_err(|error| error.at(places.at("trace")))?;
+        let points: usize = movement.movers.iter().map(|mover| mover.points.len()).sum();
+        self.count_points(points * followers, places, "trace")?;
+        self.traces.push(path.clone());
+        let line = places.at("trace").line().map(|line| format!("line {line}: ")).unwrap_or_default();
+        let name = path.file_name().unwrap_or_default().display();
+        if movement.looks_like_degrees {
+            self.warnings.push(format!(
+                "{line}all of {name} lies within a metre; if its x and y are degrees, name them `lon` and `lat`"
+            ));
         }
+        let end_s = plan.duration.map_or(f64::INFINITY, |end| plan.seconds(end));
+        let is_late = |mover: &&Mover| mover.present[0][0].max(mover.points[0].0) >= end_s;
+        let late = movement.movers.iter().filter(is_late).count();
+        if late > 0 {
+            let all = movement.movers.len();
+            self.warnings.push(format!(
+                "{line}{late} of the {all} movers in {name} begin after the run ends at {end_s}s; see `trace_start`"
+            ));
+        }
+        let course = |Mover { points, present }| Course {
+            start: start_of(&points),
+            motion: Motion::Trace(points),
+            present,
+        };
+        Ok(movement.movers.into_iter().map(course).collect())
+    }
+
+    fn motion(&mut self, travel: &Travel, followers: usize) -> Result<(Position, Motion)> {
+        let places = travel.places;
         let position = travel.position.ok_or_else(|| {
             let refusal = places.at("position").error("`position` is missing");
             refusal.help("write east and north in metres, as in position = [300, 0]")
@@ -85,19 +123,36 @@ pub(super) fn draw_clock(plan: &Plan, name: &str, given: Option<f64>) -> (u64, f
     (seed, given.unwrap_or(error_ppm), rng.random_range(0..superframe))
 }
 
-/// Scripts a node's late start and its departure, and returns whether it starts off.
-pub(super) fn script_power(plan: &mut Plan, node: NodeId, start: f64, stay: Option<f64>) -> bool {
-    let starts_off = plan.samples(start) > 0;
-    let commands =
-        [starts_off.then_some((start, Command::PowerOn)), stay.map(|stay| (start + stay, Command::PowerOff))];
-    for (seconds, command) in commands.into_iter().flatten() {
-        let at = plan.samples(seconds);
-        plan.events.push(ScriptedEvent {
-            at,
-            every: None,
-            until: None,
-            action: Action::Command(node, command),
-        });
+/// Where a trace is when the run begins.
+fn start_of(points: &[(f64, Position)]) -> Position {
+    match points.split_at(points.partition_point(|point| point.0 <= 0.0)) {
+        ([.., (since, from)], [(until, to), ..]) => {
+            [0, 1].map(|axis| from[axis] - (to[axis] - from[axis]) * since / (until - since))
+        }
+        ([.., (_, position)], []) | ([], [(_, position), ..]) => *position,
+        ([], []) => [0.0; 2],
+    }
+}
+
+/// Has a node powered while it is `present`, from `start` and for no longer than `stay`. Returns whether it starts off.
+pub(super) fn script_power(
+    plan: &mut Plan,
+    node: NodeId,
+    start: f64,
+    stay: Option<f64>,
+    present: &[[f64; 2]],
+) -> bool {
+    let end = stay.map_or(f64::INFINITY, |stay| start.max(present[0][0]) + stay);
+    let spans =
+        present.iter().map(|span| [span[0].max(start), span[1].min(end)]).filter(|span| span[0] < span[1]);
+    let mut starts_off = true;
+    for (seconds, command) in spans.flat_map(|[on, off]| [(on, Command::PowerOn), (off, Command::PowerOff)]) {
+        let (at, action) = (plan.samples(seconds), Action::Command(node, command));
+        if at == 0 && command == Command::PowerOn {
+            starts_off = false;
+        } else if seconds.is_finite() {
+            plan.events.push(ScriptedEvent { at, every: None, until: None, was_live: false, action });
+        }
     }
     starts_off
 }

@@ -142,8 +142,9 @@ fn capacities(plan: &Plan, cells: &[Radio]) -> Vec<u16> {
     let mut unsettled: BTreeSet<NodeId> = plan.world.links.iter().flat_map(|link| link.between).collect();
     let mut cells_change =
         cells.iter().any(|cell| cell.role == Role::Relay || cell.frequency_hz != cells[0].frequency_hz);
-    for event in &plan.events {
+    for event in plan.events.iter().filter(|event| !event.was_live) {
         match &event.action {
+            Action::SetWeight(..) | Action::SetFlow(..) => {}
             Action::Command(node, Command::Handover(_)) => unsettled.extend([*node]),
             Action::World(WorldChange::SetLink(link)) => unsettled.extend(link.between),
             Action::World(WorldChange::Move { node, .. }) if usize::from(node.0) > cells.len() => {

@@ -17,13 +17,13 @@ pub(super) fn warnings(scenario: &Scenario, plan: &Plan) -> Vec<String> {
     let end_s = plan.duration.map_or(f64::INFINITY, |end| plan.seconds(end));
     let after_the_end = format!("the run ends at {end_s}s");
     for keys in &scenario.rs {
-        all.of_motion(&keys.name, &keys.places, keys.speed, keys.trace.is_some(), keys.position);
+        all.of_motion(&keys.name, &keys.places, keys.speed == 0.0, keys.trace.is_some(), keys.position);
         all.add_if(keys.start >= end_s, &keys.places, "start", &keys.name, &after_the_end);
     }
     for keys in &scenario.ms {
-        all.of_motion(&keys.name, &keys.places, keys.speed, keys.trace.is_some(), keys.position);
+        all.of_motion(&keys.name, &keys.places, keys.speed == Some(0.0), keys.trace.is_some(), keys.position);
         all.add_if(keys.start >= end_s, &keys.places, "start", &keys.name, &after_the_end);
-        let is_lone_ramp = keys.arrival == Arrival::Ramp && keys.count.unwrap_or(1) == 1;
+        let is_lone_ramp = keys.arrival == Arrival::Ramp && plan.members(&keys.name).count() == 1;
         all.add_if(is_lone_ramp, &keys.places, "over", &keys.name, "a ramp of one mobile begins at `start`");
     }
     for keys in &scenario.flow {
@@ -56,6 +56,9 @@ pub(super) fn warnings(scenario: &Scenario, plan: &Plan) -> Vec<String> {
         let is_childless = !scenario.rs.iter().any(|relay| is_parent(&relay.parent));
         all.add_if(is_childless, &keys.places, "relay_zone", &keys.name, "it is no relay's parent");
     }
+    super::channel::warnings(scenario, plan)
+        .into_iter()
+        .for_each(|(origin, warning)| all.add(origin, warning));
     all.of_tables(scenario, cells().count());
     all.0
 }
@@ -80,12 +83,12 @@ impl Warnings {
         &mut self,
         name: &str,
         places: &Places,
-        speed: f64,
+        is_still: bool,
         has_trace: bool,
         position: Option<Position>,
     ) {
         for key in ["route", "roam"] {
-            self.add_if(speed == 0.0, places, key, name, "its `speed` is 0km/h");
+            self.add_if(is_still, places, key, name, "its `speed` is 0km/h");
         }
         self.add_if(has_trace && position.is_some(), places, "position", name, "its `trace` replaces it");
     }

@@ -7,7 +7,7 @@ mod progress;
 mod statuses;
 
 use dot16_core::world::Position;
-use dot16_core::{Event, NodeId, ServiceChange};
+use dot16_core::{Command, Event, NodeId, ServiceChange};
 use dot16_dsp::Sample;
 use dot16_scenario::{Node, NodeConfig, Plan};
 
@@ -31,6 +31,10 @@ pub(crate) struct Record {
     starts_off: bool,
     /// Whether it has been told to power on.
     pub woken: bool,
+    /// Whether it was last told to be on. Its own word of that comes later.
+    pub is_switched_on: bool,
+    /// The target of the last handover that it was told to make, and when that was.
+    pub sent_to: Option<(NodeId, Sample)>,
 }
 
 /// The place of a node in the plan's list, and so among the records.
@@ -55,6 +59,8 @@ impl Record {
             present: true,
             starts_off,
             woken: false,
+            is_switched_on: !starts_off,
+            sent_to: None,
         }
     }
 
@@ -77,6 +83,21 @@ impl Record {
         }
     }
 
+    /// Notes a command that it is sent.
+    pub fn command(&mut self, at: Sample, command: Command) {
+        match command {
+            Command::PowerOn => (self.woken, self.is_switched_on) = (true, true),
+            Command::PowerOff => self.is_switched_on = false,
+            Command::Handover(to) => self.sent_to = Some((to, at)),
+            _ => {}
+        }
+    }
+
+    /// Whether a fresh process would be powered on.
+    pub fn restarts_on(&self) -> bool {
+        !self.starts_off || self.woken
+    }
+
     /// Its process has ended.
     pub fn remove(&mut self, at: Sample) {
         self.present = false;
@@ -87,6 +108,7 @@ impl Record {
     /// A fresh process runs it. Returns whether that must be told to power on, as the command has passed.
     pub fn revive(&mut self, at: Sample) -> bool {
         self.present = true;
+        self.is_switched_on = self.restarts_on();
         if !self.starts_off {
             self.power_on(at);
         }

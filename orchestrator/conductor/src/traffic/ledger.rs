@@ -30,6 +30,7 @@ const PAST_DEADLINE: Loss = Loss::Dropped(DropReason::Deadline);
 struct Sent {
     at: Sample,
     hash: u64,
+    bytes: u32,
 }
 
 pub(crate) struct Ledger {
@@ -81,7 +82,7 @@ impl Ledger {
     }
 
     pub fn send(&mut self, at: Sample, bytes: &[u8]) {
-        self.flying.insert(self.tally.sent, Sent { at, hash: xxh3_64(bytes) });
+        self.flying.insert(self.tally.sent, Sent { at, hash: xxh3_64(bytes), bytes: bytes.len() as u32 });
         self.tally.sent += 1;
         self.is_paused = false;
         self.stall.wait(at);
@@ -180,6 +181,11 @@ impl Ledger {
     /// Whether the flow has had packets to deliver for a long time, and has delivered none.
     pub fn is_stalled(&self, now: Sample) -> bool {
         self.is_long(self.stall.length(now))
+    }
+
+    /// The bytes of the packets that are neither delivered nor lost.
+    pub fn bytes_in_flight(&self) -> u64 {
+        self.flying.values().map(|sent| u64::from(sent.bytes)).sum()
     }
 
     pub fn jitter_ms(&self) -> Option<f64> {

@@ -82,6 +82,14 @@ impl Source {
         }
     }
 
+    /// Goes on at another rate. What is left of the present gap shrinks or grows in proportion.
+    pub fn set_rate(&mut self, at: Sample, new_bps: f64) {
+        if let Traffic::Cbr { rate_bps } | Traffic::Poisson { rate_bps } = &mut self.traffic {
+            self.due += (self.due - at as f64).max(0.0) * (*rate_bps / new_bps - 1.0);
+            *rate_bps = new_bps;
+        }
+    }
+
     /// The time and length of the next packet in `from..until`, which is handed in with `sequence`.
     pub fn next(&mut self, from: Sample, until: Sample, sequence: u64) -> Option<(Sample, u32)> {
         if self.traffic == Traffic::FullBuffer {

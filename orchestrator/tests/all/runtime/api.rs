@@ -66,6 +66,44 @@ fn a_bad_request_gets_its_reason_and_the_run_goes_on() {
 }
 
 #[test]
+fn a_step_takes_actions_all_or_none_and_answers_with_the_observation() {
+    let sandbox = Sandbox::new(SMALL);
+    let (_run, api) = paused_run(&sandbox, "--in-process");
+    let step = |body: &str| api.request("POST /api/step", &[], body);
+    let early = step(r#"{"actions": [{"do": "handover", "node": "car", "to": "tower"}]}"#);
+    assert!(early.0 == 400 && early.1.contains("`car` is not connected"), "{early:?}");
+    api.step_until("/flow/video/delivered", |delivered| delivered.as_u64() > Some(0));
+
+    let (before, next) = (api.json("/api/observation"), api.json("/api/events")["next"].clone());
+    for (action, reason) in [
+        (r#"{"do": "handover", "node": "car", "to": "tower"}"#, "is served by `tower` already"),
+        (r#"{"do": "power-on", "node": "car"}"#, "action 2 of 2: `power-on` would have no effect"),
+        ("3", "must be a list"),
+    ] {
+        let answer = step(&format!(
+            r#"{{"actions": [{{"do": "set-weight", "node": "car", "weight": 2}}, {action}]}}"#
+        ));
+        assert!(answer.0 == 400 && answer.1.contains(reason), "{answer:?}");
+    }
+    assert_eq!(api.json("/api/observation"), before);
+
+    let actions = r#"[{"do": "set-weight", "node": "car", "weight": 0}, {"do": "set-flow", "flow": "video", "rate": "9.6Mbps"}]"#;
+    let answer = step(&format!(r#"{{"frames": 10, "observe": true, "actions": {actions}}}"#));
+    let after = serde_json::from_str::<serde_json::Value>(&answer.1).unwrap()["observation"].take();
+    assert_eq!(after, api.json("/api/observation"));
+    assert_eq!(after["t_ms"].as_f64(), before["t_ms"].as_f64().map(|ms| ms + 50.0));
+    let car = &after["ms"]["car"];
+    assert!(
+        car["serving"] == "tower" && (55_000..65_000).contains(&car["dl_backlog_bytes"].as_u64().unwrap()),
+        "{car}"
+    );
+    let events = api.json(&format!("/api/events?after={next}"));
+    let done: Vec<_> =
+        events["events"].as_array().unwrap().iter().filter_map(|event| event["do"].as_str()).collect();
+    assert_eq!(done, ["set-weight", "set-flow"]);
+}
+
+#[test]
 fn only_actions_need_the_token() {
     let sandbox = Sandbox::new(SMALL);
     let (_run, api) = paused_run(&sandbox, "--api-token-file token");

@@ -51,8 +51,11 @@ impl<'m> Candidate<'m> {
             [Allocation::Persistent, Allocation::Group].map(|kind| connections.periodic_backlog(kind));
         let periodic: usize = periodic.iter().sum();
         let can_wait = periodic.min(self.reserved);
-        let tier = Tier::ALL.into_iter().find(|&tier| connections.backlog_through(tier) > can_wait);
-        let last = tier.map(|tier| if self.is_contested { tier } else { Tier::BestEffort });
+        let lowest = self.mobile.dl.weight.last_tier();
+        let tier = Tier::ALL
+            .into_iter()
+            .find(|&tier| tier <= lowest && connections.backlog_through(tier) > can_wait);
+        let last = tier.map(|tier| if self.is_contested { tier } else { lowest });
         self.backlog = last.map_or(0, |last| connections.backlog_through(last));
         self.tier = tier.unwrap_or_default();
     }
@@ -79,6 +82,7 @@ impl<'m> Candidate<'m> {
     pub fn priority(&self, plan: &PlanBuilder, rate: f32, wideband_rate: f32) -> f32 {
         let prospect = Prospect { mobile: self.mobile.id, rate, wideband_rate };
         plan.priority(Direction::Down, prospect)
+            * self.mobile.dl.weight.factor(self.tier)
             * TIER_WEIGHT.powi(Tier::BestEffort as i32 - self.tier as i32)
     }
 

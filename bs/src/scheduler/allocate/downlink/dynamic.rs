@@ -108,7 +108,8 @@ fn fill_subframe(plan: &mut PlanBuilder, candidates: &mut Vec<Candidate>, turn: 
         candidates.sort_by_cached_key(|candidate| {
             let mobile = candidate.mobile();
             let prospect = Prospect::wideband(mobile.id, mobile.dl.adaptation.efficiency(turn.partition));
-            let priority = plan.priority(Direction::Down, prospect);
+            let priority =
+                plan.priority(Direction::Down, prospect) * mobile.dl.weight.factor(candidate.tier());
             (candidate.tier() != tier, candidate.tier(), descending(priority))
         });
         let is_contested = candidates.len() > 1;

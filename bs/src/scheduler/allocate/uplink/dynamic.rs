@@ -42,7 +42,7 @@ pub(in crate::scheduler) fn grant_uplink(
     let frame = plan.frame();
     let is_waiting = |mobile: &Mobile| match mobile.presence.is_missing() {
         true => mobile.ul.requests.is_polled(),
-        false => mobile.ul.requests.wanted_through(last) > 0,
+        false => mobile.ul.requests.wanted_through(last.min(mobile.ul.weight.last_tier())) > 0,
     };
     let mut candidates = Vec::new();
     for mobile in mobiles.iter_mut() {
@@ -56,7 +56,9 @@ pub(in crate::scheduler) fn grant_uplink(
         candidates.sort_by_cached_key(|Candidate { mobile, .. }| {
             let rate = mcs_for(mobile.ul.adaptation.sinr(TYPICAL_LRUS)).efficiency();
             let priority = plan.priority(Direction::Up, Prospect::wideband(mobile.id, rate));
-            (!mobile.ul.requests.is_polled(), mobile.ul.requests.tier(), descending(priority))
+            let tier = mobile.ul.requests.tier();
+            let weight = mobile.ul.weight.factor(tier.unwrap_or_default());
+            (!mobile.ul.requests.is_polled(), tier, descending(priority * weight))
         });
         let count = candidates.len();
         for (rank, Candidate { mobile, result }) in candidates.iter_mut().enumerate() {
@@ -69,7 +71,7 @@ pub(in crate::scheduler) fn grant_uplink(
                 let requests = &mobile.ul.requests;
                 let wanted = match requests.tier().filter(|_| rank + 1 < count) {
                     _ if mobile.presence.is_missing() => HEADER_BYTES,
-                    tier => requests.wanted_through(tier.unwrap_or(last)),
+                    tier => requests.wanted_through(tier.unwrap_or(last).min(mobile.ul.weight.last_tier())),
                 };
                 let granted = grant(plan, mobile, subframes, wanted).map(|process| harq.push(process));
                 *result = result.or(granted);
