@@ -3,6 +3,7 @@
 import http.client
 import json
 import time
+import weakref
 from typing import Any
 
 from .errors import Ended, Error, Refused
@@ -24,6 +25,7 @@ class Client:
             self._connection = http.client.HTTPConnection(self.address, timeout=DEADLINE_S)
         except http.client.InvalidURL as error:
             raise Error(f"{address} is not an address such as 127.0.0.1:8016") from error
+        weakref.finalize(self, self._connection.close)
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
         self._used = 0.0
 

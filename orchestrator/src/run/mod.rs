@@ -50,7 +50,7 @@ use tokio::time::{sleep, timeout};
 
 use crate::failure::{Blame, Failure};
 use crate::local::Network;
-use crate::{flags, setup};
+use crate::{flags, setup, terminal};
 
 /// How often the bar is drawn and the files are flushed.
 const REFRESH_PERIOD: Duration = Duration::from_millis(100);
@@ -62,6 +62,7 @@ const FAREWELL: Duration = Duration::from_millis(300);
 /// Runs a scenario and writes its results.
 pub fn run(args: RunArgs) -> Result<(), Failure> {
     let plan = args.scenario.load()?;
+    plan.warnings.iter().for_each(|warning| terminal::warn(log::printable(warning)));
     let iq = iq::Request::new(&args.iq, &plan).bad_input()?;
     actix::System::new().block_on(async {
         let mut signals = Signals::new().broken()?;

@@ -168,6 +168,16 @@ impl<'a, C: Columns> Table<'a, C> {
         })
     }
 
+    /// Up to so many rows of data, from the top.
+    pub fn first_rows(&self, count: usize) -> Result<Vec<StringRecord>> {
+        let mut rows = Vec::new();
+        self.walk(|cells| {
+            rows.push(cells.clone());
+            Ok(rows.len() < count)
+        })?;
+        Ok(rows)
+    }
+
     /// Goes through the rows for as long as `take` wants more.
     fn walk(&self, mut take: impl FnMut(&StringRecord) -> Result<bool>) -> Result<()> {
         let mut stream = self.input.open()?;

@@ -234,7 +234,9 @@ fn actions(plan: &Plan, keys: &EventKeys) -> Result<Vec<Action>> {
                 .map(|link| Action::World(WorldChange::SetLink(link)))
                 .collect())
         }
-        Verb::Configure => steering::configure(plan, keys, &nodes(Wanted::CELL)?, &taken[1..]),
+        Verb::Configure => {
+            steering::configure(plan, keys, steering::change(keys, &taken[1..])?, &nodes(Wanted::CELL)?)
+        }
         Verb::SetWeight => steering::weigh(
             plan,
             keys,

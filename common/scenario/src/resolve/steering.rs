@@ -53,12 +53,7 @@ pub(super) fn set_rate(plan: &Plan, keys: &EventKeys, name: &str, rate_bps: f64)
 }
 
 /// `settings` are the keys that may be changed.
-pub(super) fn configure(
-    plan: &Plan,
-    keys: &EventKeys,
-    cells: &[&Node],
-    settings: &[&str],
-) -> Result<Vec<Action>> {
+pub(super) fn change(keys: &EventKeys, settings: &[&str]) -> Result<Change> {
     let place = |name| scheduling::NAMED.iter().position(|policy| policy.0 == name);
     let change = Change {
         dlach_quarter_rate: keys.dlach_rate,
@@ -74,6 +69,15 @@ pub(super) fn configure(
         let refusal = keys.places.at("do").error("nothing is changed");
         return Err(refusal.help(format!("add one of {}", settings.join(", "))));
     }
+    Ok(change)
+}
+
+pub(super) fn configure(
+    plan: &Plan,
+    keys: &EventKeys,
+    change: Change,
+    cells: &[&Node],
+) -> Result<Vec<Action>> {
     let trigger = ["hysteresis", "time_to_trigger"];
     if plan.nodes.iter().filter_map(Node::cell).count() == 1 {
         keys.places.refuse(&trigger, "in a network of one cell")?;

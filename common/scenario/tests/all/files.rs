@@ -81,9 +81,9 @@ fn every_scenario_that_the_manual_quotes_loads() {
             // The reader's own files: loading looks into a trace, and only for a recording.
             let named = text
                 .split(['"', '\''])
-                .filter(|name| name.ends_with(".csv") || name.ends_with(".sigmf-meta"));
+                .filter(|name| [".csv", ".gz", ".sigmf-meta"].iter().any(|end| name.ends_with(end)));
             let files: Vec<_> = std::iter::once(("quoted.toml", text.as_bytes()))
-                .chain(named.map(|name| (name, &b"0,100,0"[..])))
+                .chain(named.map(|name| (name, &b"t,id,x,y,loss\n0,bus7,100,0,90"[..])))
                 .collect();
             load_saved("manual", &files).unwrap_or_else(|error| panic!("{}: {error}", page.display()));
         }
@@ -120,7 +120,7 @@ fn the_manual_lists_every_key() {
 fn the_schema_gives_defaults_and_required_keys() {
     let schema = schema();
     let mobile = &schema["properties"]["ms"]["items"];
-    assert_eq!(mobile["properties"]["speed"]["default"], "3km/h");
+    assert_eq!(mobile["properties"]["power"]["default"], "23dBm");
     assert_eq!(mobile["required"], serde_json::json!(["name"]));
     assert_eq!(mobile["additionalProperties"], false);
 }

@@ -1,17 +1,22 @@
 //! Movements in CSV: in metres or in degrees, of one mover or of many, and as SUMO writes them.
 
+use csv::StringRecord;
+
 use super::movers::{Movers, Place, Presence, clock_time};
 use crate::error::{Error, Result};
 use crate::read::stream::Input;
 use crate::read::table::{Column, Columns, Header, Row, Table};
 use crate::read::units::Dimension;
 
-const TIME: &[&str] = &["t", "time", "timestamp", "datetime", "date time"];
+/// The first of these that a header has counts.
+const TIME: [&[&str]; 3] = [&["timestep time"], &["t", "time"], &["timestamp", "datetime", "date time"]];
 const ID: &[&str] = &["id", "vehicle id", "node id", "device id", "track id"];
 const METRES: [&[&str]; 2] = [&["x", "east"], &["y", "north"]];
 const DEGREES: [&[&str]; 2] = [&["lat", "latitude"], &["lon", "lng", "long", "longitude"]];
 /// What SUMO's steps hold.
 const ELEMENTS: [&str; 3] = ["vehicle", "person", "container"];
+/// Rows that show what a column of IDs is.
+const SAMPLED_ROWS: usize = 1000;
 /// A larger Unix time is in milliseconds: in seconds, this is the year 5138.
 const LAST_UNIX_S: f64 = 1e11;
 
@@ -64,7 +69,7 @@ impl Columns for Layout {
     ];
 
     fn named(header: &Header) -> Result<Option<Self>> {
-        let step = header.find(&["timestep time"])?;
+        let step = header.find(TIME[0])?;
         let mut places = Vec::new();
         for element in ELEMENTS.into_iter().filter(|_| step.is_some()) {
             let [id, x, y] = ["id", "x", "y"].map(|attribute| format!("{element} {attribute}"));
@@ -76,7 +81,7 @@ impl Columns for Layout {
             }
         }
         let Some(first) = places.first() else { return Ok(None) };
-        let time = match step.map_or_else(|| header.find(TIME), |step| Ok(Some(step)))? {
+        let time = match TIME.into_iter().find_map(|names| header.find(names).transpose()).transpose()? {
             Some((index, None | Some("utc" | "iso" | "unix"))) => Some((index, None)),
             Some((index, Some(unit))) => Some((index, Some(Dimension::Time.unit(unit)?.1))),
             // Any further column might be the time, under a name that is not known here.
@@ -107,7 +112,10 @@ impl Columns for Layout {
 }
 
 pub(super) fn read(input: &Input, movers: &mut Movers) -> Result<()> {
-    let table = Table::<Layout>::open(input)?;
+    let mut table = Table::<Layout>::open(input)?;
+    if ids_count_rows(&table)? {
+        (table.columns.places[0].id, table.columns.presence) = (None, Presence::Always);
+    }
     let Layout { time, places, presence } = &table.columns;
     movers.presence = *presence;
     table.each_row(|row| {
@@ -124,6 +132,19 @@ pub(super) fn read(input: &Input, movers: &mut Movers) -> Result<()> {
             None => Err(Error::new("this row has no `id`")),
         }
     })
+}
+
+/// Whether its IDs go up by one from row to row, each at another time, as the key of a database does.
+fn ids_count_rows(table: &Table<Layout>) -> Result<bool> {
+    let Layout { time, places, presence } = &table.columns;
+    let Some(id) = places[0].id.filter(|_| *presence != Presence::ByStep) else { return Ok(false) };
+    let rows = table.first_rows(SAMPLED_ROWS)?;
+    let number = |row: &StringRecord| row.get(id)?.trim().parse::<u32>().ok().map(u64::from);
+    let follows = |pair: &[StringRecord]| {
+        number(&pair[0]).is_some_and(|first| Some(first + 1) == number(&pair[1]))
+            && time.is_none_or(|(time, _)| pair[0].get(time) != pair[1].get(time))
+    };
+    Ok(rows.len() > 1 && rows.windows(2).all(follows))
 }
 
 fn seconds(row: &Row, index: usize, scale: Option<f64>) -> Result<f64> {

@@ -162,6 +162,7 @@ fn dialects_agree() {
     for content in [
         "t,x,y\n0,1500,0\n1.5,1250.5,-20\n",
         "\"lap, leg\",t,x,y,z\na,0,1500,0,7\nb,1.5,1250.5,-20,7\n",
+        "id,timestamp,t,x,y\n7,noon,0,1500,0\n8,later,1.5,1250.5,-20\n",
         "0,1500,0\n1.5,1250.5,-20",
         "\u{feff}Morning drive;;\r\n\r\nTime;X;Y;\r\n0;1.500;0;\r\n;;;\r\n1,5;1.250,5;-20;\r\n",
         "sep=\t\nnorth\tnote\teast (km)\ttime_ms\n0\ta, b\t1.5\t0\n# turn\n-20\t\t1.2505\t1500\n",
