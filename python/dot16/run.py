@@ -6,7 +6,7 @@ import time
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import Any, TypedDict
+from typing import Any, Self, TypedDict
 
 from .client import Client, Unreachable
 from .errors import Ended, Error
@@ -67,7 +67,7 @@ class Run:
             raise
 
     @classmethod
-    def attach(cls, address: str | None = None, token: str | None = None) -> "Run":
+    def attach(cls, address: str | None = None, token: str | None = None) -> Self:
         """A run that was started with `--listen`. Closing this leaves it as it is.
 
         The defaults are those of `dot16 ctl`: DOT16_API or 127.0.0.1:8016, and DOT16_API_TOKEN.
@@ -172,7 +172,7 @@ class Run:
             if self._process:
                 self._process.close()
 
-    def __enter__(self) -> "Run":
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:

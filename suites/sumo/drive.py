@@ -22,7 +22,7 @@ bs = [{{ name = "tower", position = [150, 100] }}]
 
 
 def run(*command: str) -> None:
-    done = subprocess.run(command, capture_output=True, text=True)
+    done = subprocess.run(command, check=False, capture_output=True, text=True)
     assert done.returncode == 0, f"{command}: {done.stdout}{done.stderr}"
 
 

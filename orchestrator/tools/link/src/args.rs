@@ -29,7 +29,7 @@ pub struct Args {
     /// SNRs in dB, per data tone and receive antenna: FIRST:STEP:LAST, or a list such as 0,2,5 [default: to suit]
     #[arg(long, allow_hyphen_values = true, value_parser = snrs)]
     pub(crate) snr: Option<Snrs>,
-    /// none (or awgn), ped-a, ped-b, veh-a, veh-b or rician
+    /// none (or awgn), ped-a, ped-b, veh-a, veh-b, rician, epa, eva, etu, or sui-1 to sui-6
     #[arg(long, default_value = "ped-b", value_parser = fading)]
     fading: Fading,
     /// 5MHz, 10MHz, 20MHz or 40MHz
