@@ -151,7 +151,7 @@ impl Run {
     }
 
     /// Carries out live actions in the next round: all of them, or none.
-    fn act(&mut self, requests: Vec<(String, Map<String, Value>)>) -> Result<(), Refusal> {
+    fn act(&mut self, requests: Vec<Order>) -> Result<(), Refusal> {
         let refuse = |index: usize, reason: String| {
             let which = format!("action {} of {}: ", index + 1, requests.len());
             Refusal::BadAction(if requests.len() > 1 { which + &reason } else { reason })
@@ -310,12 +310,15 @@ impl Handler<News> for Run {
     }
 }
 
+/// An event's action, with its keys.
+pub type Order = (String, Map<String, Value>);
+
 /// From the API or a signal.
 pub enum Command {
     Resume,
     Stop(Stop),
-    /// Events' actions, each with its keys; then perhaps a pause after so many more frames.
-    Act(Vec<(String, Map<String, Value>)>, Option<i64>),
+    /// Actions, and then perhaps a pause after so many more frames.
+    Act(Vec<Order>, Option<i64>),
 }
 
 /// Why a [`Command`] is not carried out.

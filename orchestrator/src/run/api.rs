@@ -16,7 +16,7 @@ use serde::Serialize;
 use serde_json::{Map, Value, json};
 use tokio::time::timeout;
 
-use super::actor::{Command, Refusal};
+use super::actor::{Command, Order, Refusal};
 use super::control::{Control, Phase, Stop};
 use super::guard::{Denial, Guard, header_text};
 use super::handle::Handle;
@@ -256,7 +256,7 @@ fn parse_command(action: &str, mut keys: Map<String, Value>) -> Result<(Option<C
     }
 }
 
-fn parse_actions(list: Value) -> Result<Vec<(String, Map<String, Value>)>, String> {
+fn parse_actions(list: Value) -> Result<Vec<Order>, String> {
     let action = |entry| {
         let Value::Object(mut keys) = entry else { return None };
         Some((keys.shift_remove("do")?.as_str()?.to_owned(), keys))

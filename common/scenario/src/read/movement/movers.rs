@@ -100,10 +100,13 @@ impl<'a> Movers<'a> {
     /// Whether the mover with that ID is to be read.
     pub fn wants(&mut self, id: &str) -> bool {
         let is_wanted = self.wishes.id.is_none_or(|wanted| wanted == id);
-        if !is_wanted && self.movers.is_empty() && self.others.len() < LISTED_IDS && !id.is_empty() {
-            if let Err(place) = self.others.binary_search_by(|other| other.as_str().cmp(id)) {
-                self.others.insert(place, excerpt(id));
-            }
+        if !is_wanted
+            && self.movers.is_empty()
+            && self.others.len() < LISTED_IDS
+            && !id.is_empty()
+            && let Err(place) = self.others.binary_search_by(|other| other.as_str().cmp(id))
+        {
+            self.others.insert(place, excerpt(id));
         }
         is_wanted
     }
