@@ -47,6 +47,9 @@ pub struct RunArgs {
     #[arg(long, value_name = "T", help_heading = LIVE, requires = "listen", conflicts_with = "paused")]
     #[arg(value_parser = values::whole_seconds)]
     pub wait_for_scrape: Option<u32>,
+    /// Stop when standard input ends, as it does when the program that started the run dies
+    #[arg(long, help_heading = LIVE)]
+    pub stop_at_eof: bool,
     /// The file with the token for actions, made if it is missing [default: the token in DOT16_API_TOKEN, or
     /// none]
     #[arg(long, value_name = "FILE", help_heading = LIVE, env = "DOT16_API_TOKEN_FILE")]

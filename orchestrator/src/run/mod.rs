@@ -11,6 +11,7 @@ mod event_metrics;
 mod guard;
 mod handle;
 mod iq;
+mod journal;
 mod logs;
 mod metrics;
 mod pace;
@@ -53,7 +54,7 @@ use tokio::time::{sleep, timeout};
 
 use crate::failure::{Blame, Failure};
 use crate::local::Network;
-use crate::{flags, setup};
+use crate::{flags, setup, terminal};
 
 /// How often the bar is drawn and the files are flushed.
 const REFRESH_PERIOD: Duration = Duration::from_millis(100);
@@ -65,6 +66,7 @@ const FAREWELL: Duration = Duration::from_millis(300);
 /// Runs a scenario and writes its results.
 pub fn run(args: RunArgs) -> Result<(), Failure> {
     let plan = args.scenario.load()?;
+    plan.warnings.iter().for_each(|warning| terminal::warn(log::printable(warning)));
     let mut iq = iq::Request::new(&args.iq, &plan).bad_input()?;
     let watch = Watch::new(&args.detail, &plan, &mut iq).bad_input()?;
     actix::System::new().block_on(async {
@@ -133,10 +135,11 @@ pub fn run(args: RunArgs) -> Result<(), Failure> {
             result = holding => result,
             result = rounds => result,
             result = refresh(&run) => result,
-            result = obey(&mut signals, &run) => result,
+            result = obey(&mut signals, args.stop_at_eof, &run) => result,
         };
 
         run.tell(News::Ended);
+        run.tell(News::Over);
         if let Some(remote) = remote {
             let _ =
                 timeout(FAREWELL, remote.end(result.as_ref().err().map(|error| format!("{error:#}")))).await;
@@ -219,10 +222,11 @@ async fn refresh(run: &Handle) -> Result<()> {
 }
 
 /// Has a signal stop the run. Returns if it does not stop in time, as when it is waiting for a process.
-async fn obey(signals: &mut Signals, run: &Handle) -> Result<()> {
+async fn obey(signals: &mut Signals, stops_at_eof: bool, run: &Handle) -> Result<()> {
     tokio::select! {
         // A run that has ended already refuses, and needs no telling.
         signal = signals.next() => drop(run.ask(Command::Stop(Stop::Signal(signal))).await?),
+        () = end_of_input(), if stops_at_eof => drop(run.ask(Command::Stop(Stop::Signal("the end of input"))).await?),
         () = run.until(|control| control.stopped_by().is_some() && !control.has_begun()) => {}
     }
     if run.control().has_begun() {
@@ -232,4 +236,11 @@ async fn obey(signals: &mut Signals, run: &Handle) -> Result<()> {
         awaited if awaited.is_empty() => bail!("interrupted"),
         awaited => bail!("interrupted while waiting for {awaited}"),
     }
+}
+
+/// Returns once standard input has ended, or cannot be read.
+async fn end_of_input() {
+    let (ended, end) = tokio::sync::oneshot::channel();
+    std::thread::spawn(move || ended.send(std::io::copy(&mut std::io::stdin(), &mut std::io::sink())));
+    let _ = end.await;
 }

@@ -10,5 +10,7 @@ mod released;
 mod reports;
 mod runtime;
 mod simulation;
+mod steering;
 mod support;
 mod sweep;
+mod worlds;
