@@ -135,13 +135,13 @@ impl Presence {
 
     pub(super) fn supervise(&self, now: FrameCount) -> Supervision {
         let quiet = now.since(self.last_heard.unwrap_or(self.admitted));
+        let probe_frames = if self.missed < EAGER_PROBES { 1 } else { PROBE_FRAMES };
+        let is_probe_due = self.is_missing() && now.since(self.last_assigned) >= probe_frames;
         if quiet >= if self.has_been_heard() { SILENT_FRAMES } else { UNANSWERED_FRAMES } {
             Supervision::LetGo
-        } else if self.is_missing()
-            && now.since(self.last_assigned) >= if self.missed < EAGER_PROBES { 1 } else { PROBE_FRAMES }
+        } else if is_probe_due
+            || quiet >= QUIET_FRAMES && (quiet - QUIET_FRAMES).is_multiple_of(REPOLL_FRAMES)
         {
-            Supervision::Poll
-        } else if quiet >= QUIET_FRAMES && (quiet - QUIET_FRAMES).is_multiple_of(REPOLL_FRAMES) {
             Supervision::Poll
         } else {
             Supervision::Nothing

@@ -43,8 +43,9 @@ impl Queue {
 
     /// Adds a packet, which takes over the news of a drop right before it.
     fn push(&mut self, mut packet: Packet, now: u32) {
-        if let Some((last, _)) = self.packets.pop_back_if(|(last, _)| is_dropped_before(last, &packet)) {
+        if let Some((last, _)) = self.packets.back().filter(|(last, _)| is_dropped_before(last, &packet)) {
             packet.marks.skipped += last.marks.skipped + 1;
+            self.packets.pop_back();
         }
         self.bytes += packet.bytes.len();
         self.packets.push_back((packet, now));

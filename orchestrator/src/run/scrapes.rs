@@ -40,7 +40,7 @@ impl Scrapes {
         let is_seen = self.await_in_pause(run, FIRST_SCRAPES, patience_s).await;
         if let Some(frames) = frames.filter(|frames| is_seen && *frames > 2) {
             // A run that has been stopped meanwhile refuses, and needs no telling.
-            drop(run.ask(Command::PauseAfter(frames - 2)).await?);
+            drop(run.ask(Command::Act(Vec::new(), Some(frames - 2))).await?);
             run.until(|control| control.frames() >= frames - 1).await;
             self.await_in_pause(run, LAST_SCRAPES, patience_s).await;
         }

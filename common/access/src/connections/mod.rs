@@ -28,6 +28,9 @@ pub struct Arrivals {
     pub pdus: usize,
 }
 
+/// A packet, and the frames left until its deadline.
+pub type Unsent = (Bytes, Option<u32>);
+
 /// What waits on one connection. The management connections count as one.
 #[derive(Debug, Clone, Copy)]
 pub struct Waiting {
@@ -356,8 +359,8 @@ impl Connections {
         self.bearers.iter_mut().find_map(|bearer| Some((bearer.flow(), bearer.receiver_mut()?.pop()?)))
     }
 
-    /// Takes out each flow's packets of which nothing has been sent, with the frames left until their deadlines.
-    pub fn take_waiting(&mut self) -> Vec<(FlowId, Vec<(Bytes, Option<u32>)>)> {
+    /// Takes out each flow's packets of which nothing has been sent.
+    pub fn take_waiting(&mut self) -> Vec<(FlowId, Vec<Unsent>)> {
         self.bearers.iter_mut().map(|bearer| (bearer.flow(), bearer.take_waiting(self.now))).collect()
     }
 
