@@ -183,10 +183,13 @@ fn late_interference(plan: &Plan, budgets: &Budgets, links: &[Option<Reach>]) ->
     warnings.collect()
 }
 
+/// A time, and the share of the tones and the bit/s that a load gains then.
+type LoadChange = (Sample, f64, f64);
+
 /// The cells whose flows of a set rate need more than all of a direction's tones, even without interference.
 fn overloads(plan: &Plan, links: &[Option<Reach>]) -> Vec<String> {
     let stays = stays(plan);
-    let mut changes: BTreeMap<(NodeId, usize), Vec<(Sample, f64, f64)>> = BTreeMap::new();
+    let mut changes: BTreeMap<(NodeId, usize), Vec<LoadChange>> = BTreeMap::new();
     for flow in &plan.flows {
         let Some(reach) =
             links[place(flow.mobile)].as_ref().filter(|reach| reach.link.dl_snr_db >= ENTRY_SINR_DB)
