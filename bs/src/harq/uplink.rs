@@ -308,7 +308,9 @@ impl UlHarq {
                 Outcome::Absent if process.kind == GrantKind::Probe => {}
                 Outcome::Absent => {
                     counters.nulls += 1;
-                    counters.first_failed += u64::from(reception.is_first);
+                    // Noise can pass for a code, and then nobody was meant to send.
+                    counters.first_failed +=
+                        u64::from(reception.is_first && process.owner.mobile().is_some());
                 }
             }
             receptions.push(reception);

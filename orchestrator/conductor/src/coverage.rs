@@ -183,7 +183,7 @@ fn late_interference(plan: &Plan, budgets: &Budgets, links: &[Option<Reach>]) ->
     warnings.collect()
 }
 
-/// A time, and what a flow that begins or ends then adds to the load of its cell.
+/// A time, and the share of the tones and the bit/s that a load gains then.
 type LoadChange = (Sample, f64, f64);
 
 /// The cells whose flows of a set rate need more than all of a direction's tones, even without interference.
