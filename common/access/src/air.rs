@@ -14,6 +14,9 @@ const THERMAL_DBM_PER_HZ: f32 = -174.0;
 /// ACK and feedback channels in each uplink subframe, and the most mobiles that they suit.
 const CONTROL_SIZES: [(u8, u8, u16); 3] = [(4, 2, 4), (8, 4, 16), (16, 4, u16::MAX)];
 
+/// The most mobiles for which a 5 MHz cell keeps its small USCCH.
+const CROWD: u16 = 80;
+
 /// The mobiles whose groups one frame has the ACK channels for.
 const GROUPED_IN_A_FRAME: u16 = 24;
 
@@ -99,7 +102,12 @@ impl Air {
 fn system_info(config: &CellConfig, change_count: u8) -> SystemInfo {
     // The DLACKCH is as large as the uplink's ACK channels, so that both directions' groups are.
     let load = if config.capacity > CONTROL_SIZES[1].2 { Cid::MAX_BASIC } else { config.capacity };
-    let uscch = UscchConfig::for_load(config.numerology.bandwidth, load.into());
+    // A crowd of calls needs an ACK for each uplink burst, and a narrow cell has the downlink to spare for those.
+    let sized_for = match config.numerology.bandwidth {
+        Bandwidth::Mhz5 if config.capacity > CROWD => Bandwidth::Mhz10,
+        bandwidth => bandwidth,
+    };
+    let uscch = UscchConfig::for_load(sized_for, load.into());
     SystemInfo {
         antennas: config.antennas,
         mimo: config.air.mimo,
