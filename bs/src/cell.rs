@@ -106,7 +106,7 @@ impl Cell {
             (Body::Command(Command::SetWeight(mobile, direction, weight)), _) => {
                 self.weights.set(mobile, direction, weight)
             }
-            (Body::Packet(packet), Some(stack)) => stack.take_packet(packet, out),
+            (Body::Packet(packet), Some(stack)) => stack.take_packet(peer, packet, out),
             (Body::Packet(packet), None) => out.discard(packet, DropReason::PoweredOff),
             (Body::Signalling(Signalling::CellFailed), Some(stack)) => stack.note_failure(),
             (Body::Signalling(Signalling::Superseded(mobile, generation)), Some(stack)) => {

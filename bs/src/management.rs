@@ -117,7 +117,9 @@ impl Management {
             Backhaul::Context(context) => {
                 return self.target.take_context(mobile, *context, frame.count, mobiles, out);
             }
-            Backhaul::State(generation, state) => return mobiles.take_state(mobile, generation, state, out),
+            Backhaul::State(generation, state) => {
+                return mobiles.take_state(mobile, generation, state, frame.count, out);
+            }
             Backhaul::Unknown => return self.ranging.note_unknown(mobile),
             Backhaul::Page => return self.paging.begin_paging(mobile, frame.count),
         };

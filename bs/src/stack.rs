@@ -145,8 +145,11 @@ impl Stack {
     }
 
     /// Takes a downlink packet from the gateway or from the mobile's last cell.
-    pub fn take_packet(&mut self, packet: Packet, out: &mut Outbox) {
-        self.mobiles.take_packet(packet, self.count, out);
+    pub fn take_packet(&mut self, from: NodeId, packet: Packet, out: &mut Outbox) {
+        match from {
+            NodeId::ORCHESTRATOR => self.mobiles.take_packet(packet, self.count, out),
+            _ => self.mobiles.take_forwarded(packet, self.count, out),
+        }
     }
 
     /// The mobile has registered afresh elsewhere, so that registration is void.

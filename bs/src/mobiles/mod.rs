@@ -1,5 +1,6 @@
 //! The mobiles that a cell knows, and what it holds for each.
 
+mod early;
 mod mobile;
 mod presence;
 mod requests;

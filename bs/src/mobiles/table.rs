@@ -6,6 +6,7 @@ use dot16_access::{BearerState, LOCATION_UPDATE_CYCLES, PAGING_CYCLE};
 use dot16_core::{Body, DropReason, Event, FrameCount, Generation, NodeId, Packet, Patience, Signalling};
 use dot16_mac::Cid;
 
+use super::early::{Early, EarlyMail};
 use super::mobile::Mobile;
 use super::presence::Supervision;
 use crate::backhaul::Backhaul;
@@ -42,6 +43,7 @@ pub(crate) struct Mobiles {
     departed: Vec<NodeId>,
     /// CIDs that their mobiles may still believe in.
     voided: Vec<Cid>,
+    early: EarlyMail,
     last_cid: u16,
 }
 
@@ -156,16 +158,37 @@ impl Mobiles {
         mobile: NodeId,
         generation: Generation,
         state: Box<BearerState>,
+        now: FrameCount,
         out: &mut Outbox,
     ) {
         let moved_to = self.moved_to(mobile);
         let unwanted = match (self.context_mut(mobile).filter(|it| it.generation == generation), moved_to) {
             (Some(context), _) => context.connections.install(*state).err(),
             (None, Some(cell)) => return out.mail(cell, Backhaul::State(generation, state).about(mobile)),
-            (None, None) => Some(state),
+            (None, None) => return self.early.keep(mobile, Early::State(generation, state), now),
         };
         if let Some(state) = unwanted {
             Backhaul::State(generation, state).discard(DropReason::LinkLost, out);
+        }
+    }
+
+    /// Takes a packet that another cell has forwarded.
+    pub fn take_forwarded(&mut self, packet: Packet, now: FrameCount, out: &mut Outbox) {
+        let is_known = self.context(packet.mobile).is_some_and(|it| it.generation == packet.marks.generation);
+        if is_known || self.moved_to(packet.mobile).is_some() {
+            self.take_packet(packet, now, out);
+        } else {
+            self.early.keep(packet.mobile, Early::Packet(packet), now);
+        }
+    }
+
+    /// Gives a context that has just come all that came before it.
+    pub fn take_early(&mut self, mobile: NodeId, now: FrameCount, out: &mut Outbox) {
+        for early in self.early.take_for(mobile) {
+            match early {
+                Early::Packet(packet) => self.take_packet(packet, now, out),
+                Early::State(generation, state) => self.take_state(mobile, generation, state, now, out),
+            }
         }
     }
 
@@ -213,6 +236,7 @@ impl Mobiles {
     }
 
     pub fn release_all(&mut self, loss: DropReason, reason: &str, out: &mut Outbox) {
+        self.early.give_up(|_| true, loss, out);
         for mobile in self.known().collect::<Vec<_>>() {
             self.release(mobile, loss, reason, out);
         }
@@ -229,6 +253,7 @@ impl Mobiles {
         for mobile in broken.map(|mobile| mobile.id).collect::<Vec<_>>() {
             self.release(mobile, DropReason::LinkLost, "part of its context was lost", out);
         }
+        self.early.give_up(|came| now.since(came) > patience.frames(), DropReason::NoRoute, out);
         self.moved.retain(|_, moved| now.since(moved.since) < FORWARDING_FRAMES);
         let mut silent = Vec::new();
         for mobile in self.served.values_mut() {

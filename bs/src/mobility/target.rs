@@ -97,6 +97,7 @@ impl HandoverTarget {
         }
         mobiles.release(mobile, DropReason::LinkLost, "another cell had a newer context", out);
         mobiles.park(mobile, context, now);
+        mobiles.take_early(mobile, now, out);
         out.count().handovers_in += 1;
     }
 

@@ -23,6 +23,9 @@ pub(crate) struct Gateway {
     pub outside: Vec<(FlowId, Bytes)>,
     /// The place in `streams` of each connection, replies included.
     connections: BTreeMap<FlowId, usize>,
+    /// Uplink packets of a registration other than their mobile's, with their cells and times. From a relay, they can
+    /// overtake the path switch that makes them current.
+    strays: Vec<(NodeId, Sample, Packet)>,
     patience: Patience,
     sample_rate: f64,
     frame_len: Sample,
@@ -99,6 +102,7 @@ impl Gateway {
             paths: Paths::new(plan),
             outside: Vec::new(),
             connections: connections.collect(),
+            strays: Vec::new(),
             patience: Patience::new((2 * plan.world.backhaul_latency / plan.world.rounds.period) as u32),
             sample_rate: plan.world.sample_rate.into(),
             frame_len: plan.world.rounds.period,
@@ -123,6 +127,14 @@ impl Gateway {
                         out.send(holder, now, Body::Signalling(Signalling::Superseded(mobile, generation)));
                     }
                     self.renumber(mobile, at, now, out);
+                    let generation = self.paths.generation(mobile);
+                    let is_current =
+                        |packet: &Packet| packet.mobile == mobile && packet.marks.generation == generation;
+                    for (from, _, packet) in
+                        self.strays.extract_if(.., |it| is_current(&it.2)).collect::<Vec<_>>()
+                    {
+                        self.arrive(from, at, packet, now, out);
+                    }
                 } else if let Some(relay) = last.filter(|&last| self.paths.is_relay(last))
                     && self.paths.cell(mobile) != last
                 {
@@ -198,8 +210,10 @@ impl Gateway {
         if from == stream.flow.mobile {
             return self.deliver(index, None, at, packet, now, out);
         }
-        let is_current = packet.marks.generation == self.paths.generation(stream.flow.mobile);
-        if let Err(late) = if is_current { stream.uplink.take_in(packet) } else { Err(packet) } {
+        if packet.marks.generation != self.paths.generation(stream.flow.mobile) {
+            return self.strays.push((from, at, packet));
+        }
+        if let Err(late) = stream.uplink.take_in(packet) {
             stream.ledger.lose(at, &late.bytes, Loss::Dropped(DropReason::LinkLost));
         }
         while let Some(packet) = self.streams[index].uplink.pop() {
@@ -322,6 +336,10 @@ impl Gateway {
             return;
         }
         self.patience.tick();
+        let oldest = span.start - Sample::from(self.patience.frames()) * self.frame_len;
+        for (.., packet) in self.strays.extract_if(.., |(_, at, _)| *at < oldest).collect::<Vec<_>>() {
+            self.dropped(span.start, packet.flow, &packet.bytes, DropReason::LinkLost);
+        }
         if let Some(cells) = self.paths.take_failure() {
             self.patience.note_failure();
             cells

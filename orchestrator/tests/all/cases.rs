@@ -27,3 +27,9 @@ cases! {
     two_persistent_calls: "scheduling/two-persistent-calls",
     vanished_mobile: "scheduling/vanished-mobile",
 }
+
+/// Its seed is the one on which the context is lost at first.
+#[test]
+fn overtaken_context() {
+    run(include_str!("../cases/handover/overtaken-context.toml"), &[]).assert_passed();
+}
