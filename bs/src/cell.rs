@@ -61,6 +61,11 @@ impl Cell {
         self.stack.iter_mut().for_each(|stack| stack.hold_uplink(hold));
     }
 
+    /// Lets its mobiles have those PRUs of the relay zone that are idle in the frame that its next step begins.
+    pub(crate) fn lend(&mut self, idle_prus: &[bool]) {
+        self.stack.iter_mut().for_each(|stack| stack.lend(idle_prus));
+    }
+
     fn start(&mut self) {
         self.is_starting = true;
         match Stack::new(self.config.clone(), 0) {

@@ -102,6 +102,10 @@ impl Stack {
         self.scheduler.hold_uplink(hold);
     }
 
+    pub fn lend(&mut self, idle_prus: &[bool]) {
+        self.scheduler.lend(self.transmitter.lendable(idle_prus));
+    }
+
     /// Takes in samples, and reads the uplink once all of it has passed.
     pub fn receive(&mut self, heard: Vec<IqBlock>, now: Sample, out: &mut Outbox) {
         let Self { config, air, count, mobiles, management, scheduler, ul_harq, receiver, .. } = self;
@@ -189,6 +193,9 @@ impl Stack {
             frequency_hz: config.frequency_hz,
             samples: transmitter.transmit(&plan, start),
         });
+        if let Some(samples) = transmitter.transmit_lent(&plan, start) {
+            out.transmit(Burst { frequency_hz: config.frequency_hz, samples });
+        }
         receiver.expect(air, start);
     }
 

@@ -13,7 +13,7 @@ const FORGIVING_REPORTS: u32 = 8;
 const PRECODED_SHARE: f32 = 0.875;
 /// How many values [`Streams`] and [`Basis`] have.
 const STREAM_KINDS: usize = 4;
-const BASES: usize = 3 + STREAM_KINDS;
+const BASES: usize = 4 + STREAM_KINDS;
 
 /// The report that a burst's MCS was chosen from, if not the plain SINR.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -21,6 +21,8 @@ pub(crate) enum Basis {
     OwnPartition,
     Bands,
     OpenLoop,
+    /// The plain SINR, for a burst that the relay zone lends room to.
+    Loan,
     Streams(Streams),
 }
 
@@ -30,7 +32,8 @@ impl Basis {
             Self::OwnPartition => 0,
             Self::Bands => 1,
             Self::OpenLoop => 2,
-            Self::Streams(streams) => 3 + streams as usize,
+            Self::Loan => 3,
+            Self::Streams(streams) => 4 + streams as usize,
         }
     }
 }

@@ -89,6 +89,11 @@ impl DlAdaptation {
             }
     }
 
+    /// The SINR to expect in the relay zone, where relays' cells are silent and neighbours' beams are not.
+    pub fn loan_sinr(&self) -> Db {
+        self.reported(Partition::Own) + self.details.offset(Basis::Loan)
+    }
+
     /// The SINR to expect in one of the bands.
     pub fn band_sinr(&self, band: usize) -> Db {
         self.latest + self.details.band(band)

@@ -8,6 +8,7 @@ use dot16_core::{
 };
 use dot16_dsp::{IqBlock, Sample};
 use dot16_phy::aas::Zone;
+use dot16_phy::numerology::PRU_TONES;
 use dot16_relay_link::Outbox;
 
 use super::context::RelayContext;
@@ -30,6 +31,8 @@ pub struct RelayZone {
     powered: bool,
     /// The frame whose uplink zone it is listening to.
     listening: Option<FrameCount>,
+    /// Whether the downlink that it has just planned leaves each PRU idle.
+    idle_prus: Option<Vec<bool>>,
     groups: Vec<Group>,
     receiver: Receiver,
     transmitter: Transmitter,
@@ -47,6 +50,7 @@ impl RelayZone {
             capture: cell.tracing.capture,
             powered: true,
             listening: None,
+            idle_prus: None,
             groups: (0..zone.groups() as u8)
                 .map(|index| Group::new(index, config, &zone, antennas))
                 .collect(),
@@ -69,6 +73,11 @@ impl RelayZone {
     pub(crate) fn owns(&self, block: &IqBlock) -> bool {
         self.listening
             .is_some_and(|frame| block.start == self.zone.uplink.span(self.frame_start(frame)).start)
+    }
+
+    /// Whether each PRU is idle in the downlink zone, if its last step planned one.
+    pub(crate) fn take_idle_prus(&mut self) -> Option<Vec<bool>> {
+        self.idle_prus.take()
     }
 
     /// The zone's state and counters.
@@ -123,6 +132,9 @@ impl RelayZone {
     fn transmit(&mut self, frame: FrameCount, outbox: Outbox) -> Option<Burst> {
         let mut round = Round { zone: &self.zone, frame, counters: &mut self.counters, outbox };
         let plans: Vec<_> = self.groups.iter_mut().map(|group| group.plan(&mut round)).collect();
+        let idle: Vec<_> = plans.iter().flat_map(|plan| plan.beams.iter().map(Vec::is_empty)).collect();
+        let prus = idle.chunks(PRU_TONES / self.zone.downlink.width());
+        self.idle_prus = Some(prus.map(|partitions| !partitions.contains(&false)).collect());
         let samples = self.transmitter.transmit(&plans, self.frame_start(frame))?;
         Some(Burst { frequency_hz: self.frequency_hz, samples })
     }

@@ -68,6 +68,7 @@ pub(super) struct PlanBuilder<'a> {
     grid: ResourceGrid<'a>,
     policies: &'a mut Policies,
     entries: Vec<Entry>,
+    lent: Vec<bool>,
     data_tones: usize,
     unserved: Vec<Unserved>,
 }
@@ -79,9 +80,16 @@ impl<'a> PlanBuilder<'a> {
             grid: ResourceGrid::new(frame),
             policies,
             entries: Vec::new(),
+            lent: Vec::new(),
             data_tones: 0,
             unserved: Vec::new(),
         }
+    }
+
+    /// Takes in the LRUs that the relay zone lends in this frame.
+    pub fn lend(&mut self, free: Vec<bool>) {
+        self.grid.lend(&free);
+        self.lent = free;
     }
 
     pub fn finish(self) -> FramePlan {
@@ -90,6 +98,7 @@ impl<'a> PlanBuilder<'a> {
             frame: self.frame.number(),
             control_ends: control_ends.collect(),
             entries: self.entries,
+            lent: self.lent,
             data_tones: self.data_tones,
             unserved: self.unserved,
         }

@@ -61,6 +61,24 @@ impl<'a> ResourceGrid<'a> {
         }
     }
 
+    /// Adds the relay zone's loan as one more downlink subframe, of which these LRUs are `free`.
+    pub fn lend(&mut self, free: &[bool]) {
+        self.dl.extend(self.layout.loan_subframe().map(|_| DlSubframe {
+            taken: (0..self.layout.lrus()).map(|lru| free.get(lru) != Some(&true)).collect(),
+            positions: Vec::new(),
+            control_end: 0,
+            power: self.layout.lrus() as f32,
+            ack_indices: Vec::new(),
+        }));
+    }
+
+    /// The data tones that a downlink subframe has left.
+    pub fn free_tones(&self, subframe: usize) -> usize {
+        let state = &self.dl[subframe];
+        state.taken[state.control_end..].iter().filter(|taken| !**taken).count()
+            * self.layout.lru_tones(subframe)
+    }
+
     /// The first LRU after a subframe's BCH and USCCH.
     pub fn control_end(&self, subframe: usize) -> usize {
         self.dl[subframe].control_end

@@ -32,6 +32,8 @@ pub(crate) struct Scheduler {
     persistent_ul: PersistentUplink,
     groups: GroupAllocator,
     holds_uplink: bool,
+    /// Whether the relay zone lends each LRU in the next frame.
+    lent: Vec<bool>,
 }
 
 impl Scheduler {
@@ -43,6 +45,7 @@ impl Scheduler {
             persistent_ul: PersistentUplink::default(),
             groups: GroupAllocator::default(),
             holds_uplink: false,
+            lent: Vec::new(),
         })
     }
 
@@ -58,6 +61,11 @@ impl Scheduler {
         self.holds_uplink = hold;
     }
 
+    /// Lets the next frame use these LRUs of the relay zone.
+    pub fn lend(&mut self, lrus: Vec<bool>) {
+        self.lent = lrus;
+    }
+
     pub fn plan(
         &mut self,
         frame: Frame,
@@ -68,6 +76,7 @@ impl Scheduler {
     ) -> FramePlan {
         let mut builder = PlanBuilder::new(frame, &mut self.policies);
         let plan = &mut builder;
+        plan.lend(std::mem::take(&mut self.lent));
         let mut occurrences = Vec::new();
         for mobile in mobiles.iter_mut() {
             self.persistent_dl.keep(plan, mobile, out);

@@ -87,6 +87,8 @@ pub(crate) struct FramePlan {
     pub entries: Vec<Entry>,
     /// For each downlink subframe, the first LRU after its BCH and USCCH.
     pub control_ends: Vec<usize>,
+    /// Whether the relay zone lends each LRU; empty if it lends none.
+    pub lent: Vec<bool>,
     /// The downlink tones that bursts take. Those that several share count once.
     pub data_tones: usize,
     #[cfg_attr(not(test), expect(dead_code, reason = "tests read it"))]

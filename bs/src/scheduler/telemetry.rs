@@ -45,6 +45,8 @@ fn count(plan: &FramePlan, frame: Frame, status: &mut CellStatus) {
     }
     let layout = &frame.air.dl;
     status.data_tones += plan.data_tones as u64;
+    let lent = plan.lent.iter().filter(|lent| **lent).count();
+    status.dl_tones += (lent * layout.lru_tones(layout.subframes())) as u64;
     for (subframe, end) in plan.control_ends.iter().enumerate() {
         status.control_tones += (end * layout.lru_tones(subframe)) as u64;
         status.dl_tones += (layout.lrus_in(subframe) * layout.lru_tones(subframe)) as u64;
@@ -91,7 +93,9 @@ impl Map<'_> {
     /// `offset` is the number of the first subframe of the burst's direction.
     fn mark_burst(&mut self, offset: usize, placement: &Placement, kind: RegionKind, node: Option<NodeId>) {
         let layout = &self.frame.air.dl;
-        for subframe in placement.dl_subframes(layout) {
+        // The loan spans both of the zone's subframes.
+        let second = (offset == 0 && placement.is_lent(layout)).then_some(layout.subframes() + 1);
+        for subframe in placement.dl_subframes(layout).chain(second) {
             placement.dl_nodes(layout).for_each(|run| self.mark(offset + subframe, run.range(), kind, node));
         }
     }
@@ -130,8 +134,12 @@ fn frame_map(plan: &FramePlan, frame: Frame) -> Trace {
     }
     if frame.config.relay_zone.is_some() {
         let zone_ul = dl_subframes + air.ul.subframes().end..dl_subframes + numerology.ul_subframes();
-        for subframe in (air.dl.subframes()..dl_subframes).chain(zone_ul) {
-            map.mark(subframe, 0..lrus, RegionKind::Relay, None);
+        zone_ul.for_each(|subframe| map.mark(subframe, 0..lrus, RegionKind::Relay, None));
+        let held: Vec<_> = (0..lrus).filter(|&lru| plan.lent.get(lru) != Some(&true)).collect();
+        for run in held.chunk_by(|low, high| low + 1 == *high) {
+            for subframe in air.dl.subframes()..dl_subframes {
+                map.mark(subframe, run[0]..run[0] + run.len(), RegionKind::Relay, None);
+            }
         }
     }
     Trace::FrameMap {

@@ -35,7 +35,13 @@ impl Placement {
     pub fn downlink(layout: &Layout, subframe: usize, ie: &DlIe) -> Option<Self> {
         let first = subframe + usize::from(ie.next_subframe);
         let end = if ie.long_tti { layout.subframes() } else { first + 1 };
-        (first < layout.subframes()).then_some(Self::new(first..end, layout.node(ie.resource?)?))
+        let is_lent = layout.loan_subframe() == Some(first) && !ie.long_tti;
+        (first < layout.subframes() || is_lent).then_some(Self::new(first..end, layout.node(ie.resource?)?))
+    }
+
+    /// Whether it lies on what the relay zone lends, if it is in the downlink.
+    pub fn is_lent(&self, layout: &Layout) -> bool {
+        self.subframes.start == layout.subframes()
     }
 
     /// The subframes in which it has tones, if it is in the downlink.
@@ -112,14 +118,14 @@ impl Timing {
         self.ul_tree
     }
 
-    /// The uplink subframe that acknowledges a downlink burst ending in `subframe`.
+    /// The uplink subframe that acknowledges a downlink burst ending in `subframe`: the last, for the relay zone's loan.
     pub fn answer(&self, subframe: usize) -> usize {
-        self.answers[subframe]
+        self.answers.get(subframe).copied().unwrap_or(self.ul_lrus.len() - 1)
     }
 
     /// The downlink subframe whose USCCH assigns a burst in `subframe`.
     pub fn dl_control(&self, subframe: usize) -> usize {
-        subframe - subframe % self.period
+        (subframe - subframe % self.period).min(self.answers.len() - 1)
     }
 
     /// The downlink subframe in which a cell grants and acknowledges uplink `subframe`, and the relevance bit.

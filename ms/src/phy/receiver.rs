@@ -5,6 +5,7 @@ use dot16_core::Db;
 use dot16_dsp::{Iq, IqBlock, Sample};
 use dot16_fec::{BurstDecoder, BurstSize, Mcs, SoftBurst, SubPacket};
 use dot16_mac::{Cid, Item, Message, parse_burst};
+use dot16_phy::aas::Loan;
 use dot16_phy::acquire::Lock;
 use dot16_phy::downlink::{DlIe, GroupIe, Ie, Layout, Pbch, Reading, Receiver};
 use dot16_phy::numerology::SUPERFRAME;
@@ -32,6 +33,8 @@ pub(crate) enum Bch {
 pub(crate) struct CellReceiver {
     tracker: Tracker,
     receiver: Receiver,
+    /// Made for the first burst that is lent.
+    loan: Option<Box<Loan>>,
     /// The samples of the awaited frame so far.
     heard: Vec<IqBlock>,
     failed_bchs: u32,
@@ -48,6 +51,7 @@ impl CellReceiver {
         Self {
             tracker,
             receiver: Receiver::new(layout),
+            loan: None,
             heard: Vec::new(),
             failed_bchs: 0,
             unconfirmed_bchs: 0,
@@ -193,6 +197,9 @@ impl CellReceiver {
         sub_packet: SubPacket,
         soft: &mut SoftBurst,
     ) -> Option<Vec<u8>> {
+        if placement.is_lent(self.layout()) {
+            return self.decode_lent(placement, sub_packet, soft);
+        }
         let mut subframes = placement.dl_subframes(self.receiver.layout());
         let equalise = |subframe, symbols: &mut _, snr: &mut _| match (placement.mimo, placement.bands) {
             (Some(mode), _) => self.receiver.equalise_mimo(subframe, placement.node, mode, symbols, snr),
@@ -207,6 +214,20 @@ impl CellReceiver {
             self.symbols.append(&mut symbols);
             self.snr.append(&mut snr);
         }
+        soft.combine(sub_packet, &self.symbols, &self.snr);
+        self.decoder.decode(soft)
+    }
+
+    fn decode_lent(
+        &mut self,
+        at: &Placement,
+        sub_packet: SubPacket,
+        soft: &mut SoftBurst,
+    ) -> Option<Vec<u8>> {
+        self.loan = self.loan.take().or_else(|| Loan::new(self.layout()).map(Box::new));
+        let loan = self.loan.as_mut()?;
+        loan.demodulate(&self.heard, self.tracker.start());
+        loan.equalise(at.node, &mut self.symbols, &mut self.snr);
         soft.combine(sub_packet, &self.symbols, &self.snr);
         self.decoder.decode(soft)
     }

@@ -38,7 +38,7 @@ impl Tracker {
     pub fn new(layout: &Layout, carrier_hz: f64, offset_hz: f64, frame: FrameNumber, start: Sample) -> Self {
         Self {
             numerology: layout.info().numerology,
-            symbols: layout.symbols(),
+            symbols: layout.loan_symbols().map_or(layout.symbols(), |lent| lent.end),
             carrier_hz,
             offset_hz,
             frame,

@@ -8,6 +8,7 @@ pub mod cqich;
 mod estimate;
 mod fields;
 mod layout;
+mod loan;
 mod matrix;
 mod pmap;
 mod preamble;
@@ -20,6 +21,7 @@ pub use coding::{ControlDecoder, Format, Iuc, encode_control};
 pub use estimate::{Estimator, Signature, Sounding};
 pub use fields::Payload;
 pub use layout::{ACCESS_PARTITION, PARTITIONS, PREAMBLES, Pattern, Place, SLOT_TONES, Zone};
+pub use loan::Loan;
 pub use pmap::{Adjust, BURSTS, Control, Cvsd, FAST_POWER_STEP_DB, Pmap};
 pub use tile::{Drift, Symbols, Tile};
 

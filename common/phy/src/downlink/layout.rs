@@ -102,7 +102,29 @@ impl Layout {
         self.tables.subframes.len()
     }
 
-    /// Symbols from the start of the frame to the end of the last of those subframes.
+    /// The number that stands for the relay zone's subframes together, if the cell may lend them to its mobiles.
+    /// The last access subframe assigns them, so it must have a USCCH.
+    pub fn loan_subframe(&self) -> Option<usize> {
+        let has_zone = self.info.relay_zone != RelayZone::None && !self.info.long_range;
+        let is_assigned = (self.subframes() - 1).is_multiple_of(self.info.uscch.period.into());
+        (has_zone && is_assigned).then_some(self.subframes())
+    }
+
+    /// The frame's symbols that it spans.
+    pub fn loan_symbols(&self) -> Option<Range<usize>> {
+        let numerology = self.info.numerology;
+        self.loan_subframe().map(|_| self.symbols()..numerology.dl_symbols(numerology.dl_subframes() - 1).end)
+    }
+
+    /// The PRUs that the cell may use, rising.
+    pub(crate) fn prus(&self) -> Vec<usize> {
+        let Partitions { shared, own, contiguous } = &self.tables.partitions;
+        let mut prus = [&shared[..], own, contiguous].concat();
+        prus.sort_unstable();
+        prus
+    }
+
+    /// Symbols from the start of the frame to the end of the last access subframe.
     pub fn symbols(&self) -> usize {
         self.info.numerology.dl_symbols(self.subframes() - 1).end
     }
@@ -317,7 +339,8 @@ impl Layout {
     }
 
     fn lru_pairs(&self, subframe: usize) -> usize {
-        self.tables.subframes.get(subframe).map_or(0, |subframe| subframe.lru_pairs)
+        let lent = || self.loan_symbols().filter(|_| subframe == self.subframes()).unwrap_or_default();
+        self.tables.subframes.get(subframe).map_or_else(|| lent().len() * DATA_PAIRS, |it| it.lru_pairs)
     }
 
     fn ack_pairs(&self) -> usize {

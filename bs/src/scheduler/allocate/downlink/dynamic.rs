@@ -8,6 +8,7 @@ use dot16_fec::Mcs;
 use super::bands::fill_band_zones;
 use super::burst::{Format, retransmit};
 use super::candidate::Candidate;
+use super::loan::{fill_loan, retransmit_lent};
 use super::selective::fill_runs;
 use super::spatial::send_spatially;
 use crate::frame::Frame;
@@ -56,12 +57,16 @@ pub(in crate::scheduler) fn fill_downlink(
         for acid in 0..ACIDS {
             let mobile = candidate.mobile_mut();
             if let Some(first) = mobile.dl.harq.pending(acid).map(|process| process.placement().clone())
-                && let Err(shortage) = retransmit(plan, mobile, acid, &first)
+                && let Err(shortage) = match first.is_lent(&frame.air.dl) {
+                    true => retransmit_lent(plan, mobile, acid, &first),
+                    false => retransmit(plan, mobile, acid, &first),
+                }
             {
                 candidate.note(shortage);
             }
         }
     }
+    fill_loan(plan, &mut candidates);
     fill_runs(plan, &mut candidates);
     // Without a USCCH of its own, a subframe goes before the one that assigns it, whose data would hem that in.
     let mut subframes: Vec<_> = (0..frame.air.dl.subframes()).collect();

@@ -4,5 +4,6 @@ mod bands;
 pub(super) mod burst;
 mod candidate;
 pub(super) mod dynamic;
+mod loan;
 mod selective;
 mod spatial;

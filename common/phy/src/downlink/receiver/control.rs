@@ -181,6 +181,9 @@ impl Air {
             is_served && ie.resource.is_none_or(is_free)
         };
         match ie {
+            Ie::Dl(ie) if ie.next_subframe && layout.loan_subframe() == Some(subframe + 1) => {
+                !ie.long_tti && !ie.persistent && ie.resource.and_then(|index| layout.node(index)).is_some()
+            }
             Ie::Dl(ie) => fits(ie, 0),
             Ie::Mimo(MimoIe { assignment, mode: MimoMode::Multiplexed }) => {
                 info.mimo != Mimo::Diversity && fits(assignment, 0)
