@@ -9,7 +9,7 @@ use dot16_dsp::Sample;
 
 use crate::interferer;
 use crate::propagation::{
-    LinkBudget, Overridden, ShadowField, distance, is_above, loss_given_shadowing, noise_dbm, power_ratio,
+    LinkBudget, Overridden, ShadowField, Shadows, is_above, loss_db, noise_dbm, power_ratio,
 };
 
 /// A mobile's best link, or a relay's link to its parent.
@@ -249,35 +249,16 @@ impl Budgets {
         let pair = [upper.id.min(lower.id), upper.id.max(lower.id)];
         let set = self.overrides.get(&pair).copied().unwrap_or_default();
         let ends = [(upper, upper.position), (lower, lower.position)];
-        let loss_db =
-            loss_given_shadowing(world, ends, carrier_hz, set.strength, || shadows.at(self, upper, lower));
+        let shadowing = || shadows.at(&self.common, &upper.site, self.sites.get(&upper.site), lower.position);
+        let loss_db = loss_db(world, ends, carrier_hz, set.strength, shadowing);
         LinkBudget {
-            distance_m: distance(upper.position, lower.position),
+            distance_m: world.distance(upper.position, lower.position),
             loss_db,
             dl_snr_db: self.powers_dbm.get(&sender.id).unwrap_or(&sender.power_dbm)
                 - loss_db
                 - noise_dbm(receiver, world.occupied_bandwidth_hz),
             ul_snr_db: receiver.power_dbm - loss_db - noise_dbm(sender, world.occupied_bandwidth_hz),
-            fading: set.fading.unwrap_or(world.fading),
+            fading: set.fading_between(world, upper, lower),
         }
-    }
-}
-
-/// The last values of the shadowing fields. They cost most of a budget, and a node's links share them.
-#[derive(Default)]
-struct Shadows<'a> {
-    common: Option<(Position, f64)>,
-    site: Option<(&'a str, Position, f64)>,
-}
-
-impl<'a> Shadows<'a> {
-    /// The sum of the common field and that of the site of `upper`, where `lower` is.
-    fn at(&mut self, budgets: &Budgets, upper: &'a Radio, lower: &Radio) -> f64 {
-        let (name, at) = (upper.site.as_str(), lower.position);
-        let of_site = || budgets.sites.get(name).map_or(0.0, |field| field.at(at));
-        self.common.take_if(|(place, _)| *place != at);
-        self.site.take_if(|(site, place, _)| (*site, *place) != (name, at));
-        self.common.get_or_insert_with(|| (at, budgets.common.at(at))).1
-            + self.site.get_or_insert_with(|| (name, at, of_site())).2
     }
 }

@@ -59,6 +59,7 @@ pub(crate) fn radio(interferer: &Interferer) -> Radio {
         power_dbm: interferer.power_dbm,
         position: interferer.position,
         height_m: interferer.height_m,
+        fading: Some(interferer.fading),
         ..plain_radio(NodeId::CHANNEL, &interferer.name, Role::Base, interferer.frequency_hz)
     }
 }

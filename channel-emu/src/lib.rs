@@ -7,9 +7,11 @@
 
 mod air;
 mod budget;
+mod detail;
 mod hub;
 mod interferer;
 mod link;
+mod links;
 mod local;
 mod medium;
 mod motion;
@@ -22,6 +24,7 @@ mod receiver;
 mod scene;
 pub mod server;
 mod station;
+mod taps;
 
 pub use air::{Activity, Air, Heard};
 pub use budget::{Budgets, Reach};

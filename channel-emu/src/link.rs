@@ -79,7 +79,7 @@ impl Link {
             sample_rate: setup.sample_rate,
             fading: setup.fading,
             links: vec![LinkOverride { between: [SENDER, RECEIVER], strength: lossless, fading: None }],
-            tuning: Tuning { prune_below_noise_db: None, pool_noise: false, hold_gains: true, threads: 1 },
+            tuning: Tuning { hold_gains: true, threads: 1, ..Tuning::EXACT },
             ..plain_world(vec![sender, receiver])
         };
         let thermal = noise_per_sample_mw(&world, &world.radios[1]);

@@ -3,15 +3,16 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::mpsc;
+use std::sync::{OnceLock, mpsc};
 
 use dot16_core::NodeId;
 use dot16_core::world::{LinkOverride, LinkTrace, Position, Strength, World, WorldChange};
 use dot16_dsp::{IqBlock, Kernel, Mixer, Sample, Word};
 
 use crate::interferer::{self, Emitter};
+use crate::links::Links;
 use crate::profile::Profiles;
-use crate::propagation::{ShadowField, distance};
+use crate::propagation::{delay, distance};
 use crate::receiver::{Listening, Receiver};
 use crate::scene::{Scene, Signal};
 use crate::station::{Oscillator, Station};
@@ -51,6 +52,7 @@ impl Medium {
     /// The medium of `world`, at time 0.
     pub fn new(world: World) -> Self {
         let radios = world.radios.iter().cloned().chain(world.interferers.iter().map(interferer::radio));
+        let stations: Vec<_> = radios.map(|radio| Station::new(&world, radio)).collect();
         let threads = match world.tuning.threads {
             0 => std::thread::available_parallelism().map_or(1, usize::from),
             threads => threads.min(world.radios.len().max(1)),
@@ -68,9 +70,8 @@ impl Medium {
             scene: Scene {
                 kernel: Kernel::best(),
                 round: 0..0,
-                stations: radios.map(|radio| Station::new(&world, radio)).collect(),
-                overrides: BTreeMap::new(),
-                shadowing: ShadowField::common(world.seed),
+                links: Links::new(world.seed, &stations),
+                stations,
                 profiles: Profiles::new(world.sample_rate, &world.profiles),
                 signals: Vec::new(),
                 world,
@@ -130,6 +131,7 @@ impl Medium {
                 self.send(station, block.start, &block, self.scene.stations[station].oscillator);
             }
         }
+        self.scene.links.refresh(&self.scene.world, &self.scene.stations, air.span.start);
         self.jobs.iter().map(|job| self.scene.stations[job.station].radio.id).collect()
     }
 
@@ -162,7 +164,8 @@ impl Medium {
                 (low[axis], high[axis]) = (low[axis].min(metres), high[axis].max(metres));
             }
         }
-        let echo = scene.delay(distance(low, high).min(HORIZON_M)) + scene.profiles.spread() as Sample;
+        let echo =
+            delay(&scene.world, distance(low, high).min(HORIZON_M)) + scene.profiles.spread() as Sample;
         for signal in scene.signals.extract_if(.., |signal| signal.span.end + echo <= air.span.start) {
             self.spare.extend(signal.antennas.into_iter().map(|(_, words)| words));
         }
@@ -171,7 +174,7 @@ impl Medium {
     fn set_link(&mut self, link: &LinkOverride) -> Option<()> {
         let (a, b) = (*self.index.get(&link.between[0])?, *self.index.get(&link.between[1])?);
         let defined = link.strength.is_none_or(|(Strength::LossDb(db) | Strength::SnrDb(db))| !db.is_nan());
-        (a != b && defined).then(|| self.scene.overrides.entry([a.min(b), a.max(b)]).or_default().merge(link))
+        (a != b && defined).then(|| self.scene.links.set([a, b], link))
     }
 
     /// Tunes a radio through its round and puts its bursts on the air. Returns its listening, if that is wanted.
@@ -229,11 +232,13 @@ impl Medium {
         }
         let peak = f64::from(block.scale()) * f64::from(i16::MAX);
         let span = start..start + block.len() as Sample;
+        self.scene.stations[sender].last_sent = Some(start);
         self.scene.signals.push(Signal {
             sender,
             span,
             carrier_hz: oscillator.carrier_hz,
             power_mw,
+            density_mw: OnceLock::new(),
             peak,
             scale: Mixer::unpacked_scale(block),
             antennas,

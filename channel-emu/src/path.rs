@@ -1,21 +1,25 @@
 //! One signal on its way into one window: the gain of each tap over time, and the delay line.
 
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::TAU;
 use std::ops::Range;
 
-use dot16_dsp::{Iq, MOST_TAPS, Sample, Scatter, TILE, Tile, Word, add_delayed};
+use dot16_core::world::{Position, Role};
+use dot16_dsp::{Iq, Sample, Scatter, TILE, Tile};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::profile::rounded_spectrum;
-use crate::propagation::{SPEED_OF_LIGHT, distance, off_boresight};
+use crate::propagation::{SPEED_OF_LIGHT, distance, laplacian, off_boresight};
 use crate::scene::{Arrival, Scene};
+use crate::taps::{CHUNK, PAIR, Taps};
 
-/// Tiles that are worked on at a time, so that the sums and one input stay in the first-level cache.
-pub(crate) const CHUNK: usize = 16;
 /// Gains are held while the fastest wave turns by up to this many radians. The error is then 50 dB down.
 const HELD_RADIANS: f64 = 0.011;
-/// Gains are computed once in this many steps, and interpolated between.
+/// The same for a thinned path. The error is 28 dB down, and the path is itself under the interference and noise.
+const THINNED_HELD_RADIANS: f64 = 0.175;
+/// Gains are computed once in up to this many steps, and interpolated between.
 const STEPS_PER_KNOT: usize = 8;
+/// Between those the fastest wave turns by up to this many radians, which takes up to 1% from the mean power.
+const KNOT_RADIANS: f64 = 0.35;
 
 /// What makes up the gain of one tap between two antennas.
 #[derive(Clone, Copy)]
@@ -54,6 +58,8 @@ pub(crate) struct Path {
     sight: Option<Ramp>,
     /// Tiles for which gains are held: a power of two.
     step: usize,
+    steps_per_knot: usize,
+    is_thinned: bool,
     /// The index of the knot that the first of `knots` holds the gains of.
     knot: Option<usize>,
     knots: [Vec<Iq>; 2],
@@ -64,33 +70,21 @@ pub(crate) struct Path {
 impl Path {
     /// Becomes the path of `arrival` into `window`.
     pub fn set(&mut self, scene: &Scene, arrival: &Arrival, window: &Range<Sample>) {
-        let (signal, profile) = (&scene.signals[arrival.signal], scene.profiles.get(arrival.fading));
-        let [upper, lower] = arrival.ends.map(|end| &scene.stations[end]);
+        let (signal, profile) = (&scene.signals[arrival.signal], scene.profiles.get(arrival.link.fading));
+        let [upper, lower] = arrival.link.ends.map(|end| &scene.stations[end]);
         let first = (arrival.span.start - window.start).max(0) as usize / TILE;
         let last = ((arrival.span.end.min(window.end) - window.start) as usize).div_ceil(TILE);
         (self.signal, self.tiles, self.knot) = (arrival.signal, first..last, None);
+        self.is_thinned = arrival.thinned_to.is_some();
 
         let from = (window.start + (first * TILE + scene.margin()) as Sample - arrival.span.start) as usize;
+        let kept = profile.strongest(arrival.thinned_to).0;
         self.taps.clear();
         for row in 0..signal.antennas.len() {
-            self.taps.extend(profile.taps.iter().map(|(delay, _)| (row, from - delay)));
+            self.taps.extend(kept.iter().map(|&tap| (row, from - profile.taps[tap].0)));
         }
         self.set_terms(scene, arrival);
-
-        let count = profile.taps.len() * upper.antennas * lower.antennas;
-        let key = [lower.key, signal.carrier_hz.to_bits()]
-            .iter()
-            .fold(upper.key, |key, word| xxh3_64_with_seed(&word.to_le_bytes(), key));
-        self.scatter.draw(scene.kernel, key, if profile.scatters() { count } else { 0 });
-        if !profile.drift_hz.is_empty() {
-            // This is so slow that once a round is often enough.
-            let seconds = scene.round.start as f64 / f64::from(scene.world.sample_rate);
-            let drift_hz = |process: usize| profile.drift_hz[process / (upper.antennas * lower.antennas)];
-            self.scatter
-                .turn(key, count, |process, share| drift_hz(process) * rounded_spectrum(share) * seconds);
-        }
-        self.processes.clear();
-        self.processes.resize(count, Iq::ZERO);
+        self.draw_fading(scene, arrival, kept.iter().max().map_or(0, |tap| tap + 1));
 
         let ramp = |metres: [f64; 2]| {
             let [start, end] = metres.map(|metres| metres * signal.carrier_hz / SPEED_OF_LIGHT);
@@ -101,40 +95,76 @@ impl Path {
             }
         };
         self.travelled = [upper, lower].map(|end| ramp(end.fixes.map(|fix| fix.odometer)));
-        let lengths = [0, 1].map(|when| distance(upper.fixes[when].position, lower.fixes[when].position));
+        let lengths = [0, 1].map(|when| places(scene, arrival, when)).map(|[from, to]| distance(from, to));
         self.sight = (profile.direct > 0.0).then(|| ramp(lengths));
         let doppler = match self.sight {
             Some(sight) if !profile.scatters() => sight.per_sample.abs(),
             _ => self.travelled[0].per_sample + self.travelled[1].per_sample,
         };
-        let radians = if scene.world.tuning.hold_gains { HELD_RADIANS } else { 0.0 };
-        let held = (radians / (TAU * doppler * TILE as f64)) as usize;
-        self.step = 1 << held.clamp(1, CHUNK).ilog2();
+        let radians = match (scene.world.tuning.hold_gains, self.is_thinned) {
+            (false, _) => 0.0,
+            (true, false) => HELD_RADIANS,
+            (true, true) => THINNED_HELD_RADIANS,
+        };
+        let tiles_to_turn = |radians: f64| (radians / (TAU * doppler * TILE as f64)) as usize;
+        self.step = 1 << tiles_to_turn(radians).clamp(1, CHUNK).ilog2();
+        self.steps_per_knot = (tiles_to_turn(KNOT_RADIANS) / self.step).clamp(1, STEPS_PER_KNOT);
+    }
+
+    /// Draws the fading of the first `taps`, between all antennas. It is the same however many are drawn.
+    fn draw_fading(&mut self, scene: &Scene, arrival: &Arrival, taps: usize) {
+        let profile = scene.profiles.get(arrival.link.fading);
+        let [upper, lower] = arrival.link.ends.map(|end| &scene.stations[end]);
+        let count = taps * upper.antennas * lower.antennas;
+        self.processes.clear();
+        self.processes.resize(count, Iq::ZERO);
+        let count = if profile.scatters() { count } else { 0 };
+        let key = [lower.key, scene.signals[arrival.signal].carrier_hz.to_bits()]
+            .iter()
+            .fold(upper.key, |key, word| xxh3_64_with_seed(&word.to_le_bytes(), key));
+        self.scatter.draw(scene.kernel, key, count);
+        if !profile.drift_hz.is_empty() {
+            // This is so slow that once a round is often enough.
+            let seconds = scene.round.start as f64 / f64::from(scene.world.sample_rate);
+            let drift_hz = |process: usize| profile.drift_hz[process / (upper.antennas * lower.antennas)];
+            self.scatter
+                .turn(key, count, |process, share| drift_hz(process) * rounded_spectrum(share) * seconds);
+        }
+        if let Some(spread) = scene.world.angular_spread_deg.filter(|_| upper.radio.role == Role::Base) {
+            let [from, to] = places(scene, arrival, 0);
+            let [bearing, spread, spacing] =
+                [off_boresight(&upper.radio, from, to), spread.to_radians(), upper.radio.antenna_spacing]
+                    .map(|value| value as f32);
+            let lead = |share: f32| spacing * (bearing + spread * laplacian(share)).sin();
+            self.scatter.steer(key, count, [upper.antennas, lower.antennas], lead);
+        }
     }
 
     fn set_terms(&mut self, scene: &Scene, arrival: &Arrival) {
-        let (signal, profile) = (&scene.signals[arrival.signal], scene.profiles.get(arrival.fading));
-        let [upper, lower] = arrival.ends.map(|end| &scene.stations[end]);
-        let downlink = arrival.ends[0] == signal.sender;
+        let (signal, profile) = (&scene.signals[arrival.signal], scene.profiles.get(arrival.link.fading));
+        let [upper, lower] = arrival.link.ends.map(|end| &scene.stations[end]);
+        let downlink = arrival.link.ends[0] == signal.sender;
         let receivers = if downlink { lower.antennas } else { upper.antennas };
-        let amplitude = arrival.gain.sqrt() as f32 * signal.scale;
-        // At half a wavelength, each antenna leads the one before by π times the sine of the bearing.
+        let (kept, raise) = profile.strongest(arrival.thinned_to);
+        let amplitude = arrival.link.gain.sqrt() as f32 * signal.scale * raise;
+        // Each antenna leads the one before by their distance times the sine of the bearing.
         let leads = (profile.direct > 0.0).then(|| {
-            [(upper, lower), (lower, upper)].map(|(end, other)| {
-                (PI * off_boresight(&end.radio, end.fixes[0].position, other.fixes[0].position).sin()) as f32
+            let [from, to] = places(scene, arrival, 0);
+            [(&upper.radio, from, to), (&lower.radio, to, from)].map(|(radio, at, other)| {
+                (TAU * radio.antenna_spacing * off_boresight(radio, at, other).sin()) as f32
             })
         });
         self.terms.clear();
-        for pair in (0..receivers).step_by(2) {
+        for pair in (0..receivers).step_by(PAIR) {
             for &(sender, _) in &signal.antennas {
-                for (tap, (_, scattered)) in profile.taps.iter().enumerate() {
-                    self.terms.extend((pair..receivers.min(pair + 2)).map(|receiver| {
+                for &tap in kept {
+                    self.terms.extend((pair..receivers.min(pair + PAIR)).map(|receiver| {
                         let [a, b] = if downlink { [sender, receiver] } else { [receiver, sender] };
                         let lead =
                             leads.filter(|_| tap == 0).map(|lead| a as f32 * lead[0] + b as f32 * lead[1]);
                         Term {
                             process: (tap * upper.antennas + a) * lower.antennas + b,
-                            scattered: amplitude * scattered,
+                            scattered: amplitude * profile.taps[tap].1,
                             direct: lead
                                 .map_or(Iq::ZERO, |lead| Iq::from_polar(amplitude * profile.direct, lead)),
                         }
@@ -144,55 +174,41 @@ impl Path {
         }
     }
 
-    /// Adds the signal to each antenna's sums for the chunk that begins with tile `first`.
-    pub fn add(&mut self, scene: &Scene, first: usize, sums: &mut [[Tile; CHUNK]]) {
-        let (mut tile, end) = (first.max(self.tiles.start), self.tiles.end.min(first + CHUNK));
-        if tile >= end {
-            return;
-        }
-        let rows = &scene.signals[self.signal].antennas;
-        // Most senders have one or two antennas, and a shorter array is quicker to set up.
-        let (mut few, mut many);
-        let taps: &mut [&[Word]] = if self.taps.len() <= MOST_TAPS / 4 {
-            few = [&[][..]; MOST_TAPS / 4];
-            &mut few[..self.taps.len()]
-        } else {
-            many = vec![&[][..]; self.taps.len()];
-            &mut many
-        };
+    /// Whether it is weak, and has one set of gains throughout `chunk`. Such paths can share a pass of the delay line.
+    pub fn shares_pass(&self, chunk: &Range<usize>) -> bool {
+        self.is_thinned
+            && self.step == CHUNK
+            && self.tiles.start <= chunk.start
+            && chunk.end <= self.tiles.end
+    }
+
+    /// Adds the signal to each antenna's sums for the tiles of `chunk`. `taps` is empty before and after.
+    pub fn add<'a>(
+        &mut self,
+        scene: &'a Scene,
+        chunk: &Range<usize>,
+        taps: &mut Taps<'a>,
+        sums: &mut [[Tile; CHUNK]],
+    ) {
+        let (mut tile, end) = (chunk.start.max(self.tiles.start), self.tiles.end.min(chunk.end));
         while tile < end {
             let next = ((tile | (self.step - 1)) + 1).min(end);
-            self.hold_gains(scene, tile >> self.step.ilog2());
-            for (tap, (row, from)) in taps.iter_mut().zip(&self.taps) {
-                *tap = &rows[*row].1[from + (tile - self.tiles.start) * TILE..];
-            }
-            let within = tile - first..next - first;
-            let mut rest = &self.gains[..];
-            for pair in sums.chunks_mut(2) {
-                for taps in taps.chunks(MOST_TAPS) {
-                    let gains;
-                    (gains, rest) = rest.split_at(pair.len() * taps.len());
-                    match pair {
-                        [a, b] => {
-                            let outputs = [&mut a[within.clone()], &mut b[within.clone()]];
-                            add_delayed(scene.kernel, taps, gains.as_chunks().0, outputs);
-                        }
-                        _ => add_delayed(
-                            scene.kernel,
-                            taps,
-                            gains.as_chunks().0,
-                            [&mut pair[0][within.clone()]],
-                        ),
-                    }
-                }
-            }
+            self.gather(scene, tile, taps);
+            taps.add_to(sums, tile - chunk.start..next - chunk.start);
             tile = next;
         }
     }
 
+    /// Gives `taps` its own, from `tile` on, with the gains of that tile's step.
+    pub fn gather<'a>(&mut self, scene: &'a Scene, tile: usize, taps: &mut Taps<'a>) {
+        self.hold_gains(scene, tile >> self.step.ilog2());
+        let (rows, past) = (&scene.signals[self.signal].antennas, (tile - self.tiles.start) * TILE);
+        taps.extend(self.taps.iter().map(|(row, from)| &rows[*row].1[from + past..]), &self.gains);
+    }
+
     /// Sets the gains to those in the middle of `step`.
     fn hold_gains(&mut self, scene: &Scene, step: usize) {
-        let knot = step / STEPS_PER_KNOT;
+        let knot = step / self.steps_per_knot;
         if self.knot != Some(knot) {
             if self.knot.is_none_or(|last| last + 1 != knot) {
                 self.push_knot(scene, knot);
@@ -200,7 +216,7 @@ impl Path {
             self.push_knot(scene, knot + 1);
             self.knot = Some(knot);
         }
-        let share = ((step % STEPS_PER_KNOT) as f32 + 0.5) / STEPS_PER_KNOT as f32;
+        let share = ((step % self.steps_per_knot) as f32 + 0.5) / self.steps_per_knot as f32;
         self.gains.resize(self.terms.len(), Iq::ZERO);
         for (gain, (from, to)) in self.gains.iter_mut().zip(self.knots[0].iter().zip(&self.knots[1])) {
             *gain = from + (to - from) * share;
@@ -208,7 +224,7 @@ impl Path {
     }
 
     fn push_knot(&mut self, scene: &Scene, knot: usize) {
-        let sample = knot * STEPS_PER_KNOT * self.step * TILE;
+        let sample = knot * self.steps_per_knot * self.step * TILE;
         self.scatter.gains(scene.kernel, self.travelled.map(|ramp| ramp.at(sample)), &mut self.processes);
         let turn = self.sight.map_or(Iq::ZERO, |sight| Iq::cis((-TAU * sight.at(sample).fract()) as f32));
         self.knots.swap(0, 1);
@@ -216,4 +232,10 @@ impl Path {
         let gain = |term: &Term| self.processes[term.process] * term.scattered + term.direct * turn;
         self.knots[1].extend(self.terms.iter().map(gain));
     }
+}
+
+/// Where the link's ends are at the start (0) or the end (1) of the round: the upper one's nearest image first.
+fn places(scene: &Scene, arrival: &Arrival, when: usize) -> [Position; 2] {
+    let [from, to] = arrival.link.ends.map(|end| scene.stations[end].fixes[when].position);
+    [[from[0] + arrival.link.shift[0], from[1] + arrival.link.shift[1]], to]
 }

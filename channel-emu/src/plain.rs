@@ -1,7 +1,7 @@
 //! Starting points for worlds that are built in code.
 
 use dot16_core::NodeId;
-use dot16_core::world::{Fading, Motion, PathLoss, Radio, Role, Rounds, Tuning, World};
+use dot16_core::world::{Fading, HALF_WAVELENGTH, Motion, PathLoss, Radio, Role, Rounds, Tuning, World};
 
 /// A radio at rest at the origin, with one 0 dBi antenna, 0 dBm, a perfect clock and a 0 dB noise figure.
 pub fn plain_radio(id: NodeId, name: &str, role: Role, frequency_hz: f64) -> Radio {
@@ -12,6 +12,8 @@ pub fn plain_radio(id: NodeId, name: &str, role: Role, frequency_hz: f64) -> Rad
         role,
         parent: None,
         antennas: 1,
+        antenna_spacing: HALF_WAVELENGTH,
+        fading: None,
         azimuth_deg: 0.0,
         gain_dbi: 0.0,
         beamwidth_deg: None,
@@ -39,6 +41,9 @@ pub fn plain_world(radios: Vec<Radio>) -> World {
         fading: Fading::None,
         profiles: Vec::new(),
         shadowing_db: 0.0,
+        penetration_db: 0.0,
+        angular_spread_deg: None,
+        wrap: None,
         radios,
         links: Vec::new(),
         link_traces: Vec::new(),

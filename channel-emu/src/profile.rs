@@ -18,6 +18,8 @@ pub(crate) struct Profile {
     pub taps: Vec<(usize, f32)>,
     /// Each tap's greatest Doppler shift between ends that stand still; empty if there is none.
     pub drift_hz: Vec<f64>,
+    /// The places of the taps, strongest first.
+    by_power: Vec<usize>,
 }
 
 impl Profile {
@@ -26,7 +28,7 @@ impl Profile {
         let mut table: Vec<_> = model.taps.iter().copied().zip(0..).collect();
         table.sort_by_key(|((nanoseconds, _), _)| *nanoseconds);
         let total: f64 = model.taps.iter().map(|(_, db)| power_ratio(*db)).sum();
-        let mut profile = Self { direct: 0.0, taps: Vec::new(), drift_hz: Vec::new() };
+        let mut profile = Self { direct: 0.0, taps: Vec::new(), drift_hz: Vec::new(), by_power: Vec::new() };
         for ((nanoseconds, db), row) in table {
             let delay = (f64::from(nanoseconds) * 1e-9 * f64::from(sample_rate)).round() as usize;
             let mut power = power_ratio(db) / total;
@@ -42,7 +44,21 @@ impl Profile {
                 }
             }
         }
-        profile
+        let mut by_power: Vec<_> = (0..profile.taps.len()).collect();
+        by_power.sort_by(|&a, &b| profile.power(b).total_cmp(&profile.power(a)));
+        Self { by_power, ..profile }
+    }
+
+    fn power(&self, tap: usize) -> f32 {
+        self.taps[tap].1.powi(2) + if tap == 0 { self.direct.powi(2) } else { 0.0 }
+    }
+
+    /// The places of its `most` strongest taps, and the factor on their amplitudes that gives them all its power.
+    pub fn strongest(&self, most: Option<usize>) -> (&[usize], f32) {
+        match most.and_then(|most| self.by_power.get(..most)) {
+            Some(kept) => (kept, kept.iter().map(|&tap| self.power(tap)).sum::<f32>().sqrt().recip()),
+            None => (&self.by_power, 1.0),
+        }
     }
 
     /// The delay of the last tap.

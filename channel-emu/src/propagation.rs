@@ -3,7 +3,8 @@
 use std::f64::consts::{FRAC_1_SQRT_2, PI, TAU};
 
 use dot16_core::NodeId;
-use dot16_core::world::{Fading, LinkOverride, LossLaw, PathLoss, Position, Radio, Strength, World};
+use dot16_core::world::{Fading, LinkOverride, LossLaw, PathLoss, Position, Radio, Role, Strength, World};
+use dot16_dsp::Sample;
 use rand::Rng as _;
 
 /// In metres a second.
@@ -43,13 +44,14 @@ pub fn link_budget(world: &World, a: NodeId, b: NodeId) -> Option<LinkBudget> {
     world.links.iter().filter(between).for_each(|link| set.merge(link));
     let shadowing = [ShadowField::common(world.seed), ShadowField::of_site(world.seed, &upper.site)];
     let ends = [(upper, upper.position), (lower, lower.position)];
-    let loss_db = loss_db(world, ends, upper.frequency_hz, set.strength, [&shadowing[0], &shadowing[1]]);
+    let shadowing = || shadowing.iter().map(|field| field.at(lower.position)).sum();
+    let loss_db = loss_db(world, ends, upper.frequency_hz, set.strength, shadowing);
     Some(LinkBudget {
-        distance_m: distance(a.position, b.position),
+        distance_m: world.distance(a.position, b.position),
         loss_db,
         dl_snr_db: upper.power_dbm - loss_db - noise_dbm(lower, world.occupied_bandwidth_hz),
         ul_snr_db: lower.power_dbm - loss_db - noise_dbm(upper, world.occupied_bandwidth_hz),
-        fading: set.fading.unwrap_or(world.fading),
+        fading: set.fading_between(world, upper, lower),
     })
 }
 
@@ -68,6 +70,11 @@ pub(crate) fn power_ratio(db: f64) -> f64 {
 
 pub(crate) fn distance(a: Position, b: Position) -> f64 {
     ((a[0] - b[0]).powi(2) + (a[1] - b[1]).powi(2)).sqrt()
+}
+
+/// The whole samples that light takes over `metres`.
+pub(crate) fn delay(world: &World, metres: f64) -> Sample {
+    (metres / SPEED_OF_LIGHT * f64::from(world.sample_rate)).round() as Sample
 }
 
 /// Whether a link's downlink runs from `a` to `b`. Names break ties, as identities shift when nodes are added.
@@ -92,22 +99,16 @@ impl Overridden {
     pub fn merge(&mut self, link: &LinkOverride) {
         *self = Self { strength: link.strength.or(self.strength), fading: link.fading.or(self.fading) };
     }
+
+    /// The link's own fading, or else that of an end, or else the world's. An interferer's comes before a mobile's.
+    pub fn fading_between(&self, world: &World, upper: &Radio, lower: &Radio) -> Fading {
+        self.fading.or(upper.fading).or(lower.fading).unwrap_or(world.fading)
+    }
 }
 
-/// The whole loss between `ends`, the upper one first. `shadowing` holds the common field and its site's.
+/// The whole loss between `ends`, the upper one first. `shadowing` gives the sum of the common field and that of
+/// the upper end's site, where the lower end is.
 pub(crate) fn loss_db(
-    world: &World,
-    ends: [(&Radio, Position); 2],
-    carrier_hz: f64,
-    strength: Option<Strength>,
-    shadowing: [&ShadowField; 2],
-) -> f64 {
-    let at = ends[1].1;
-    loss_given_shadowing(world, ends, carrier_hz, strength, || shadowing[0].at(at) + shadowing[1].at(at))
-}
-
-/// The same, where `shadowing` gives the sum of the two fields at the lower end.
-pub(crate) fn loss_given_shadowing(
     world: &World,
     ends: [(&Radio, Position); 2],
     carrier_hz: f64,
@@ -119,6 +120,7 @@ pub(crate) fn loss_given_shadowing(
         Some(Strength::LossDb(loss)) => loss,
         Some(Strength::SnrDb(snr)) => upper.power_dbm - noise_dbm(lower, world.occupied_bandwidth_hz) - snr,
         None => {
+            let from = world.image(from, to);
             let mut loss = path_loss_db(
                 world.path_loss,
                 distance(from, to),
@@ -128,6 +130,9 @@ pub(crate) fn loss_given_shadowing(
             if world.shadowing_db != 0.0 {
                 // Equal shares of the two fields correlate different sites by one half.
                 loss += world.shadowing_db * FRAC_1_SQRT_2 * shadowing();
+            }
+            if lower.role == Role::Mobile {
+                loss += world.penetration_db;
             }
             loss - antenna_gain_db(upper, from, to) - antenna_gain_db(lower, to, from)
         }
@@ -166,6 +171,12 @@ fn path_loss_db(model: PathLoss, distance_m: f64, carrier_hz: f64, heights_m: [f
     };
     // Close by, a fitted line would promise less loss than free space.
     fitted.max(free_space(distance_m))
+}
+
+/// The value below which a Laplacian distribution of unit variance has that share.
+pub(crate) fn laplacian(share: f32) -> f32 {
+    let tail = (2.0 * share.min(1.0 - share)).max(f32::EPSILON);
+    (tail.ln() * std::f32::consts::FRAC_1_SQRT_2).copysign(share - 0.5)
 }
 
 fn antenna_gain_db(radio: &Radio, at: Position, target: Position) -> f64 {
@@ -208,5 +219,28 @@ impl ShadowField {
         let sum: f64 =
             self.waves.iter().map(|[east, north, phase]| (east * x + north * y + phase).cos()).sum();
         sum * (2.0 / SHADOWING_WAVES as f64).sqrt()
+    }
+}
+
+/// The last values of the shadowing fields. They cost most of a budget, and a node's links share them.
+#[derive(Default)]
+pub(crate) struct Shadows<'a> {
+    common: Option<(Position, f64)>,
+    site: Option<(&'a str, Position, f64)>,
+}
+
+impl<'a> Shadows<'a> {
+    /// The sum of the common field and that of the site `name`, at a place.
+    pub fn at(
+        &mut self,
+        common: &ShadowField,
+        name: &'a str,
+        site: Option<&ShadowField>,
+        at: Position,
+    ) -> f64 {
+        self.common.take_if(|(place, _)| *place != at);
+        self.site.take_if(|(site, place, _)| (*site, *place) != (name, at));
+        self.common.get_or_insert_with(|| (at, common.at(at))).1
+            + self.site.get_or_insert_with(|| (name, at, site.map_or(0.0, |field| field.at(at)))).2
     }
 }

@@ -6,10 +6,11 @@ use dot16_dsp::{IqBlock, Kernel, Noise, Packer, PooledNoise, Rng, Sample, TILE, 
 use rand::SeedableRng;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use crate::path::{CHUNK, Path};
-use crate::propagation::power_ratio;
+use crate::detail::Thinner;
+use crate::path::Path;
 use crate::scene::{Arrival, Scene};
 use crate::station::Oscillator;
+use crate::taps::{CHUNK, Taps};
 
 /// A block's full scale is this far above the root sum of squares of its signals' mean peaks. Fading and
 /// beamforming seldom exceed it.
@@ -29,6 +30,7 @@ pub(crate) struct Listening {
 #[derive(Default)]
 pub(crate) struct Receiver {
     arrivals: Vec<Arrival>,
+    thinner: Thinner,
     paths: Vec<Path>,
     /// The radio's own transmissions, counted from the start of the window.
     deaf: Vec<Range<usize>>,
@@ -66,7 +68,7 @@ impl Receiver {
         self.find_paths(scene, station, listening);
         let peaks = self.arrivals.iter().map(|arrival| {
             let signal = &scene.signals[arrival.signal];
-            arrival.gain * signal.peak.powi(2) * signal.antennas.len() as f64
+            arrival.link.gain * signal.peak.powi(2) * signal.antennas.len() as f64
         });
         let noise = radio.noise_mw.sqrt();
         let guess = (HEADROOM * peaks.sum::<f64>().sqrt() + NOISE_CREST * noise) as f32;
@@ -88,12 +90,19 @@ impl Receiver {
         let mut noise = Thermal::new(scene.kernel, scene.world.tuning.pool_noise, Rng::seed_from_u64(seed));
         let mixer = listening.oscillator.down(scene.kernel, window.start);
         let mut packer = Packer::new(mixer, radio.antennas, len, full_scale);
+        let [mut own, mut shared] = [(); 2].map(|()| Taps::new(scene.kernel, radio.antennas));
         for start in (0..len).step_by(CHUNK * TILE) {
             let end = len.min(start + CHUNK * TILE);
             let tiles = (end - start).div_ceil(TILE);
+            let chunk = start / TILE..start / TILE + tiles;
             for path in &mut self.paths[..self.arrivals.len()] {
-                path.add(scene, start / TILE, &mut self.sums);
+                if path.shares_pass(&chunk) {
+                    path.gather(scene, chunk.start, &mut shared);
+                } else {
+                    path.add(scene, &chunk, &mut own, &mut self.sums);
+                }
             }
+            shared.add_to(&mut self.sums, 0..tiles);
             for (antenna, sums) in self.sums.iter_mut().enumerate() {
                 for deaf in &self.deaf {
                     silence(sums, deaf.start.clamp(start, end) - start..deaf.end.clamp(start, end) - start);
@@ -115,15 +124,9 @@ impl Receiver {
         self.arrivals.clear();
         let signals = 0..scene.signals.len();
         self.arrivals.extend(signals.filter_map(|signal| scene.arrival(signal, station, carrier_hz, window)));
-        // The weakest come first, which also rounds least. Ties keep the order of identity.
-        let power = |arrival: &Arrival| arrival.gain * scene.signals[arrival.signal].power_mw;
-        self.arrivals.sort_by(|a, b| power(a).total_cmp(&power(b)));
-        let below = scene.world.tuning.prune_below_noise_db;
-        let mut allowance = below.map_or(0.0, |db| scene.stations[station].noise_mw * power_ratio(-db));
-        self.arrivals.retain(|arrival| {
-            allowance -= power(arrival);
-            allowance < 0.0
-        });
+        let radio = &scene.stations[station];
+        let chance = xxh3_64_with_seed(&window.start.to_le_bytes(), !radio.key) as f64 / u64::MAX as f64;
+        self.thinner.thin(scene, &mut self.arrivals, radio.noise_mw, window, chance);
 
         if self.paths.len() < self.arrivals.len() {
             self.paths.resize_with(self.arrivals.len(), Path::default);

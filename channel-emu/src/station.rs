@@ -1,6 +1,6 @@
 //! The medium's state for one radio: its place and its oscillator.
 
-use dot16_core::world::{Radio, World};
+use dot16_core::world::{Position, Radio, World};
 use dot16_dsp::{Kernel, Mixer, Sample};
 use rand::Rng as _;
 
@@ -22,6 +22,8 @@ pub(crate) struct Station {
     /// At the start and the end of the round.
     pub fixes: [Fix; 2],
     pub oscillator: Oscillator,
+    /// When its last burst began.
+    pub last_sent: Option<Sample>,
 }
 
 impl Station {
@@ -37,10 +39,16 @@ impl Station {
             fixes: [mover.fix(); 2],
             mover,
             oscillator: unset,
+            last_sent: None,
             radio,
         };
         station.tune(world, 0, station.radio.frequency_hz);
         station
+    }
+
+    /// Where it is as the round begins.
+    pub fn position(&self) -> Position {
+        self.fixes[0].position
     }
 
     /// Sets the radio to `frequency_hz`, by its own oscillator, from `at` on. The phase does not jump.

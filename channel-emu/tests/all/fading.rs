@@ -62,10 +62,14 @@ fn the_doppler_spectrum_is_classical() {
 
 #[test]
 fn links_are_reciprocal_between_unequal_arrays() {
-    for fading in [Fading::None, Fading::Rician, Fading::VehB] {
+    let spread = (Fading::PedB, Some(15.0));
+    for (fading, angular_spread_deg) in
+        [(Fading::None, None), (Fading::Rician, None), (Fading::VehB, None), spread]
+    {
         let base = Radio { antennas: 8, azimuth_deg: 20.0, ..radio(1, 0.0) };
         let mobile = Radio { antennas: 3, azimuth_deg: 75.0, speed_mps: 30.0, ..radio(2, 500.0) };
-        let world = World { fading, shadowing_db: 8.0, ..plain_world(vec![base, mobile]) };
+        let world =
+            World { fading, angular_spread_deg, shadowing_db: 8.0, ..plain_world(vec![base, mobile]) };
         let response = |from: NodeId, antenna: usize, to: NodeId| {
             let radios = vec![sends(from, burst(9000, 1 << antenna, &[Iq::ONE])), listens(to, 9000..9300)];
             hear(&mut Medium::new(world.clone()), 0..20_000, radios)

@@ -108,3 +108,31 @@ fn random_waypoints_roam_their_disc_at_the_radios_speed() {
         track.windows(2).map(|two| (two[1][0] - two[0][0]).hypot(two[1][1] - two[0][1])).collect();
     assert!(steps.iter().all(|step| *step < 10.001) && steps.iter().sum::<f64>() > 9.5 * 2000.0);
 }
+
+#[test]
+fn penetration_falls_on_modelled_links_to_mobiles_alone() {
+    let relay = Radio { role: Role::Relay, ..radio(3, 700.0) };
+    let radios = vec![radio(1, 0.0), radio(2, 300.0), relay, radio(4, 900.0)];
+    let open = World { links: vec![loss([BASE, NodeId(4)], 100.0)], ..plain_world(radios) };
+    let indoors = World { penetration_db: 12.0, ..open.clone() };
+    for (a, b, more) in [(1, 2, 12.0), (2, 3, 12.0), (1, 3, 0.0), (1, 4, 0.0)] {
+        assert_near(loss_db(&indoors, a, b) - loss_db(&open, a, b), more, 1e-9);
+    }
+}
+
+#[test]
+fn a_world_that_wraps_is_heard_from_the_nearest_image() {
+    let sector = Radio { gain_dbi: 17.0, beamwidth_deg: Some(70.0), ..radio(1, 0.0) };
+    let heard = |wrap: Option<Position>, position: Position| {
+        let world = World { wrap, ..plain_world(vec![sector.clone(), Radio { position, ..radio(2, 0.0) }]) };
+        let radios = vec![sends(BASE, burst(0, 1, &[Iq::ONE])), listens(MOBILE, 0..500)];
+        samples(&hear(&mut Medium::new(world), 0..500, radios), 0)
+    };
+    let near = heard(None, [900.0, 500.0]);
+    let (across, up) = (2000.0, 4000.0 * 0.75f64.sqrt());
+    for [east, north] in [[0.0, 0.0], [4000.0, 0.0], [-across, up], [-across, -up], [40_000.0 + across, up]] {
+        let wrapped = heard(Some([4000.0, 0.0]), [900.0 + east, 500.0 + north]);
+        let error: Vec<Iq> = wrapped.iter().zip(&near).map(|(a, b)| a - b).collect();
+        assert!(power_db(&error) < power_db(&near) - 60.0, "{east} east and {north} north");
+    }
+}

@@ -1,11 +1,13 @@
 //! The channel emulator, seen from outside.
 
+mod arrays;
 mod fading;
 mod geometry;
 mod hub;
 mod models;
 mod radios;
 mod shortcuts;
+mod thinning;
 
 use std::ops::Range;
 

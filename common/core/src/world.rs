@@ -9,6 +9,9 @@ pub use crate::models::{DelayProfile, Fading, LossLaw, OwnProfile, PathLoss};
 /// East and north, in metres.
 pub type Position = [f64; 2];
 
+/// The usual distance between antennas, in wavelengths.
+pub const HALF_WAVELENGTH: f64 = 0.5;
+
 /// Radios, and what lies between them.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct World {
@@ -30,6 +33,12 @@ pub struct World {
     pub profiles: Vec<OwnProfile>,
     /// The standard deviation of log-normal shadowing.
     pub shadowing_db: f64,
+    /// A loss on every modelled link to a mobile.
+    pub penetration_db: f64,
+    /// The RMS spread of scattered power about the true bearing at a base station; `None` if antennas fade apart.
+    pub angular_spread_deg: Option<f64>,
+    /// The step by which the world repeats. So it does by that step turned through each multiple of 60°.
+    pub wrap: Option<Position>,
     /// Every radio, in order of identity.
     pub radios: Vec<Radio>,
     /// Links that depart from the models.
@@ -43,6 +52,32 @@ pub struct World {
 }
 
 impl World {
+    /// What to add to `place` for its image that is nearest to `seen_from`. Zero unless the world wraps around.
+    pub fn image_shift(&self, place: Position, seen_from: Position) -> Position {
+        let Some(u) = self.wrap else { return [0.0; 2] };
+        let (sin, cos) = (0.75f64.sqrt(), 0.5);
+        let v = [u[0] * cos - u[1] * sin, u[0] * sin + u[1] * cos];
+        let to = [seen_from[0] - place[0], seen_from[1] - place[1]];
+        let cross = |a: Position, b: Position| a[0] * b[1] - a[1] * b[0];
+        let (i, j) = ((cross(to, v) / cross(u, v)).floor(), (cross(u, to) / cross(u, v)).floor());
+        let corners = [(i, j), (i + 1.0, j), (i, j + 1.0), (i + 1.0, j + 1.0)];
+        let shifts = corners.map(|(i, j)| [i * u[0] + j * v[0], i * u[1] + j * v[1]]);
+        let miss = |shift: &Position| (to[0] - shift[0]).powi(2) + (to[1] - shift[1]).powi(2);
+        shifts.into_iter().min_by(|a, b| miss(a).total_cmp(&miss(b))).unwrap_or_default()
+    }
+
+    /// The image of `place` that is nearest to `seen_from`.
+    pub fn image(&self, place: Position, seen_from: Position) -> Position {
+        let shift = self.image_shift(place, seen_from);
+        [place[0] + shift[0], place[1] + shift[1]]
+    }
+
+    /// The shortest way between two places, in metres.
+    pub fn distance(&self, a: Position, b: Position) -> f64 {
+        let a = self.image(a, b);
+        (a[0] - b[0]).hypot(a[1] - b[1])
+    }
+
     /// The name of a built-in fading model, or of one of its own profiles.
     pub fn fading_name(&self, fading: Fading) -> &str {
         match fading {
@@ -62,13 +97,36 @@ pub struct Tuning {
     pub pool_noise: bool,
     /// Whether slow fading is updated less often than every 64 samples.
     pub hold_gains: bool,
+    /// Whether a path that is weak beside a receiver's interference and noise keeps only its strongest taps.
+    pub thin_taps: bool,
+    /// Whether a few of the paths that are too weak to be measured stand in for all of them.
+    pub thin_paths: bool,
     /// The most threads that compute a round; 0 for one on each core. It changes no result.
     pub threads: usize,
 }
 
+impl Tuning {
+    /// No shortcut at all.
+    pub const EXACT: Self = Self {
+        prune_below_noise_db: None,
+        pool_noise: false,
+        hold_gains: false,
+        thin_taps: false,
+        thin_paths: false,
+        threads: 0,
+    };
+}
+
 impl Default for Tuning {
     fn default() -> Self {
-        Self { prune_below_noise_db: Some(35.0), pool_noise: true, hold_gains: true, threads: 0 }
+        Self {
+            prune_below_noise_db: Some(35.0),
+            pool_noise: true,
+            hold_gains: true,
+            thin_taps: true,
+            thin_paths: true,
+            threads: 0,
+        }
     }
 }
 
@@ -134,8 +192,12 @@ pub struct Radio {
     pub role: Role,
     /// For a relay, the cell through which its backhaul mail passes.
     pub parent: Option<NodeId>,
-    /// Its antennas, on a line at half a wavelength.
+    /// Its antennas, on a line.
     pub antennas: u8,
+    /// The distance between them, in wavelengths.
+    pub antenna_spacing: f64,
+    /// The fading of its links, in place of the world's.
+    pub fading: Option<Fading>,
     /// The direction that the array faces, in degrees anticlockwise from +x.
     pub azimuth_deg: f64,
     /// Each antenna's gain at its best.

@@ -6,6 +6,7 @@ mod approx;
 mod block;
 mod convert;
 mod delay;
+mod density;
 mod fft;
 mod kernel;
 mod mixer;
@@ -18,6 +19,7 @@ mod units;
 
 pub use block::{BlockError, IqBlock};
 pub use delay::{MOST_TAPS, TILE, Tile, Word, add_delayed};
+pub use density::DensityMeter;
 pub use fft::Fft;
 pub use kernel::{Kernel, Level};
 pub use mixer::Mixer;

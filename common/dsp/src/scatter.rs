@@ -11,6 +11,8 @@ const WAVES: usize = 16;
 const LANES: usize = 16;
 /// Cosines and distances in wavelengths have this many steps to 1, so that their product is a 32-bit phase.
 const FIXED_ONE: f32 = 65_536.0;
+/// A whole turn of such a phase.
+const TURN: f64 = u32::MAX as f64 + 1.0;
 
 /// Independent fading processes of unit power between two moving ends, each with the classical spectrum.
 ///
@@ -44,10 +46,42 @@ impl Scatter {
             let first = (process * 2 * WAVES) as u32;
             for (part, wave) in (0..).zip(&mut self.groups[process / LANES]) {
                 let other_part = hash(!key, first + WAVES as u32).wrapping_add(5 * part) % WAVES as u32;
-                let within = f64::from(hash(!key, first + part)) / (f64::from(u32::MAX) + 1.0);
+                let within = f64::from(hash(!key, first + part)) / TURN;
                 let turns = turns(process, (f64::from(other_part) + within) / WAVES as f64).fract();
                 let phase = &mut wave.phases[process % LANES];
-                *phase = phase.wrapping_add((turns * (f64::from(u32::MAX) + 1.0)) as i64 as u32);
+                *phase = phase.wrapping_add((turns * TURN) as i64 as u32);
+            }
+        }
+    }
+
+    /// Makes the first `count` processes those of a line of `antennas`, whose processes lie `stride` apart. They all
+    /// get the waves of the first antenna, and for a wave each antenna leads the one before by `lead(share)` turns.
+    /// The shares lie one in each equal part of 0 to 1, and depend on `key` alone.
+    pub fn steer(
+        &mut self,
+        key: u64,
+        count: usize,
+        [antennas, stride]: [usize; 2],
+        lead: impl Fn(f32) -> f32,
+    ) {
+        let key = key.rotate_left(17);
+        let leads: [u32; WAVES] = std::array::from_fn(|part| {
+            let within = ((hash(key, part as u32) >> 16) as f32 + 0.5) / FIXED_ONE;
+            (f64::from(lead((part as f32 + within) / WAVES as f32)) * TURN) as i64 as u32
+        });
+        for process in 0..count {
+            let antenna = process / stride % antennas;
+            let first = process - antenna * stride;
+            // Which wave comes from where is unrelated to its Doppler shift.
+            let order = hash(key, (WAVES + first) as u32) as usize;
+            let (start, step) = (order % WAVES, (order / WAVES % WAVES) | 1);
+            for part in (0..WAVES).filter(|_| antenna > 0) {
+                let (from, lane) = (&self.groups[first / LANES][part], first % LANES);
+                let lead = leads[(start + step * part) % WAVES].wrapping_mul(antenna as u32);
+                let (phase, cosines) = (from.phases[lane], [from.cosines[0][lane], from.cosines[1][lane]]);
+                let (to, lane) = (&mut self.groups[process / LANES][part], process % LANES);
+                to.phases[lane] = phase.wrapping_add(lead);
+                [to.cosines[0][lane], to.cosines[1][lane]] = cosines;
             }
         }
     }

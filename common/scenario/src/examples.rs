@@ -50,6 +50,7 @@ pub fn examples() -> &'static [Example] {
         "storm",
         "handover-storm",
         "voip-capacity",
+        "evaluation",
         "bench-1",
         "bench-8",
         "bench-80",

@@ -64,6 +64,12 @@ section! {
         fading: FadingKey = fading().or("ped-b"),
         /// The standard deviation of log-normal shadowing.
         shadowing: f64 = quantity(Dimension::Ratio, "0dB", "20dB").or("0dB"),
+        /// The loss of walls and cables, on every link to a mobile that no `[[link]]` gives a strength.
+        penetration: f64 = quantity(Dimension::Ratio, "0dB", "100dB").or("0dB"),
+        /// Whether a grid of 7 or 19 `sites` repeats on all sides, so that it has no edge.
+        wrap_around: Placed<bool> = boolean().placed().or("false"),
+        /// The RMS spread of scattered power about the true bearing, at a base station. Without it, antennas fade apart.
+        angular_spread: Option<f64> = quantity(Dimension::Angle, "0deg", "90deg").optional(),
     }
 }
 
@@ -178,6 +184,8 @@ section! {
 
 section! {
     struct TuningKeys {
+        /// Turns every shortcut off, whatever the other keys say.
+        exact: bool = boolean().or("false"),
         /// Whether the weakest paths into a receiver are left out.
         prune: bool = boolean().or("true"),
         /// How far the summed mean power of those paths stays under the receiver's thermal noise.
@@ -186,6 +194,10 @@ section! {
         pool_noise: bool = boolean().or("true"),
         /// Whether slow fading is updated less often than every 64 samples.
         hold_gains: bool = boolean().or("true"),
+        /// Whether a path that is weak beside a receiver's interference and noise keeps only its strongest taps.
+        thin_taps: bool = boolean().or("true"),
+        /// Whether a few of the paths that are too weak to be measured stand in for all of them.
+        thin_paths: bool = boolean().or("true"),
         /// The most threads that compute the channel; 0 for one on each core. It changes no result.
         threads: usize = integer(0..=1024).or("0"),
     }

@@ -8,7 +8,9 @@ use super::declare::section;
 use super::network::{FadingKey, fading};
 use super::{AirKeys, HandoverKeys, ZoneKeys, frequency, period, power, time};
 use crate::limits::MOBILES;
-use crate::read::kind::{Kind, boolean, choice, integer, list, name, path, position, quantity, table, text};
+use crate::read::kind::{
+    Kind, boolean, choice, integer, list, name, path, plain_number, position, quantity, table, text,
+};
 use crate::read::units::Dimension;
 
 /// The most mobiles that a cell admits.
@@ -68,8 +70,10 @@ section! {
         azimuth: f64 = quantity(Dimension::Angle, "-360deg", "360deg").or("0deg"),
         /// Each cell's power, over all its antennas.
         power: f64 = power().or("46dBm"),
-        /// Antennas in each cell, on a line at half a wavelength.
+        /// Antennas in each cell, on a line.
         antennas: u8 = choice(&[("2", 2), ("4", 4), ("8", 8)]).or("2"),
+        /// The distance between them, in wavelengths. It bears on a line of sight, and on an `angular_spread`.
+        antenna_spacing: f64 = plain_number(0.1, 20.0).or("0.5"),
         /// Each antenna's gain. By default 11dBi, or 17dBi with sectors.
         gain: Option<f64> = gain().optional(),
         /// Its receiver's noise figure.
@@ -160,6 +164,11 @@ section! {
         position: Option<Position> = position().optional(),
         /// Makes the group NAME-1, NAME-2, …
         count: Option<usize> = integer(1..=MOBILES as i128).optional(),
+        /// In place of `count` and `position`: members are dropped evenly over the grid, until each base station's cell is
+        /// the best one for that many.
+        per_cell: Option<usize> = integer(1..=MAX_CAPACITY.into()).optional(),
+        /// The fading of its links. By default, that of `[channel]`.
+        fading: Option<FadingKey> = fading().optional(),
         /// Drops each member in this disc around `position`, 35 m or more from any base station.
         radius: Option<f64> = radius(),
         /// It sets the Doppler spread. The mobile moves only with a `route`, `roam` or `trace`. By default 3km/h, or a

@@ -2,7 +2,7 @@
 
 use dot16_core::config::{AirOptions, CellConfig, HandoverOptions};
 use dot16_core::relay::{MAX_DISTANCE_M, MAX_RELAYS_PER_5MHZ, RelayConfig, ZoneConfig};
-use dot16_core::world::{Motion, Position, Radio, Role};
+use dot16_core::world::{HALF_WAVELENGTH, Motion, Position, Radio, Role};
 use dot16_core::{NodeId, Tracing};
 use dot16_dsp::Sample;
 use dot16_phy::numerology::FRAMES_PER_SECOND;
@@ -12,7 +12,7 @@ use super::conflicts::{Conflict, conflict};
 use super::motion::{Course, Travel, draw_clock, script_power};
 use super::names::Wanted;
 use super::planning::{CellRequest, centre};
-use super::{Deployment, distance, too_many};
+use super::{Deployment, grid, too_many};
 use crate::error::{Error, Result};
 use crate::keys::{AirKeys, BsKeys, CELL_IDS, HandoverKeys, RsKeys, ZoneKeys};
 use crate::limits::CELLS;
@@ -21,7 +21,6 @@ use crate::read::kind::Places;
 use crate::read::movement::Wishes;
 
 const SECTOR_BEAMWIDTH_DEG: f64 = 70.0;
-const DEFAULT_SPACING_M: f64 = 1500.0;
 
 impl Deployment<'_> {
     /// Adds every cell, and returns what was asked of each. IDs, capacities and neighbours are left to be planned.
@@ -63,7 +62,7 @@ impl Deployment<'_> {
             Some(_) => self.names.claim_for_radio(&keys.name, origin)?,
             None => keys.places.refuse(&["spacing"], "without `sites`")?,
         }
-        for (index, step) in hexagon().take(keys.sites.unwrap_or(1)).enumerate() {
+        for (index, (step, position)) in grid::sites(keys).enumerate() {
             let site =
                 keys.sites.map_or_else(|| keys.name.clone(), |_| format!("{}-{}", keys.name, index + 1));
             let group = (keys.sectors > 1).then_some(site.as_str());
@@ -84,6 +83,8 @@ impl Deployment<'_> {
                     role: Role::Base,
                     parent: None,
                     antennas: keys.antennas,
+                    antenna_spacing: keys.antenna_spacing,
+                    fading: None,
                     azimuth_deg: keys.azimuth + 120.0 * sector as f64,
                     gain_dbi: keys.gain.unwrap_or(if group.is_some() { 17.0 } else { 11.0 }),
                     beamwidth_deg: group.map(|_| SECTOR_BEAMWIDTH_DEG),
@@ -92,7 +93,7 @@ impl Deployment<'_> {
                     noise_figure_db: keys.noise_figure,
                     clock_error_ppm: 0.0,
                     clock_offset: -((self.plan.numerology.rtg() / 2) as Sample),
-                    position: grid_position(keys.position, keys.spacing.unwrap_or(DEFAULT_SPACING_M), step),
+                    position,
                     height_m: keys.height.unwrap_or(MAST_HEIGHT_M),
                     speed_mps: 0.0,
                     motion: Motion::Fixed,
@@ -165,6 +166,8 @@ impl Deployment<'_> {
             role: Role::Relay,
             parent: Some(parent),
             antennas: 2,
+            antenna_spacing: HALF_WAVELENGTH,
+            fading: None,
             azimuth_deg: 0.0,
             gain_dbi: keys.gain,
             beamwidth_deg: None,
@@ -188,6 +191,7 @@ impl Deployment<'_> {
     fn parent(&self, keys: &RsKeys, position: Position) -> Result<&Radio> {
         let cells = Wanted::BASE.all(&self.plan, &keys.parent, keys.places.at("parent"))?;
         let radio = |index: usize| &self.plan.world.radios[usize::from(cells[index].id.0) - 1];
+        let distance = |a, b| self.plan.world.distance(a, b);
         let nearer = |a: &Radio, b: &Radio| distance(centre(a), position) < distance(centre(b), position);
         let parent = (1..cells.len())
             .map(radio)
@@ -316,23 +320,4 @@ pub(super) fn zone_config(keys: &ZoneKeys) -> ZoneConfig {
         df_hz: keys.df as f32,
         ranging_period_frames: (keys.ranging_period * f64::from(FRAMES_PER_SECOND)).round() as u16,
     }
-}
-
-/// The steps east and north-east to each point of a hexagonal grid: the centre, then ring after ring,
-/// anticlockwise from the east.
-fn hexagon() -> impl Iterator<Item = (i32, i32)> {
-    const CORNERS: [(i32, i32); 6] = [(1, 0), (0, 1), (-1, 1), (-1, 0), (0, -1), (1, -1)];
-    let ring = |ring: i32| {
-        (0..6 * ring).map(move |index| {
-            let (side, along) = ((index / ring) as usize, index % ring);
-            let (corner, edge) = (CORNERS[side], CORNERS[(side + 2) % 6]);
-            (ring * corner.0 + along * edge.0, ring * corner.1 + along * edge.1)
-        })
-    };
-    std::iter::once((0, 0)).chain((1..).flat_map(ring))
-}
-
-fn grid_position(centre: Position, spacing: f64, (east, north_east): (i32, i32)) -> Position {
-    let (east, north_east) = (f64::from(east), f64::from(north_east));
-    [centre[0] + spacing * (east + north_east / 2.0), centre[1] + spacing * north_east * 0.75f64.sqrt()]
 }

@@ -1,11 +1,11 @@
-//! The scenario's own profiles, and the heights that path loss uses.
+//! The scenario's own profiles, its shortcuts, and the heights that path loss uses.
 
-use dot16_core::world::{Fading, LossLaw, OwnProfile};
+use dot16_core::world::{Fading, LossLaw, OwnProfile, Tuning};
 
 use super::names::Names;
 use super::too_many;
 use crate::error::{Origin, Result, excerpt};
-use crate::keys::{FadingKey, ProfileKeys, Scenario};
+use crate::keys::{FadingKey, ProfileKeys, Scenario, TuningKeys};
 use crate::limits::TAPS;
 use crate::plan::Plan;
 use crate::read::document::Item;
@@ -37,6 +37,15 @@ pub(super) fn profiles(all: &[ProfileKeys]) -> Result<Vec<OwnProfile>> {
         Ok(OwnProfile { name: name.clone(), taps: taps.collect(), k_factor })
     };
     all.iter().map(profile).collect()
+}
+
+pub(super) fn tuning(keys: &TuningKeys) -> Tuning {
+    let TuningKeys { pool_noise, hold_gains, thin_taps, thin_paths, threads, .. } = *keys;
+    if keys.exact {
+        return Tuning { threads, ..Tuning::EXACT };
+    }
+    let prune_below_noise_db = keys.prune.then_some(keys.prune_below_noise);
+    Tuning { prune_below_noise_db, pool_noise, hold_gains, thin_taps, thin_paths, threads }
 }
 
 /// The built-in model or the profile that a key names.

@@ -2,21 +2,19 @@
 
 use dot16_core::Tracing;
 use dot16_core::config::MobileConfig;
-use dot16_core::world::{Position, Radio, Role};
+use dot16_core::world::{HALF_WAVELENGTH, Position, Radio, Role};
 use dot16_dsp::stream;
 use rand::Rng as _;
 
-use super::channel::MOBILE_HEIGHT_M;
+use super::channel::{self, MOBILE_HEIGHT_M};
 use super::motion::{Course, Travel, draw_clock, script_power, shifted};
-use super::{Deployment, distance, too_many, towards};
+use super::{Deployment, grid, too_many, towards};
 use crate::error::Result;
 use crate::keys::{Arrival, MsKeys};
 use crate::limits::{CELLS, MOBILES};
 use crate::plan::NodeConfig;
 use crate::read::movement::Wishes;
 
-/// No mobile is dropped nearer to a base station.
-const KEEP_OUT_M: f64 = 35.0;
 const WALKING_MPS: f64 = 3.0 * (1.0 / 3.6);
 const DROP_ATTEMPTS: usize = 1000;
 
@@ -37,17 +35,26 @@ impl Deployment<'_> {
         };
         let travel =
             Travel { position: *position, speed, route, r#loop: *r#loop, roam: *roam, trace, wishes, places };
-        let courses = self.routes.courses(&self.plan, &travel, keys.count.unwrap_or(1))?;
+        let frequencies_hz = carriers(keys, cells)?;
+        let fading =
+            keys.fading.as_ref().map(|key| channel::fading(&self.plan.world.profiles, key)).transpose()?;
+        let courses = match keys.per_cell {
+            Some(each) => self.courses_per_cell(keys, each, &travel, &frequencies_hz)?,
+            None => self.routes.courses(&self.plan, &travel, keys.count.unwrap_or(1))?,
+        };
         let has_movers = courses.len() > 1;
         if has_movers {
             places.refuse(&["count"], "beside a `trace` of several movers")?;
         }
         let count = keys.count.unwrap_or(courses.len());
         if self.plan.nodes.len() - cells.len() + count > MOBILES {
-            return Err(too_many(places.at("count"), "mobiles", MOBILES));
+            return Err(too_many(
+                places.at(if keys.per_cell.is_some() { "per_cell" } else { "count" }),
+                "mobiles",
+                MOBILES,
+            ));
         }
-        let frequencies_hz = carriers(keys, cells)?;
-        let group = (keys.count.is_some() || has_movers).then_some(keys.name.as_str());
+        let group = (keys.count.or(keys.per_cell).is_some() || has_movers).then_some(keys.name.as_str());
         if let Some(group) = group {
             self.names.claim_for_radio(group, places.at("name"))?;
         }
@@ -66,6 +73,8 @@ impl Deployment<'_> {
                 role: Role::Mobile,
                 parent: None,
                 antennas: 2,
+                antenna_spacing: HALF_WAVELENGTH,
+                fading,
                 azimuth_deg: 0.0,
                 gain_dbi: keys.gain,
                 beamwidth_deg: None,
@@ -95,17 +104,37 @@ impl Deployment<'_> {
         Ok(())
     }
 
+    /// A course for each member of a group that has `each` in every cell.
+    fn courses_per_cell(
+        &mut self,
+        keys: &MsKeys,
+        each: usize,
+        travel: &Travel,
+        carriers_hz: &[f64],
+    ) -> Result<Vec<Course>> {
+        keys.places.refuse(&["count", "position", "radius", "route", "trace"], "beside `per_cell`")?;
+        if each * self.plan.world.radios.iter().filter(|radio| radio.role == Role::Base).count() > MOBILES {
+            return Err(too_many(keys.places.at("per_cell"), "mobiles", MOBILES));
+        }
+        let mut courses = Vec::new();
+        for point in grid::drop_per_cell(self.scenario, &self.plan.world, keys, each, carriers_hz)? {
+            courses.extend(self.routes.courses(
+                &self.plan,
+                &Travel { position: Some(point), ..*travel },
+                1,
+            )?);
+        }
+        Ok(courses)
+    }
+
     /// A point drawn evenly from the group's disc, clear of every base station.
     fn drop_near(&self, centre: Position, keys: &MsKeys, name: &str, cells: &[Radio]) -> Result<Position> {
         let Some(radius) = keys.radius.filter(|&radius| radius > 0.0) else { return Ok(centre) };
         let mut rng = stream(self.plan.seed, &["drop", name]);
         let draw = || towards(centre, rng.random_range(0.0..360.0), radius * rng.random::<f64>().sqrt());
-        let is_clear = |point: &Position| {
-            cells.iter().all(|cell| cell.role != Role::Base || distance(cell.position, *point) >= KEEP_OUT_M)
-        };
+        let is_clear = |point: &Position| grid::is_clear(&self.plan.world, cells, *point);
         std::iter::repeat_with(draw).take(DROP_ATTEMPTS).find(is_clear).ok_or_else(|| {
-            let fault = format!("this disc has no room {KEEP_OUT_M}m or more from a base station");
-            keys.places.at("radius").error(fault).help("widen it, or move its position")
+            keys.places.at("radius").error(grid::no_room()).help("widen it, or move its position")
         })
     }
 

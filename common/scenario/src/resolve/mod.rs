@@ -6,6 +6,7 @@ mod checks;
 mod conflicts;
 pub(crate) mod events;
 mod flows;
+mod grid;
 mod interferers;
 mod mobiles;
 mod motion;
@@ -17,7 +18,7 @@ mod traffic;
 mod unused;
 
 use dot16_core::NodeId;
-use dot16_core::world::{Position, Radio, Rounds, Tuning, World};
+use dot16_core::world::{Position, Radio, Rounds, World};
 use dot16_dsp::Sample;
 use dot16_phy::numerology::{Numerology, SUBCARRIER_SPACING_HZ};
 
@@ -88,16 +89,14 @@ fn empty_plan(scenario: &Scenario) -> Result<Plan> {
             fading: channel::fading(&profiles, &channel.fading)?,
             profiles,
             shadowing_db: channel.shadowing,
+            penetration_db: channel.penetration,
+            angular_spread_deg: channel.angular_spread,
+            wrap: grid::wrap(scenario)?,
             radios: Vec::new(),
             links: Vec::new(),
             link_traces: Vec::new(),
             interferers: Vec::new(),
-            tuning: Tuning {
-                prune_below_noise_db: tuning.prune.then_some(tuning.prune_below_noise),
-                pool_noise: tuning.pool_noise,
-                hold_gains: tuning.hold_gains,
-                threads: tuning.threads,
-            },
+            tuning: channel::tuning(tuning),
         },
         nodes: Vec::new(),
         flows: Vec::new(),
@@ -165,10 +164,6 @@ fn span(plan: &Plan, start: f64, stop: Option<f64>, origin: &Origin) -> Result<(
 
 fn too_many(origin: &Origin, what: &str, limit: usize) -> Error {
     origin.error(format!("this passes the limit of {limit} {what}"))
-}
-
-fn distance(a: Position, b: Position) -> f64 {
-    (a[0] - b[0]).hypot(a[1] - b[1])
 }
 
 /// The point `metres` from `from`, at `degrees` anticlockwise from east.

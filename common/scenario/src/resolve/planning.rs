@@ -7,7 +7,7 @@ use dot16_core::config::Neighbour;
 use dot16_core::world::{Motion, PathLoss, Position, Radio, Role, World, WorldChange};
 use dot16_core::{Command, NodeId};
 
-use super::{distance, towards};
+use super::towards;
 use crate::error::Result;
 use crate::keys::{CELL_IDS, MAX_CAPACITY};
 use crate::plan::{Action, NodeConfig, Plan, SHORT_RANGE_M};
@@ -30,7 +30,7 @@ pub(super) struct CellRequest {
 /// Completes the configuration of each cell. `requests` has one entry for each, in order of identity.
 pub(super) fn plan_cells(plan: &mut Plan, requests: &[CellRequest]) -> Result<()> {
     let cells = &plan.world.radios[..requests.len()];
-    let ids = cell_ids(cells, requests)?;
+    let ids = cell_ids(&plan.world, cells, requests)?;
     let capacities = capacities(plan, cells);
     let distant = cells_with_distant_mobiles(&plan.world, cells);
     for (index, (node, radio)) in plan.nodes.iter_mut().zip(cells).enumerate() {
@@ -39,7 +39,7 @@ pub(super) fn plan_cells(plan: &mut Plan, requests: &[CellRequest]) -> Result<()
         }
         let Some(cell) = node.cell_mut() else { continue };
         let mut others: Vec<_> = cells.iter().zip(&ids).filter(|(other, _)| other.id != radio.id).collect();
-        others.sort_by_key(|(other, _)| distance(centre(other), centre(radio)).round() as u64);
+        others.sort_by_key(|(other, _)| plan.world.distance(centre(other), centre(radio)).round() as u64);
         cell.neighbours = others
             .iter()
             .map(|&(other, &cell_id)| Neighbour {
@@ -71,7 +71,7 @@ pub(super) fn centre(cell: &Radio) -> Position {
 
 /// Cells whose IDs are equal modulo 3 share their SCH's tones and their reuse partition. Each cell in turn,
 /// the one with the clearest choice first, takes the remainder that the cells around it use least.
-fn cell_ids(cells: &[Radio], requests: &[CellRequest]) -> Result<Vec<u8>> {
+fn cell_ids(world: &World, cells: &[Radio], requests: &[CellRequest]) -> Result<Vec<u8>> {
     let mut ids: Vec<Option<u8>> = vec![None; cells.len()];
     let mut crowding = vec![[0.0f64; 3]; cells.len()];
     // Rounded, so that symmetric cells tie.
@@ -115,7 +115,7 @@ fn cell_ids(cells: &[Radio], requests: &[CellRequest]) -> Result<Vec<u8>> {
         }
         ids[index] = Some(id);
         for (other, crowding) in cells.iter().zip(&mut crowding).filter(|(other, _)| is_co_channel(other)) {
-            crowding[usize::from(id % 3)] += distance(centre(other), centre(cell)).max(1.0).powi(-4);
+            crowding[usize::from(id % 3)] += world.distance(centre(other), centre(cell)).max(1.0).powi(-4);
         }
     }
 }
@@ -129,7 +129,7 @@ fn cells_with_distant_mobiles(world: &World, cells: &[Radio]) -> BTreeSet<NodeId
     let nearest = mobiles.filter_map(|mobile| {
         cells
             .iter()
-            .map(|cell| (distance(centre(cell), mobile.position), cell.id))
+            .map(|cell| (world.distance(centre(cell), mobile.position), cell.id))
             .min_by(|a, b| a.0.total_cmp(&b.0))
     });
     nearest.filter(|(metres, _)| *metres > SHORT_RANGE_M).map(|(_, cell)| cell).collect()
@@ -160,7 +160,7 @@ fn capacities(plan: &Plan, cells: &[Radio]) -> Vec<u16> {
     }
     let mut needs = vec![0; cells.len()];
     for mobile in mobiles {
-        let reach = |cell: &Radio| distance(centre(cell), mobile.position);
+        let reach = |cell: &Radio| plan.world.distance(centre(cell), mobile.position);
         let nearest = cells.iter().map(reach).fold(f64::INFINITY, f64::min);
         let roams = cells_change || mobile.motion != Motion::Fixed || unsettled.contains(&mobile.id);
         for (need, cell) in needs.iter_mut().zip(cells) {

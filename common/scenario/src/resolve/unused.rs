@@ -3,11 +3,11 @@
 //! They are warned of and not refused, as a `--set` or a sweep may give them their effect back.
 
 use dot16_core::config::Initiator;
-use dot16_core::world::{Position, Role};
+use dot16_core::world::{HALF_WAVELENGTH, Position, Role, WorldChange};
 
 use crate::error::Origin;
 use crate::keys::{Arrival, HandoverKeys, Scenario};
-use crate::plan::Plan;
+use crate::plan::{Action, Plan};
 use crate::read::document::Item;
 use crate::read::kind::{Places, Section};
 
@@ -54,6 +54,10 @@ pub(super) fn warnings(scenario: &Scenario, plan: &Plan) -> Vec<String> {
             name == keys.name || name.strip_prefix(&keys.name).is_some_and(|rest| rest.starts_with('-'))
         };
         let is_childless = !scenario.rs.iter().any(|relay| is_parent(&relay.parent));
+        let has_bearing = plan.world.angular_spread_deg.is_some() || has_line_of_sight(plan);
+        let is_spacing_idle = keys.antenna_spacing != HALF_WAVELENGTH && !has_bearing;
+        let why = "without an `angular_spread` or a line of sight, antennas fade apart";
+        all.add_if(is_spacing_idle, &keys.places, "antenna_spacing", &keys.name, why);
         all.add_if(is_childless, &keys.places, "relay_zone", &keys.name, "it is no relay's parent");
     }
     super::channel::warnings(scenario, plan)
@@ -61,6 +65,21 @@ pub(super) fn warnings(scenario: &Scenario, plan: &Plan) -> Vec<String> {
         .for_each(|(origin, warning)| all.add(origin, warning));
     all.of_tables(scenario, cells().count());
     all.0
+}
+
+/// Whether any link may have one.
+fn has_line_of_sight(plan: &Plan) -> bool {
+    let world = &plan.world;
+    let scripted = plan.events.iter().filter_map(|event| match &event.action {
+        Action::World(WorldChange::SetLink(link)) => Some(link),
+        _ => None,
+    });
+    let of_links = world.links.iter().chain(scripted).filter_map(|link| link.fading);
+    let of_ends = world.radios.iter().filter_map(|radio| radio.fading);
+    let of_interferers = world.interferers.iter().map(|interferer| interferer.fading);
+    let mut all = of_links.chain(of_ends).chain(of_interferers).chain([world.fading]);
+    all.any(|fading| fading.parameters().is_some_and(|model| model.k_factor > 0.0))
+        || world.profiles.iter().any(|profile| profile.k_factor > 0.0)
 }
 
 #[derive(Default)]
@@ -121,5 +140,6 @@ impl Warnings {
         }
         let is_bound_set = scenario.tuning.prune_below_noise != defaults.tuning.prune_below_noise;
         warn(!scenario.tuning.prune && is_bound_set, "`prune_below_noise` has no effect: `prune` is off");
+        warn(scenario.tuning.exact && is_bound_set, "`prune_below_noise` has no effect: `exact` is on");
     }
 }

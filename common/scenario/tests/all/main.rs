@@ -1,6 +1,7 @@
 //! Scenarios as users write them, loaded through the public interface.
 
 mod files;
+mod grid;
 mod meaning;
 mod refusals;
 
