@@ -115,7 +115,7 @@ def syntax(work: Path) -> None:
         assert sorted(names) == sorted(NAMES), names
         ports = [port for service in services.values() for port in service.get("ports", [])]
         assert len(ports) == 3 and all("127.0.0.1" in str(port) for port in ports), ports
-    run("docker", "stack", "config", "--compose-file", written(work, "--swarm", "--publish"))
+    run("docker", "stack", "config", "--compose-file", written(work, "--swarm", "--publish", "--mixers=3"))
     print("Compose 1 and 2 read the files, and Docker reads the stack")
 
 
@@ -178,7 +178,7 @@ def stack(file: Path) -> Iterator[None]:
 def swarm(work: Path) -> None:
     """A stack gives the local run's report, and in an endless one Swarm replaces a killed base station."""
     label = f"com.docker.swarm.service.name={PROJECT}_"
-    with stack(written(work, "--swarm", "--mixers=1")):
+    with stack(written(work, "--swarm", "--mixers=2")):
         compare_with_local_run(work, label + "orchestrator")
 
     def connected(count: int) -> bool:

@@ -21,6 +21,7 @@ struct Work {
 
 /// The beginning of one round. A process is sent its work once all of its nodes have been added.
 pub struct Dispatch<'a> {
+    round: u64,
     roster: &'a Roster,
     work: BTreeMap<PeerId, Work>,
     turn: Option<Input>,
@@ -29,18 +30,22 @@ pub struct Dispatch<'a> {
 
 impl<'a> Dispatch<'a> {
     /// The processes of the nodes in `ended` must drop their cores first.
-    pub fn new(roster: &'a Roster, ended: BTreeSet<NodeId>) -> Self {
+    pub fn new(round: u64, roster: &'a Roster, ended: BTreeSet<NodeId>) -> Self {
         let mut work = BTreeMap::<PeerId, Work>::new();
         for node in ended {
             if let Some(owner) = roster.owners.get(&node) {
                 work.entry(*owner).or_default().ended.push(node);
             }
         }
-        Self { roster, work, turn: None, awaited: BTreeSet::new() }
+        Self { round, roster, work, turn: None, awaited: BTreeSet::new() }
     }
 
     /// Takes a node's input, or the news that it has none.
-    pub fn add(&mut self, node: NodeId, input: Option<Input>) {
+    pub fn add(&mut self, node: NodeId, mut input: Option<Input>) {
+        if let Some(input) = input.as_mut().filter(|_| !self.roster.mixers.is_empty()) {
+            // Even a tapped node has had its samples from its mixer.
+            input.heard.iter_mut().for_each(|block| *block = block.emptied());
+        }
         if node == NodeId::ORCHESTRATOR {
             self.turn = input;
         } else if let Some(&owner) = self.roster.owners.get(&node) {
@@ -75,7 +80,7 @@ impl<'a> Dispatch<'a> {
             inputs.sort_by_key(|(node, _)| *node);
             let mut samples = Samples::default();
             let inputs = inputs.into_iter().map(|(node, input)| (node, samples.pack_input(input))).collect();
-            self.roster.members[&owner].send(&Down::Step { ended, inputs }, samples);
+            self.roster.members[&owner].send(&Down::Step { round: self.round, ended, inputs }, samples);
             self.awaited.insert(owner);
         }
     }

@@ -1,11 +1,12 @@
 //! The channel's side of its connections: every wait, with its deadline.
 
 use std::cell::RefCell;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::ErrorKind;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
+use dot16_core::NodeId;
 use dot16_node::host::ticker;
 use dot16_node::log;
 use dot16_node::socket::reminder_due;
@@ -45,11 +46,21 @@ pub struct Exchange {
     wait_s: u32,
     /// Ticks in the present wait.
     waited_s: u32,
+    /// The parcels that have been reported late since the last tick, and for how many seconds.
+    in_transit: BTreeMap<String, u32>,
 }
 
 impl Exchange {
     pub fn new(router: Router, roster: Roster, wait_s: u32) -> Self {
-        Self { router, ticker: ticker(), roster, health: Rc::default(), wait_s, waited_s: 0 }
+        Self {
+            router,
+            ticker: ticker(),
+            roster,
+            health: Rc::default(),
+            wait_s,
+            waited_s: 0,
+            in_transit: BTreeMap::new(),
+        }
     }
 
     /// Waits for the set-up and for every process that it calls for. The orchestrator decides for how long.
@@ -151,7 +162,12 @@ impl Exchange {
             Incoming::Message(id, frames) => {
                 let Some(member) = self.roster.members.get_mut(&id) else { return Ok(None) };
                 member.silent_s = 0;
-                match wire::decode(frames) {
+                match wire::decode(frames).inspect(|(_, samples)| member.count(samples)) {
+                    Ok((Up::Listening(address), _)) => member.address = Some(address),
+                    Ok((Up::Forward(to, parcel), samples)) => {
+                        self.roster.tell(to, &Down::Parcel(parcel), samples)
+                    }
+                    Ok((Up::Late(nodes, seconds), _)) => self.note_late_parcels(id, &nodes, seconds)?,
                     Ok((Up::Alive(usage), _)) => member.process.usage = usage,
                     Ok((Up::End(reason), _)) if self.roster.orchestrator == Some(id) => {
                         return Err(reason.map_or(Ending::Done, Ending::Broken));
@@ -164,9 +180,33 @@ impl Exchange {
         Ok(None)
     }
 
+    fn patience_s(&self) -> u32 {
+        self.roster.setup.as_ref().map_or(self.wait_s, |setup| setup.patience_s)
+    }
+
+    /// Keeps the deadline of the parcels of `nodes`, which `waiter` has awaited for so many `seconds`.
+    ///
+    /// It is longer than that of a silent process. So both ends are alive, and the connection between them is at fault.
+    fn note_late_parcels(&mut self, waiter: PeerId, nodes: &[NodeId], seconds: u32) -> Result<(), Ending> {
+        let name = |id: &PeerId| self.roster.members.get(id).map_or("", |member| &member.process.name);
+        let mixer = if self.roster.mixers.contains(&waiter) { name(&waiter) } else { "a mixer" }.to_owned();
+        let owners: BTreeSet<_> =
+            nodes.iter().filter_map(|node| self.roster.owners.get(node)).copied().collect();
+        self.in_transit.extend(
+            owners.iter().map(|id| {
+                (format!("the samples between {} and {mixer}", name(id)), seconds.saturating_add(1))
+            }),
+        );
+        if seconds > self.patience_s().saturating_add(1) {
+            let cause = format!("no samples have passed between it and {mixer} for {seconds} s");
+            owners.into_iter().try_for_each(|id| self.expel(id, &cause))?;
+        }
+        Ok(())
+    }
+
     fn tick(&mut self, awaited: impl FnOnce(&Roster) -> Vec<String>) -> Result<(), Ending> {
         self.waited_s += 1;
-        let patience_s = self.roster.setup.as_ref().map_or(self.wait_s, |setup| setup.patience_s);
+        let patience_s = self.patience_s();
         self.roster.members.values_mut().for_each(|member| member.silent_s += 1);
         let exempt =
             self.roster.setup.as_ref().filter(|setup| setup.supervised).and(self.roster.orchestrator);
@@ -175,11 +215,14 @@ impl Exchange {
             self.expel(id, &format!("it has been silent for {patience_s} s"))?;
         }
 
-        let awaited = awaited(&self.roster);
-        if reminder_due(self.waited_s) && !awaited.is_empty() {
+        let (mut awaited, in_transit) = (awaited(&self.roster), std::mem::take(&mut self.in_transit));
+        // Their reports come a tick late, and would miss the first reminder.
+        let waited_s = in_transit.values().copied().max().unwrap_or(self.waited_s);
+        awaited.extend(in_transit.into_keys());
+        if reminder_due(waited_s) && !awaited.is_empty() {
             log::info!("the channel is waiting for {}", log::list(&awaited));
         }
-        self.roster.tell_all(&Down::Waiting(awaited, self.waited_s));
+        self.roster.tell_all(&Down::Waiting(awaited, waited_s));
         self.publish_health();
         Ok(())
     }

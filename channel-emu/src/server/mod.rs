@@ -3,9 +3,11 @@
 mod dispatch;
 mod exchange;
 pub mod mixer;
+mod mixing;
 mod roster;
 mod rounds;
 mod session;
+mod shares;
 
 use anyhow::{Context, Result, bail};
 use dot16_node::metrics::Sheet;
@@ -37,7 +39,7 @@ pub async fn serve(
     let address = listener.as_ref().map(TcpListener::local_addr).transpose()?;
     let mut exchange = Exchange::new(router, Roster::new(token, address), wait_s);
     if let Some(listener) = listener {
-        let health = exchange.health.clone();
+        let (health, sample_bytes) = (exchange.health.clone(), exchange.roster.sample_bytes.clone());
         metrics::serve(listener, async move || {
             let (mut sheet, peers) = (Sheet::default(), health.borrow().processes.len().saturating_sub(1));
             sheet.gauge(
@@ -46,6 +48,8 @@ pub async fn serve(
                 &[],
                 Some(peers as f64),
             );
+            let help = "Bytes of samples that the channel has received and sent.";
+            sheet.count("channel_sample_bytes", help, &[], sample_bytes.get());
             sheet
         });
     }

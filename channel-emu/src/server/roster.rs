@@ -1,7 +1,9 @@
 //! Who is in a run: admission, nodes, deadlines and departures.
 
+use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::SocketAddr;
+use std::rc::Rc;
 
 use bytes::Bytes;
 use dot16_core::NodeId;
@@ -9,7 +11,9 @@ use dot16_core::world::Role;
 use dot16_node::host::Usage;
 use dot16_node::log;
 use dot16_node::transport::{Peer, PeerId};
-use dot16_node::wire::{self, Claim, Down, Health, Hello, NodeSpec, Process, Samples, Setup};
+use dot16_node::wire::{
+    self, Claim, Down, Health, Hello, MixerAddress, Mixing, NodeSpec, Process, Samples, Setup,
+};
 
 use dot16_node::token::Token;
 
@@ -20,11 +24,21 @@ pub struct Member {
     pub process: Process,
     /// Ticks since it last spoke.
     pub silent_s: u32,
+    pub machine: String,
+    /// Where it listens, if it is a mixer that has said so.
+    pub address: Option<MixerAddress>,
+    sample_bytes: Rc<Cell<u64>>,
 }
 
 impl Member {
     pub fn send(&self, message: &Down, samples: Samples) {
+        self.count(&samples);
         self.peer.send(wire::encode(message, samples));
+    }
+
+    /// Counts samples that pass between it and the channel.
+    pub fn count(&self, samples: &Samples) {
+        self.sample_bytes.update(|bytes| bytes + samples.bytes() as u64);
     }
 }
 
@@ -41,7 +55,10 @@ pub struct Roster {
     /// The nodes that have been taken or left since the last round began.
     pub changed: BTreeSet<NodeId>,
     pub digest: u64,
+    /// The samples that have come and gone, for the channel's own metrics.
+    pub sample_bytes: Rc<Cell<u64>>,
     departed_cpu_s: f64,
+    has_begun: bool,
 }
 
 impl Roster {
@@ -57,7 +74,9 @@ impl Roster {
             owners: BTreeMap::new(),
             changed: BTreeSet::new(),
             digest: 0,
+            sample_bytes: Rc::default(),
             departed_cpu_s: 0.0,
+            has_begun: false,
         }
     }
 
@@ -67,7 +86,7 @@ impl Roster {
             Ok((hello, _)) => hello,
             Err(error) => return refuse(peer, "a process", error.to_string()),
         };
-        let Hello { token, claim, pid, mut metrics } = hello;
+        let Hello { token, claim, pid, mut metrics, machine } = hello;
         let (name, role) = match &claim {
             Claim::Orchestrator => ("orchestrator".into(), "orchestrator"),
             Claim::Mixer => ("mixer".into(), "mixer"),
@@ -90,11 +109,13 @@ impl Roster {
         }
         peer.admit();
         let process = Process { name, role: role.into(), pid, metrics, ..Process::default() };
-        self.members.insert(id, Member { peer, claim, process, silent_s: 0 });
+        let sample_bytes = self.sample_bytes.clone();
+        self.members
+            .insert(id, Member { peer, claim, process, silent_s: 0, machine, address: None, sample_bytes });
         self.place(id);
     }
 
-    /// Takes the run's description, and nodes those who wait.
+    /// Takes the run's description, and places those who wait.
     pub fn set_up(&mut self, setup: Setup) {
         self.setup = Some(setup);
         for id in self.members.keys().copied().collect::<Vec<_>>() {
@@ -109,11 +130,7 @@ impl Roster {
             Claim::Mixer if self.mixers.len() < setup.mixers => {
                 self.mixers.push(id);
                 member.process.name = format!("mixer-{}", self.mixers.len());
-                Ok(Down::World {
-                    world: setup.world.clone().into(),
-                    share: self.mixers.len(),
-                    shares: setup.mixers + 1,
-                })
+                Ok(Down::World(setup.world.clone().into()))
             }
             Claim::Mixer => Err(format!("the run has all of its {} mixers; see --mixers", setup.mixers)),
             Claim::Nodes { bandwidth_mhz: Some(mhz), .. } if *mhz != setup.bandwidth_mhz => {
@@ -135,12 +152,32 @@ impl Roster {
                 let joined = Down::Joined(member.process.nodes.clone());
                 self.tell_orchestrator(&Down::Health(self.health()), Samples::default());
                 self.tell_orchestrator(&joined, Samples::default());
+                self.introduce_mixers(id);
             }
             Err(reason) => {
                 if let Some(member) = self.members.remove(&id) {
                     refuse(member.peer, &member.process.name, reason);
                 }
             }
+        }
+    }
+
+    /// Notes that everyone has arrived.
+    pub fn begin(&mut self) {
+        self.has_begun = true;
+        self.members.keys().for_each(|id| self.introduce_mixers(*id));
+    }
+
+    /// Tells a process of nodes where the mixers are, once all of them have said so.
+    fn introduce_mixers(&self, process: PeerId) {
+        let (Some(setup), Some(member)) = (&self.setup, self.members.get(&process)) else { return };
+        if self.has_begun && !self.mixers.is_empty() && matches!(member.claim, Claim::Nodes { .. }) {
+            let mixers = self.mixers.iter().filter_map(|id| {
+                let mixer = self.members.get(id)?;
+                Some((*id, mixer.process.name.clone(), mixer.address.clone()?))
+            });
+            let mixing = Mixing { process, mixers: mixers.collect(), tapped: setup.tapped() };
+            member.send(&Down::Mixing(mixing), Samples::default());
         }
     }
 
@@ -153,20 +190,35 @@ impl Roster {
         self.owners.retain(|_, owner| *owner != id);
         self.changed.extend(&process.nodes);
         self.tell_orchestrator(&Down::Left(process.name, process.nodes, cause.into()), Samples::default());
-        if self.orchestrator == Some(id) || self.mixers.contains(&id) { Err(news) } else { Ok(()) }
+        if self.orchestrator == Some(id) || self.mixers.contains(&id) {
+            return Err(news);
+        }
+        if self.has_begun {
+            self.mixers.iter().for_each(|mixer| self.tell(*mixer, &Down::Gone(id), Samples::default()));
+        }
+        Ok(())
     }
 
     /// Who must still arrive before the first round.
     pub fn missing(&self) -> Vec<String> {
         let Some(setup) = &self.setup else { return vec!["the orchestrator".into()] };
         let empty = setup.nodes.iter().filter(|spec| !self.owners.contains_key(&spec.id));
-        let mixers = (self.mixers.len()..setup.mixers).map(|index| format!("mixer-{}", index + 1));
+        let address = |index: usize| self.members.get(self.mixers.get(index)?)?.address.as_ref();
+        let mixers = (0..setup.mixers).filter(|index| address(*index).is_none());
+        let mixers = mixers.map(|index| format!("mixer-{}", index + 1));
         empty.map(|spec| spec.name.clone()).chain(mixers).collect()
     }
 
-    pub fn tell_orchestrator(&self, message: &Down, samples: Samples) {
-        if let Some(member) = self.orchestrator.and_then(|id| self.members.get(&id)) {
+    /// Sends a process a message, unless it has gone.
+    pub fn tell(&self, id: PeerId, message: &Down, samples: Samples) {
+        if let Some(member) = self.members.get(&id) {
             member.send(message, samples);
+        }
+    }
+
+    pub fn tell_orchestrator(&self, message: &Down, samples: Samples) {
+        if let Some(id) = self.orchestrator {
+            self.tell(id, message, samples);
         }
     }
 

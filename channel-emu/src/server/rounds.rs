@@ -12,12 +12,14 @@ use dot16_node::wire::{Claim, Down, Lifecycle, Samples, Then, Up};
 
 use super::dispatch::Dispatch;
 use super::exchange::{Ending, Exchange, out_of_turn};
-use super::mixer;
+use super::mixing;
 use super::session::{new_hub, pack_taps};
 
 /// Runs rounds until something ends them.
 pub async fn run(exchange: &mut Exchange) -> Result<Infallible, Ending> {
     let setup = exchange.gather().await?;
+    mixing::give_shares(&setup, &exchange.roster);
+    exchange.roster.begin();
     let mut rounds =
         Rounds { hub: new_hub(&setup), exchange, killed: BTreeSet::new(), ended: BTreeSet::new() };
     let mut awaited = rounds.begin();
@@ -48,16 +50,17 @@ struct Rounds<'a> {
 impl Rounds<'_> {
     /// Waits for the answers to a round. Returns what they put on the air, and what the orchestrator wants next.
     async fn close(&mut self, awaited: BTreeSet<PeerId>) -> Result<(Air, Then), Ending> {
-        let (mut outputs, mut orders) = (Vec::<(NodeId, Output)>::new(), (Vec::new(), Then::Continue));
+        let (mut outputs, mut orders) =
+            (Vec::<(PeerId, NodeId, Output)>::new(), (Vec::new(), Then::Continue));
         let collected = self.exchange.collect(awaited, |roster, id, message, mut samples| match message {
             Up::Outputs(packed) if packed.iter().all(|(node, _)| roster.owners.get(node) == Some(&id)) => {
                 for (node, output) in packed {
-                    outputs.push((node, samples.unpack_output(output)?));
+                    outputs.push((id, node, samples.unpack_output(output)?));
                 }
                 Ok(())
             }
             Up::Orders { output, fates, then } if roster.orchestrator == Some(id) => {
-                outputs.push((NodeId::ORCHESTRATOR, samples.unpack_output(output)?));
+                outputs.push((id, NodeId::ORCHESTRATOR, samples.unpack_output(output)?));
                 orders = (fates, then);
                 Ok(())
             }
@@ -75,17 +78,27 @@ impl Rounds<'_> {
             self.ended.insert(node);
             self.exchange.roster.changed.insert(node);
         }
+        let roster = &self.exchange.roster;
+        let outputs = outputs.into_iter().map(|(sender, node, mut output)| {
+            // The mixers must not wait for the samples of a process that has gone since it answered.
+            if !roster.mixers.is_empty() && !roster.members.contains_key(&sender) {
+                output.bursts.clear();
+            }
+            (node, output)
+        });
         Ok((self.hub.close(outputs), then))
     }
 
-    /// Works out what is heard, with the mixers if there are any.
+    /// Works out what is heard, or has the mixers do so.
     async fn mix(&mut self, air: &Air) -> Result<(), Ending> {
         let start = Instant::now();
-        let mixers = mixer::share_out(air, &self.exchange.roster);
-        let mut heard = self.hub.medium_mut().run(air);
+        let mixers = mixing::share_out(self.hub.round(), air, &self.exchange.roster);
+        // Beside mixers, this medium only keeps track of where the radios are.
+        let silence = Air { span: air.span.clone(), changes: air.changes.clone(), radios: Vec::new() };
+        let mut heard = self.hub.medium_mut().run(if mixers.is_empty() { air } else { &silence });
         self.exchange.roster.add_own_delay(start.elapsed().as_secs_f64());
         let collected = self.exchange.collect(mixers, |_, _, message, samples| match message {
-            Up::Mixed(packed) => Ok(mixer::unpack_heard(packed, samples, &mut heard)?),
+            Up::Mixed(packed) => Ok(mixing::unpack_heard(packed, samples, &mut heard)?),
             _ => out_of_turn(),
         });
         collected.await?;
@@ -97,7 +110,7 @@ impl Rounds<'_> {
     /// Sends every process its work for the next round, and returns those that must answer.
     fn begin(&mut self) -> BTreeSet<PeerId> {
         self.update_presence();
-        let mut dispatch = Dispatch::new(&self.exchange.roster, take(&mut self.ended));
+        let mut dispatch = Dispatch::new(self.hub.round(), &self.exchange.roster, take(&mut self.ended));
         self.hub.begin().into_iter().for_each(|(node, input)| dispatch.add(node, Some(input)));
         dispatch.finish(&mut self.hub)
     }
@@ -105,7 +118,7 @@ impl Rounds<'_> {
     /// Does what [`Self::mix`] and [`Self::begin`] do, but starts each process as soon as its own samples are ready.
     fn overlap(&mut self, air: &Air) -> BTreeSet<PeerId> {
         let start = Instant::now();
-        let mut dispatch = Dispatch::new(&self.exchange.roster, BTreeSet::new());
+        let mut dispatch = Dispatch::new(self.hub.round() + 1, &self.exchange.roster, BTreeSet::new());
         self.hub.overlap(air, |node, input| dispatch.add(node, input));
         let awaited = dispatch.finish(&mut self.hub);
         self.exchange.roster.add_own_delay(start.elapsed().as_secs_f64());

@@ -2,9 +2,8 @@
 
 use dot16_core::world::Position;
 use dot16_core::{Input, NodeId, Output};
-use dot16_node::wire::{PackedTap, Samples, Setup, WireError};
+use dot16_node::wire::{PackedTap, SampleError, Samples, Setup};
 
-use super::mixer;
 use crate::{Hub, Tap, Tapped};
 
 /// The orchestrator learns the radios' positions once in so many rounds: every 50 ms.
@@ -13,7 +12,6 @@ const POSITION_PERIOD: u64 = 20;
 /// The hub that `setup` describes.
 pub fn new_hub(setup: &Setup) -> Hub {
     let mut hub = Hub::new(setup.world.clone());
-    mixer::take_share(hub.medium_mut(), 0, setup.mixers + 1);
     for &(node, continuous) in &setup.taps {
         hub.tap(node, Some(if continuous { Tap::Continuous } else { Tap::Windows }));
     }
@@ -36,7 +34,7 @@ pub(super) fn pack_taps(hub: &mut Hub, samples: &mut Samples) -> Vec<PackedTap> 
 }
 
 /// Gives the taps of one message their samples back.
-pub fn unpack_taps(taps: Vec<PackedTap>, samples: &mut Samples) -> Result<Vec<Tapped>, WireError> {
+pub fn unpack_taps(taps: Vec<PackedTap>, samples: &mut Samples) -> Result<Vec<Tapped>, SampleError> {
     let unpack = |PackedTap { node, heard, sent }| {
         let Input { span, heard, .. } = samples.unpack_input(heard)?;
         let Output { bursts: sent, windows, .. } = samples.unpack_output(sent)?;

@@ -93,6 +93,11 @@ impl IqBlock {
         Ok(Self { start, antenna_mask, scale, data })
     }
 
+    /// The block without its samples.
+    pub fn emptied(&self) -> Self {
+        Self { data: Bytes::new(), ..*self }
+    }
+
     /// Bit `a` is set if the block holds antenna `a`.
     pub fn antenna_mask(&self) -> u8 {
         self.antenna_mask

@@ -44,6 +44,11 @@ impl Usage {
     }
 }
 
+/// What tells this machine from others. Its containers share it.
+pub fn machine() -> String {
+    std::fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default()
+}
+
 /// The signals that ask a process to end.
 pub struct Signals {
     terminate: Signal,

@@ -1,4 +1,4 @@
-//! A process of radio nodes. Each core is an actor on the thread of the process's one socket.
+//! A process of radio nodes. Each core is an actor on the thread of the process's sockets.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -10,10 +10,12 @@ use dot16_core::{Body, Core, Event, Input, NodeId, Output, Status, Telemetry};
 use tokio::net::TcpListener;
 
 use crate::host::Usage;
+use crate::inbox::Inbox;
 use crate::metrics::{self, Sheet};
+use crate::mixers::Mixers;
 use crate::socket::{ChannelSocket, SocketError, reminder_due};
 use crate::transport::Endpoint;
-use crate::wire::{Down, Hello, NodeSpec, PackedInput, Samples, Up};
+use crate::wire::{Down, Hello, NodeSpec, Samples, Up};
 use crate::{Station, log};
 
 /// Makes a core from a [`NodeSpec::config`].
@@ -85,6 +87,11 @@ impl Handler<GetStatus> for NodeActor {
     }
 }
 
+/// Whether `input` holds empty blocks in place of those that one of `mixers` sends.
+fn comes_from(mixers: &Mixers, input: &Input) -> bool {
+    !mixers.is_empty() && !input.heard.is_empty()
+}
+
 /// The nodes of this process.
 #[derive(Default)]
 struct Nodes {
@@ -102,7 +109,7 @@ pub struct Shell {
 }
 
 impl Shell {
-    /// A shell that has no nodes until the channel nodes it.
+    /// A shell that has no nodes until the channel gives it some.
     pub fn new(factory: Factory) -> Self {
         Self { nodes: Rc::default(), factory }
     }
@@ -139,13 +146,32 @@ impl Shell {
     }
 
     async fn take_part(&self, mut link: ChannelSocket, name: &str) -> Result<(), ShellError> {
+        let (mut mixers, mut inbox) = (Mixers::default(), Inbox::default());
+        // The round that has begun. It may still lack what the mixers send.
+        let mut begun: Option<(u64, Vec<(NodeId, Input)>)> = None;
         loop {
-            match link.receive().await? {
-                (Down::Step { ended, inputs }, samples) => {
-                    self.nodes.borrow_mut().actors.retain(|id, _| !ended.contains(id));
-                    let (outputs, samples) = self.step(inputs, samples).await?;
-                    link.send(&outputs, samples).await;
+            if let Some((round, mut inputs)) = begun.take_if(|_| inbox.is_complete()) {
+                for (id, input) in inputs.iter_mut().filter(|(_, input)| comes_from(&mixers, input)) {
+                    input.heard = inbox.take(*id);
                 }
+                self.step(round, inputs, &mixers, &mut link).await?;
+            }
+            let message = tokio::select! {
+                biased;
+                message = link.receive() => message?,
+                (parcel, samples) = mixers.receive() => (Down::Parcel(parcel), samples),
+            };
+            match message {
+                (Down::Step { round, ended, inputs }, mut samples) => {
+                    self.nodes.borrow_mut().actors.retain(|id, _| !ended.contains(id));
+                    let inputs = inputs.into_iter().map(|(id, input)| Ok((id, samples.unpack_input(input)?)));
+                    let inputs = inputs.collect::<Result<Vec<_>, SocketError>>()?;
+                    let listeners = inputs.iter().filter(|(_, input)| comes_from(&mixers, input));
+                    inbox.expect(round.saturating_sub(1), listeners.map(|(id, _)| *id));
+                    begun = Some((round, inputs));
+                }
+                (Down::Parcel(parcel), samples) => inbox.put(parcel, samples).map_err(SocketError::from)?,
+                (Down::Mixing(mixing), _) => mixers = Mixers::new(mixing),
                 (Down::Welcome { nodes, sample_rate, cells }, _) => {
                     let names: Vec<_> = nodes.iter().map(|spec| &spec.name).collect();
                     log::info!("joined the run as {}", log::list(&names));
@@ -155,6 +181,9 @@ impl Shell {
                 (Down::Waiting(awaited, seconds), _) => {
                     if reminder_due(seconds) && !awaited.is_empty() {
                         log::info!("{name} is waiting for {}", log::list(&awaited));
+                    }
+                    if let Some(late) = inbox.tick() {
+                        link.send(&late, Samples::default()).await;
                     }
                 }
                 (Down::Report, _) => {
@@ -170,23 +199,27 @@ impl Shell {
         }
     }
 
+    /// Steps the nodes, and answers the channel.
     async fn step(
         &self,
-        inputs: Vec<(NodeId, PackedInput)>,
-        mut heard: Samples,
-    ) -> Result<(Up, Samples), ShellError> {
+        round: u64,
+        inputs: Vec<(NodeId, Input)>,
+        mixers: &Mixers,
+        link: &mut ChannelSocket,
+    ) -> Result<(), ShellError> {
         let mut requests = Vec::with_capacity(inputs.len());
         for (id, input) in inputs {
-            let input = heard.unpack_input(input).map_err(SocketError::from)?;
             requests.push((id, self.actor(id)?.send(Step(input))));
         }
         let (mut outputs, mut sent) = (Vec::with_capacity(requests.len()), Samples::default());
         for (id, request) in requests {
-            let output = request.await?;
+            let mut output = request.await?;
             self.log_events(id, &output);
+            mixers.send(round, id, &mut output, link).await;
             outputs.push((id, sent.pack_output(output)));
         }
-        Ok((Up::Outputs(outputs), sent))
+        link.send(&Up::Outputs(outputs), sent).await;
+        Ok(())
     }
 
     /// The node's actor, started if it has none.

@@ -1,14 +1,16 @@
 //! A process's connection to the channel.
 
 use std::io;
+use std::net::IpAddr;
 use std::time::Duration;
 
+use bytes::Bytes;
 use tokio::time::{Instant, Interval, sleep};
 
 use crate::host::{Usage, ticker};
 use crate::log;
-use crate::transport::{Dealer, Endpoint};
-use crate::wire::{self, Down, Hello, Samples, Up, WireError};
+use crate::transport::{CrateDealer, Dealer, Endpoint};
+use crate::wire::{self, Claim, Down, Hello, SampleError, Samples, Up, WireError};
 
 /// A wait is first reported when it has lasted this many seconds.
 const FIRST_REMINDER_S: u32 = 2;
@@ -58,9 +60,44 @@ impl From<WireError> for SocketError {
     }
 }
 
+impl From<SampleError> for SocketError {
+    fn from(error: SampleError) -> Self {
+        Self::Wire(error.into())
+    }
+}
+
+/// The socket that suits a process: `transport/zmtp.rs` says why there are two.
+enum Either {
+    Own(Dealer),
+    Crate(CrateDealer),
+}
+
+impl Either {
+    async fn connect(endpoint: &Endpoint, claim: &Claim) -> io::Result<Self> {
+        match claim {
+            Claim::Orchestrator => CrateDealer::connect(endpoint).await.map(Self::Crate),
+            Claim::Nodes { .. } | Claim::Mixer => Dealer::connect(endpoint).await.map(Self::Own),
+        }
+    }
+
+    async fn send(&mut self, frames: Vec<Bytes>) {
+        match self {
+            Self::Own(dealer) => dealer.send(frames),
+            Self::Crate(dealer) => drop(dealer.send(frames).await),
+        }
+    }
+
+    async fn receive(&mut self) -> io::Result<Vec<Bytes>> {
+        match self {
+            Self::Own(dealer) => dealer.receive().await,
+            Self::Crate(dealer) => dealer.receive().await,
+        }
+    }
+}
+
 /// A connection to the channel, on which each end shows once a second that it is alive.
 pub struct ChannelSocket {
-    dealer: Dealer,
+    dealer: Either,
     ticker: Interval,
     silent_s: u32,
     patience_s: u32,
@@ -79,7 +116,7 @@ impl ChannelSocket {
     ) -> Result<Self, SocketError> {
         let (start, mut pause, mut counted_s) = (Instant::now(), *RETRY.start(), 0);
         let mut dealer = loop {
-            let error = match Dealer::connect(endpoint).await {
+            let error = match Either::connect(endpoint, &hello.claim).await {
                 Ok(dealer) => break dealer,
                 Err(error) => error,
             };
@@ -94,13 +131,21 @@ impl ChannelSocket {
             sleep(pause).await;
             pause = (pause * 3 / 2).min(*RETRY.end());
         };
-        dealer.send(wire::encode(&hello, Samples::default())).await.map_err(SocketError::Lost)?;
+        dealer.send(wire::encode(&hello, Samples::default())).await;
         Ok(Self { dealer, ticker: ticker(), silent_s: 0, patience_s })
+    }
+
+    /// The address that a mixer or a process of nodes connects from, if by TCP.
+    pub fn local_ip(&self) -> Option<IpAddr> {
+        match &self.dealer {
+            Either::Own(dealer) => dealer.local_ip(),
+            Either::Crate(_) => None,
+        }
     }
 
     /// Queues a message. If the channel has gone, [`Self::receive`] says so, after its last words.
     pub async fn send(&mut self, message: &Up, samples: Samples) {
-        let _ = self.dealer.send(wire::encode(message, samples)).await;
+        self.dealer.send(wire::encode(message, samples)).await;
     }
 
     /// Waits for a message. It is safe to cancel.

@@ -8,7 +8,7 @@ use std::os::unix::net::{SocketAddr, UnixStream};
 use bytes::Bytes;
 use dot16_core::{Body, Event, NodeId, Output, Payload, Relayed, Signalling, codec};
 use dot16_node::transport::{Endpoint, Incoming, Router};
-use dot16_node::wire::{self, Claim, Down, Hello, Samples, Up};
+use dot16_node::wire::{self, Claim, Down, Hello, MixerHello, Parcel, Samples, Up};
 use dot16_scenario::NodeConfig;
 use serde_json::{Map, Value};
 
@@ -21,7 +21,8 @@ pub fn wire_seeds() -> Vec<Vec<u8>> {
     let payload = Payload::Signalling(Signalling::RelayLost(NodeId(4)));
     output.send(NodeId(2), 9, Body::Relayed(Relayed { source: NodeId(3), destination: NodeId(2), payload }));
     let outputs = Up::Outputs(vec![(NodeId(1), samples.pack_output(output))]);
-    let hello = Hello { token: "secret".into(), claim: Claim::Mixer, pid: 1, metrics: None };
+    let hello =
+        Hello { token: "secret".into(), claim: Claim::Mixer, pid: 1, metrics: None, machine: "m".into() };
     let values = [codec::encode(&outputs), codec::encode(&hello), codec::encode(&Down::Report)];
     let configs = town().nodes.iter().map(|node| codec::encode(&node.config));
     values.into_iter().chain(configs).map(|value| joined(&[&value[..], &[1; 16]])).collect()
@@ -36,6 +37,8 @@ pub fn wire(input: &[u8]) -> Option<()> {
         up.is_some(),
         wire::decode::<Down>(frames.clone()).is_ok(),
         wire::decode::<Hello>(frames.clone()).is_ok(),
+        wire::decode::<MixerHello>(frames.clone()).is_ok(),
+        wire::decode::<Parcel>(frames.clone()).is_ok(),
         codec::decode::<NodeConfig>(frames.get(1)?).is_ok(),
     ];
     if let Some((Up::Outputs(outputs), mut samples)) = up {

@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use clap::Args;
+use clap::builder::ArgPredicate;
 use dot16_channel::server;
 use dot16_core::world::Role;
 use dot16_node::host::{self, Signals};
@@ -40,11 +41,13 @@ struct Common {
 
 #[derive(Args)]
 pub struct ChannelArgs {
-    /// Listen here: tcp://HOST:PORT, ipc://PATH or ipc://@NAME
+    /// Listen here: tcp://HOST:PORT, ipc://PATH or ipc://@NAME. A mixer's default is a free port at the address from
+    /// which it reaches the channel
     #[arg(long, value_name = "ENDPOINT", default_value = DEFAULT_CHANNEL)]
-    bind: Endpoint,
+    #[arg(default_value_if("join", ArgPredicate::IsPresent, None))]
+    bind: Option<Endpoint>,
     /// Be a mixer: work out a share of the receivers for the channel at this endpoint
-    #[arg(long, value_name = "ENDPOINT", conflicts_with = "bind")]
+    #[arg(long, value_name = "ENDPOINT")]
     join: Option<Endpoint>,
     #[command(flatten)]
     common: Common,
@@ -67,7 +70,10 @@ pub struct NodeArgs {
 
 pub fn channel(ChannelArgs { bind, join, common }: ChannelArgs) -> Result<(), Failure> {
     common.host(async |token, listener| {
-        let Some(endpoint) = join else { return server::serve(&bind, token, listener, common.wait).await };
+        let Some(endpoint) = join else {
+            return server::serve(&bind.context("give --bind or --join")?, token, listener, common.wait)
+                .await;
+        };
         let hello = hello(Claim::Mixer, &token, listener.as_ref());
         if let Some(listener) = listener {
             metrics::serve(listener, async || Sheet::default());
@@ -82,7 +88,7 @@ pub fn channel(ChannelArgs { bind, join, common }: ChannelArgs) -> Result<(), Fa
                 log::line,
             )
             .await?;
-            match server::mixer::serve(link).await {
+            match server::mixer::serve(link, bind.as_ref()).await {
                 Err(error) if error.downcast_ref().is_some_and(SocketError::is_loss) => log::warn!("{error}"),
                 result => return result,
             }
@@ -106,8 +112,7 @@ pub fn nodes(role: Role, NodeArgs { names, channel, bandwidth, common }: NodeArg
 }
 
 fn hello(claim: Claim, token: &Token, listener: Option<&TcpListener>) -> Hello {
-    let metrics = listener.and_then(|listener| listener.local_addr().ok());
-    Hello { token: token.secret().into(), claim, pid: std::process::id(), metrics }
+    Hello::new(token, claim, listener.and_then(|listener| listener.local_addr().ok()))
 }
 
 impl Common {

@@ -201,12 +201,7 @@ async fn connect(
     run: &Handle,
 ) -> Result<ChannelSocket> {
     run.tell(News::Awaited(vec!["the channel".into()]));
-    let hello = Hello {
-        token: token.secret().into(),
-        claim: Claim::Orchestrator,
-        pid: std::process::id(),
-        metrics: None,
-    };
+    let hello = Hello::new(token, Claim::Orchestrator, None);
     let remind = |line| run.tell(News::Notice(line));
     let mut link = ChannelSocket::open(endpoint, hello, "the run", wait_s, setup.patience_s, remind).await?;
     link.send(&Up::Setup(Box::new(setup)), Samples::default()).await;

@@ -1,67 +1,72 @@
-//! The connecting socket.
+//! The connecting socket of the processes that handle samples.
 
 use std::io::{self, ErrorKind};
+use std::net::IpAddr;
+use std::rc::Rc;
 use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::StreamExt;
-use futures_util::stream::LocalBoxStream;
+use futures_util::stream::{LocalBoxStream, try_unfold};
 use tokio::time::timeout;
-use zeromq::{DealerSocket, Socket, SocketEvent, SocketRecv, SocketSend, ZmqMessage};
 
 use super::Endpoint;
 use super::stream::Stream;
+use super::zmtp::{Connection, Reader};
 
 /// How long one attempt to connect may take.
 const ATTEMPT: Duration = Duration::from_secs(3);
+/// The largest READY command.
+const HANDSHAKE_LIMIT: usize = 4096;
 
 /// A ZeroMQ DEALER socket with one connection. It never reconnects: its owner makes another.
 pub struct Dealer {
-    socket: DealerSocket,
-    monitor: LocalBoxStream<'static, SocketEvent>,
+    connection: Rc<Connection>,
+    /// It keeps a message that is half read, so that a wait can be cancelled.
+    messages: LocalBoxStream<'static, io::Result<Vec<Bytes>>>,
 }
 
 impl Dealer {
     /// Makes one attempt to connect.
     pub async fn connect(endpoint: &Endpoint) -> io::Result<Self> {
-        let attempt = async {
-            // The socket would retry in silence; a plain connection says at once what is wrong.
-            drop(Stream::connect(endpoint).await?);
-            let address = match endpoint {
-                Endpoint::Abstract(name) => format!("ipc://{}", Endpoint::abstract_path(name).display()),
-                other => other.to_string(),
-            };
-            let mut socket = DealerSocket::new();
-            let monitor = socket.monitor().boxed_local();
-            socket.connect(&address).await.map_err(io::Error::other)?;
-            Ok(Self { socket, monitor })
-        };
-        timeout(ATTEMPT, attempt).await.map_err(|_| io::Error::new(ErrorKind::TimedOut, "no answer"))?
+        attempt(async {
+            let connection = Rc::new(Connection::new(Stream::connect(endpoint).await?));
+            connection.announce("DEALER");
+            connection.drain().await?;
+            let mut reader = Reader::new(connection.clone());
+            if reader.handshake(HANDSHAKE_LIMIT).await? != b"ROUTER" {
+                return Err(io::Error::new(ErrorKind::InvalidData, "it is another kind of ZeroMQ socket"));
+            }
+            // A process trusts the peer that it is pointed at, with any size of message.
+            let read =
+                |mut reader: Reader<_>| async move { Ok(Some((reader.message(usize::MAX).await?, reader))) };
+            Ok(Self { connection, messages: try_unfold(reader, read).boxed_local() })
+        })
+        .await
     }
 
-    /// Queues a message. It leaves when this thread next waits.
-    pub async fn send(&mut self, frames: Vec<Bytes>) -> io::Result<()> {
-        let message = ZmqMessage::try_from(frames).map_err(|_| io::Error::other("an empty message"))?;
-        self.socket.send(message).await.map_err(|_| closed())
+    /// The address that it connects from, if by TCP.
+    pub fn local_ip(&self) -> Option<IpAddr> {
+        self.connection.stream().local_ip()
+    }
+
+    /// Sends a message without copying it. What the kernel does not take now leaves while [`Self::receive`] waits.
+    pub fn send(&self, frames: Vec<Bytes>) {
+        self.connection.send(frames);
     }
 
     /// Waits for a message. It is safe to cancel.
     pub async fn receive(&mut self) -> io::Result<Vec<Bytes>> {
-        loop {
-            tokio::select! {
-                biased;
-                message = self.socket.recv() => return message.map(ZmqMessage::into_vec).map_err(|_| closed()),
-                // The socket itself would wait for ever.
-                event = self.monitor.next() => {
-                    if matches!(event, None | Some(SocketEvent::Disconnected(_))) {
-                        return Err(closed());
-                    }
-                }
-            }
-        }
+        let message = tokio::select! {
+            biased;
+            () = self.connection.keep_writing() => None,
+            message = self.messages.next() => message,
+        };
+        message.unwrap_or_else(|| Err(ErrorKind::NotConnected.into()))
     }
 }
 
-fn closed() -> io::Error {
-    io::Error::new(ErrorKind::UnexpectedEof, "the connection closed")
+/// Gives up on `connecting` if it takes too long.
+pub(super) async fn attempt<T>(connecting: impl Future<Output = io::Result<T>>) -> io::Result<T> {
+    timeout(ATTEMPT, connecting).await.map_err(|_| io::Error::new(ErrorKind::TimedOut, "no answer"))?
 }

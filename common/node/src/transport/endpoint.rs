@@ -1,11 +1,14 @@
 //! Where a socket listens, written as ZeroMQ writes it.
 
 use std::fmt;
+use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::str::FromStr;
 
+use serde::{Deserialize, Serialize};
+
 /// Where the channel listens.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Endpoint {
     /// `tcp://HOST:PORT`.
     Tcp {
@@ -21,6 +24,11 @@ pub enum Endpoint {
 }
 
 impl Endpoint {
+    /// The TCP endpoint at `address`.
+    pub fn tcp(address: SocketAddr) -> Self {
+        Self::Tcp { host: address.ip().to_string(), port: address.port() }
+    }
+
     /// The path of an ipc endpoint as the kernel takes it.
     pub(super) fn abstract_path(name: &str) -> PathBuf {
         format!("\0{name}").into()

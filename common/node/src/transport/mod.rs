@@ -1,5 +1,6 @@
 //! ZeroMQ sockets: a ROUTER at the channel, and a DEALER in every other process. A [`Feed`] serves outside tools.
 
+mod crate_dealer;
 mod dealer;
 mod endpoint;
 mod feed;
@@ -7,6 +8,7 @@ mod router;
 mod stream;
 mod zmtp;
 
+pub(crate) use crate_dealer::CrateDealer;
 pub use dealer::Dealer;
 pub use endpoint::Endpoint;
 pub use feed::Feed;

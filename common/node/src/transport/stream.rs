@@ -2,11 +2,11 @@
 
 use std::io::{self, ErrorKind, IoSlice};
 use std::net::IpAddr;
-use std::os::fd::AsFd;
 use std::os::unix::fs::FileTypeExt;
 use std::path::PathBuf;
 
 use bytes::BufMut;
+use rustix::net::sockopt::set_socket_send_buffer_size;
 use tokio::io::Interest;
 use tokio::net::{TcpListener, TcpStream, UnixListener, UnixStream};
 
@@ -39,17 +39,10 @@ impl Listener {
 
     pub async fn accept(&self) -> io::Result<Stream> {
         match self {
-            Self::Tcp(listener) => {
-                let (stream, _) = listener.accept().await?;
-                stream.set_nodelay(true)?;
-                Ok(Stream::Tcp(stream))
-            }
-            Self::Ipc(listener, _) => {
-                let (stream, _) = listener.accept().await?;
-                rustix::net::sockopt::set_socket_send_buffer_size(stream.as_fd(), IPC_SEND_BUFFER)?;
-                Ok(Stream::Ipc(stream))
-            }
+            Self::Tcp(listener) => Stream::Tcp(listener.accept().await?.0),
+            Self::Ipc(listener, _) => Stream::Ipc(listener.accept().await?.0),
         }
+        .tuned()
     }
 }
 
@@ -78,16 +71,32 @@ macro_rules! either {
 
 impl Stream {
     pub async fn connect(endpoint: &Endpoint) -> io::Result<Self> {
-        Ok(match endpoint {
+        match endpoint {
             Endpoint::Tcp { host, port } => Self::Tcp(TcpStream::connect((host.as_str(), *port)).await?),
             Endpoint::File(path) => Self::Ipc(UnixStream::connect(path).await?),
             Endpoint::Abstract(name) => Self::Ipc(UnixStream::connect(Endpoint::abstract_path(name)).await?),
-        })
+        }
+        .tuned()
+    }
+
+    fn tuned(self) -> io::Result<Self> {
+        match &self {
+            Self::Tcp(stream) => stream.set_nodelay(true)?,
+            Self::Ipc(stream) => set_socket_send_buffer_size(stream, IPC_SEND_BUFFER)?,
+        }
+        Ok(self)
     }
 
     pub fn peer_ip(&self) -> Option<IpAddr> {
         match self {
             Self::Tcp(stream) => stream.peer_addr().ok().map(|address| address.ip()),
+            Self::Ipc(_) => None,
+        }
+    }
+
+    pub fn local_ip(&self) -> Option<IpAddr> {
+        match self {
+            Self::Tcp(stream) => stream.local_addr().ok().map(|address| address.ip()),
             Self::Ipc(_) => None,
         }
     }

@@ -39,7 +39,7 @@ fn frames_of_every_size_cross_between_a_hundred_dealers_and_the_router() {
     run(async {
         let endpoint = Endpoint::Abstract(format!("dot16-test-{}", std::process::id()));
         spawn_local(echo(Router::bind(&endpoint).await.unwrap()));
-        let mut dealers = Vec::new();
+        let (mut dealers, mut theirs) = (Vec::new(), CrateDealer::connect(&endpoint).await.unwrap());
         for _ in 0..100 {
             dealers.push(Dealer::connect(&endpoint).await.unwrap());
         }
@@ -48,9 +48,11 @@ fn frames_of_every_size_cross_between_a_hundred_dealers_and_the_router() {
             [1, 0, 255, 256, 4095 + index, largest].map(frame).into()
         };
         for (count, largest) in [(100, 9000), (2, 6 << 20)] {
-            for (index, dealer) in dealers[..count].iter_mut().enumerate() {
-                dealer.send(message(index, largest)).await.unwrap();
+            for (index, dealer) in dealers[..count].iter().enumerate() {
+                dealer.send(message(index, largest));
             }
+            theirs.send(message(0, largest)).await.unwrap();
+            assert!(theirs.receive().await.unwrap() == message(0, largest));
             for (index, dealer) in dealers[..count].iter_mut().enumerate() {
                 assert!(dealer.receive().await.unwrap() == message(index, largest));
             }
@@ -93,9 +95,39 @@ fn a_dealer_gets_the_last_words_and_then_learns_that_the_connection_closed() {
             }
         });
         let mut dealer = Dealer::connect(&endpoint).await.unwrap();
+        dealer.send(vec!["hello".into()]);
+        assert_eq!(dealer.receive().await.unwrap(), ["goodbye"]);
+        assert!(dealer.receive().await.is_err() && dealer.receive().await.is_err());
+        let mut dealer = CrateDealer::connect(&endpoint).await.unwrap();
         dealer.send(vec!["hello".into()]).await.unwrap();
         assert_eq!(dealer.receive().await.unwrap(), ["goodbye"]);
         assert!(dealer.receive().await.is_err());
+    });
+}
+
+#[test]
+fn our_dealer_speaks_with_the_crates_router_and_loses_nothing_to_a_cancelled_wait() {
+    use futures_util::FutureExt;
+    use zeromq::{Socket, SocketRecv, SocketSend};
+    run(async {
+        let mut router = zeromq::RouterSocket::new();
+        let endpoint = router.bind("tcp://127.0.0.1:0").await.unwrap().to_string().parse().unwrap();
+        spawn_local(async move {
+            while let Ok(message) = router.recv().await {
+                router.send(message).await.unwrap();
+            }
+        });
+        let mut dealer = Dealer::connect(&endpoint).await.unwrap();
+        let message: Vec<Bytes> =
+            [3, 0, 8 << 20].map(|len| (0..len).map(|at| (at % 251) as u8).collect()).into();
+        dealer.send(message.clone());
+        let echo = loop {
+            match dealer.receive().now_or_never() {
+                Some(echo) => break echo.unwrap(),
+                None => tokio::task::yield_now().await,
+            }
+        };
+        assert!(echo == message);
     });
 }
 

@@ -1,13 +1,15 @@
-//! ZMTP 3.0 (ZeroMQ RFC 23), for every socket that listens.
+//! ZMTP 3.0 (ZeroMQ RFC 23), for every socket that listens or carries the nodes' samples.
 //!
-//! Strangers can reach those, and the `zeromq` crate's sockets do not suit that: they allocate whatever a frame's
-//! header announces, even before the handshake, queue without bound for a slow reader, cannot close one
-//! connection, and copy every frame that they send. Sockets that connect are the crate's, which also checks this
-//! code against another's reading of the RFC in every run.
+//! Strangers can reach the first, and the `zeromq` crate's sockets do not suit that: they allocate whatever a frame's
+//! header announces, even before the handshake, queue without bound for a slow reader, and cannot close one
+//! connection. Nor do they suit the second: they copy every frame that they send, and clear every buffer that they
+//! read into. The orchestrator's socket is the crate's, which also checks this code against another's reading of the
+//! RFC in every run.
 
 use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind, IoSlice};
+use std::ops::Deref;
 
 use bytes::{Buf, BufMut, Bytes, BytesMut};
 use tokio::io::Interest;
@@ -163,13 +165,13 @@ impl Connection {
 }
 
 /// Reads a peer's side of a connection, and answers its heartbeats.
-pub struct Reader<'a> {
-    connection: &'a Connection,
+pub struct Reader<C> {
+    connection: C,
     ahead: BytesMut,
 }
 
-impl<'a> Reader<'a> {
-    pub fn new(connection: &'a Connection) -> Self {
+impl<C: Deref<Target = Connection>> Reader<C> {
+    pub fn new(connection: C) -> Self {
         Self { connection, ahead: BytesMut::new() }
     }
 
@@ -242,7 +244,9 @@ impl<'a> Reader<'a> {
             invalid(format!("it announced a frame of {announced} bytes, where {allowance} is the limit"))
         })?;
 
-        let mut body = Vec::with_capacity(len);
+        let mut body = Vec::new();
+        body.try_reserve_exact(len)
+            .map_err(|_| invalid(format!("there is no room for a frame of {len} bytes")))?;
         body.put((&mut self.ahead).take(len));
         while body.len() < len {
             let missing = len - body.len();

@@ -2,22 +2,32 @@
 //!
 //! A message's first frame names the wire's version, its second is a value in `bincode`, and each further
 //! frame is the raw samples of one block, which are neither encoded nor copied here.
+//!
+//! In a run with mixers the samples go round the channel: its messages hold empty blocks, and the full ones pass as
+//! [`Parcel`]s between each process of nodes and each mixer.
 
-use std::collections::{BTreeMap, VecDeque};
+mod samples;
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::net::SocketAddr;
 use std::ops::Range;
 
 use bytes::Bytes;
 use dot16_core::world::{Position, Role, World, WorldChange};
-use dot16_core::{Burst, Input, Mail, NodeId, Output, Status, Window, codec};
-use dot16_dsp::{BlockError, IqBlock, Sample};
+use dot16_core::{NodeId, Status, codec};
+use dot16_dsp::Sample;
+pub use samples::{
+    PackedBlock, PackedHeard, PackedInput, PackedOutput, PackedTap, Parcel, SampleError, Samples,
+};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::host::Usage;
+use crate::host::{self, Usage};
+use crate::token::Token;
+use crate::transport::{Endpoint, PeerId};
 
 /// Both ends must say exactly this. Raise the number when any type that crosses the wire changes.
-pub const VERSION: &str = concat!("dot16 ", env!("CARGO_PKG_VERSION"), " wire 3");
+pub const VERSION: &str = concat!("dot16 ", env!("CARGO_PKG_VERSION"), " wire 4");
 /// The first frame of a refusal, whose second is the reason as text. Every version understands it.
 const REFUSED: &str = "refused";
 
@@ -38,7 +48,7 @@ pub enum WireError {
     Value(#[from] codec::DecodeError),
     /// The samples do not match their description.
     #[error(transparent)]
-    Block(#[from] BlockError),
+    Samples(#[from] SampleError),
 }
 
 /// A process's first message, and all that is decoded from a stranger.
@@ -52,6 +62,64 @@ pub struct Hello {
     pub pid: u32,
     /// Where it serves its metrics.
     pub metrics: Option<SocketAddr>,
+    /// The same for all processes on one machine, whatever their containers.
+    pub machine: String,
+}
+
+impl Hello {
+    /// This process's.
+    pub fn new(token: &Token, claim: Claim, metrics: Option<SocketAddr>) -> Self {
+        Self {
+            token: token.secret().into(),
+            claim,
+            pid: std::process::id(),
+            metrics,
+            machine: host::machine(),
+        }
+    }
+}
+
+/// Where a mixer listens for the processes of nodes.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct MixerAddress {
+    /// Its socket.
+    pub endpoint: Endpoint,
+    /// A secret of its own, which only the run's processes are told. The run's token goes to no other address than
+    /// the one that the user gave.
+    pub key: String,
+}
+
+/// A process's first message to a mixer, which answers with `()`. Only [`Parcel`]s follow.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct MixerHello {
+    /// The [`MixerAddress::key`].
+    pub key: String,
+    /// The process, as the channel knows it.
+    pub process: PeerId,
+}
+
+/// A run's mixers, as a process of nodes is told of them.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Mixing {
+    /// The process itself.
+    pub process: PeerId,
+    /// Each mixer, with its name.
+    pub mixers: Vec<(PeerId, String, MixerAddress)>,
+    /// The nodes whose samples the channel needs too.
+    pub tapped: BTreeSet<NodeId>,
+}
+
+/// One radio's round, as a mixer is told of it.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct MixedRadio {
+    /// The radio.
+    pub node: NodeId,
+    /// The process that runs it, unless that has gone.
+    pub process: Option<PeerId>,
+    /// Its windows, and its bursts with empty blocks.
+    pub output: PackedOutput,
+    /// Whether what lies between its windows is wanted.
+    pub fill_gaps: bool,
 }
 
 /// A process's part in a run.
@@ -108,6 +176,13 @@ pub struct Setup {
     pub mixers: usize,
 }
 
+impl Setup {
+    /// The nodes that have taps.
+    pub fn tapped(&self) -> BTreeSet<NodeId> {
+        self.taps.iter().map(|(node, _)| *node).collect()
+    }
+}
+
 /// What a script does to a node's existence, between two rounds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Lifecycle {
@@ -162,6 +237,12 @@ pub enum Up {
     Statuses(Vec<(NodeId, Status)>, Usage),
     /// From the orchestrator: the run is over, with the reason if it broke.
     End(Option<String>),
+    /// The answer to [`Down::World`].
+    Listening(MixerAddress),
+    /// A parcel for a process to which there is no connection.
+    Forward(PeerId, Parcel),
+    /// These nodes' parcels have been awaited for so many seconds.
+    Late(Vec<NodeId>, u32),
 }
 
 /// A message from the channel.
@@ -178,6 +259,8 @@ pub enum Down {
     },
     /// To a process of nodes: plan a round.
     Step {
+        /// Its number.
+        round: u64,
         /// The nodes whose cores end first.
         ended: Vec<NodeId>,
         /// The input of each node that is awake. A node without a core gets a new one.
@@ -193,26 +276,34 @@ pub enum Down {
         positions: Vec<(NodeId, Position)>,
     },
     /// To a mixer: it is in the run.
-    World {
-        /// The radios, and what lies between them.
-        world: Box<World>,
-        /// Its share of the receivers.
-        share: usize,
-        /// How many shares there are.
-        shares: usize,
+    World(Box<World>),
+    /// To a mixer, before the first round.
+    Share {
+        /// The nodes for which it works out what is heard.
+        receivers: BTreeSet<NodeId>,
+        /// The nodes whose samples the channel needs too.
+        tapped: BTreeSet<NodeId>,
     },
+    /// To a process of nodes, before its first round, if the run has mixers.
+    Mixing(Mixing),
+    /// What another process has had forwarded.
+    Parcel(Parcel),
+    /// To a mixer: this process of nodes has gone, and sends no more.
+    Gone(PeerId),
     /// To a mixer: close a round, and mix it for some receivers.
     Mix {
-        /// The round.
+        /// Its number.
+        round: u64,
+        /// Its samples.
         span: Range<Sample>,
         /// What changes as it begins.
         changes: Vec<WorldChange>,
-        /// What each radio sent and listened to, and whether its gaps are wanted.
-        radios: Vec<(NodeId, PackedOutput, bool)>,
+        /// What each radio sent and listened to.
+        radios: Vec<MixedRadio>,
     },
     /// To every process, once a second: the channel is alive, and for how long it has waited for whom.
     Waiting(Vec<String>, u32),
-    /// To the orchestrator: a process has taken these nodes' nodes.
+    /// To the orchestrator: a process has taken these nodes.
     Joined(Vec<NodeId>),
     /// To the orchestrator: a process has gone, with its name, its nodes and the cause.
     Left(String, Vec<NodeId>, String),
@@ -256,111 +347,6 @@ pub struct Process {
     pub usage: Usage,
     /// The wall time for which the run has waited for it alone.
     pub delay_s: f64,
-}
-
-/// A block without its samples, which follow as a frame.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct PackedBlock {
-    start: Sample,
-    antenna_mask: u8,
-    scale: f32,
-}
-
-/// An [`Input`] without its samples.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct PackedInput {
-    span: Range<Sample>,
-    heard: Vec<PackedBlock>,
-    mail: Vec<Mail>,
-}
-
-/// An [`Output`] without its samples.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct PackedOutput {
-    bursts: Vec<(f64, PackedBlock)>,
-    windows: Vec<Window>,
-    mail: Vec<Mail>,
-    sleep_until: Option<Sample>,
-}
-
-/// What one radio heard in a round, without its samples.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct PackedHeard {
-    /// The radio.
-    pub node: NodeId,
-    /// A block for each window.
-    pub blocks: Vec<PackedBlock>,
-    /// A hash of those blocks.
-    pub digest: u64,
-    /// What lay between the windows, if that was asked for.
-    pub gaps: Vec<PackedBlock>,
-}
-
-/// One round at a tapped radio, without its samples.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct PackedTap {
-    /// The radio.
-    pub node: NodeId,
-    /// The round, and what was heard in it.
-    pub heard: PackedInput,
-    /// What was sent in it, and the windows.
-    pub sent: PackedOutput,
-}
-
-/// The sample frames of one message. Blocks are unpacked in the order in which they were packed.
-#[derive(Debug, Default)]
-pub struct Samples(VecDeque<Bytes>);
-
-impl Samples {
-    fn pack_block(&mut self, block: &IqBlock) -> PackedBlock {
-        self.0.push_back(block.data().clone());
-        PackedBlock { start: block.start, antenna_mask: block.antenna_mask(), scale: block.scale() }
-    }
-
-    fn unpack_block(&mut self, block: PackedBlock) -> Result<IqBlock, WireError> {
-        let data = self.0.pop_front().ok_or(WireError::MissingFrame)?;
-        Ok(IqBlock::from_parts(block.start, block.antenna_mask, block.scale, data)?)
-    }
-
-    /// Takes some blocks' samples.
-    pub fn pack_blocks(&mut self, blocks: &[IqBlock]) -> Vec<PackedBlock> {
-        blocks.iter().map(|block| self.pack_block(block)).collect()
-    }
-
-    /// Gives some blocks their samples back.
-    pub fn unpack_blocks(&mut self, blocks: Vec<PackedBlock>) -> Result<Vec<IqBlock>, WireError> {
-        blocks.into_iter().map(|block| self.unpack_block(block)).collect()
-    }
-
-    /// Takes an input's samples.
-    pub fn pack_input(&mut self, Input { span, heard, mail }: Input) -> PackedInput {
-        PackedInput { span, heard: self.pack_blocks(&heard), mail }
-    }
-
-    /// Gives an input its samples back.
-    pub fn unpack_input(
-        &mut self,
-        PackedInput { span, heard, mail }: PackedInput,
-    ) -> Result<Input, WireError> {
-        Ok(Input { span, heard: self.unpack_blocks(heard)?, mail })
-    }
-
-    /// Takes an output's samples.
-    pub fn pack_output(&mut self, Output { bursts, windows, mail, sleep_until }: Output) -> PackedOutput {
-        let bursts =
-            bursts.iter().map(|burst| (burst.frequency_hz, self.pack_block(&burst.samples))).collect();
-        PackedOutput { bursts, windows, mail, sleep_until }
-    }
-
-    /// Gives an output its samples back.
-    pub fn unpack_output(&mut self, output: PackedOutput) -> Result<Output, WireError> {
-        let PackedOutput { bursts, windows, mail, sleep_until } = output;
-        let bursts = bursts
-            .into_iter()
-            .map(|(frequency_hz, block)| Ok(Burst { frequency_hz, samples: self.unpack_block(block)? }))
-            .collect::<Result<_, WireError>>()?;
-        Ok(Output { bursts, windows, mail, sleep_until })
-    }
 }
 
 /// The frames of a message.

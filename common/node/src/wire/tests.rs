@@ -1,5 +1,5 @@
-use dot16_core::{Body, Event, Payload, Relayed, Signalling};
-use dot16_dsp::Iq;
+use dot16_core::{Body, Burst, Event, Output, Payload, Relayed, Signalling, Window};
+use dot16_dsp::{Iq, IqBlock};
 use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::{Config, RngSeed};
@@ -27,7 +27,7 @@ fn frames_of(output: Output) -> Vec<Bytes> {
 fn read(frames: Vec<Bytes>) -> Result<Vec<Output>, WireError> {
     match decode(frames)? {
         (Up::Outputs(outputs), mut samples) => {
-            outputs.into_iter().map(|(_, output)| samples.unpack_output(output)).collect()
+            outputs.into_iter().map(|(_, output)| Ok(samples.unpack_output(output)?)).collect()
         }
         _ => Ok(Vec::new()),
     }

@@ -5,6 +5,7 @@ mod by_hand;
 mod commands;
 mod drops;
 mod endless;
+mod mixers;
 mod supervision;
 
 use crate::support::process::{Api, Process, Sandbox};

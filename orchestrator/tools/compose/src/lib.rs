@@ -2,6 +2,7 @@
 //!
 //! Only the orchestrator is given the scenario. Every other process learns its part from the channel.
 
+mod processes;
 mod services;
 #[cfg(test)]
 mod tests;
@@ -20,7 +21,7 @@ pub struct ComposeArgs {
     /// Pace the run to the wall clock [default: only if it runs for ever]
     #[arg(long)]
     realtime: bool,
-    /// Further channel services, which share the receivers
+    /// Further channel services, which share the receivers. In a swarm, one for each machine
     #[arg(long, value_name = "N", default_value_t = 0)]
     mixers: u8,
     /// The clone that holds the Dockerfile and deploy/, as seen from the printed file's folder

@@ -4,11 +4,14 @@ use dot16_scenario::Plan;
 use serde_json::{Map, Value, json};
 
 use crate::ComposeArgs;
+use crate::processes::{Process, processes};
 
 const IMAGE: &str = concat!("${DOT16_IMAGE:-dot16:", env!("CARGO_PKG_VERSION"), "}");
 const PROMETHEUS_IMAGE: &str = "${DOT16_PROMETHEUS_IMAGE:-prom/prometheus:v3.13.2}";
 const GRAFANA_IMAGE: &str = "${DOT16_GRAFANA_IMAGE:-grafana/grafana:13.2.3}";
 const CHANNEL: &str = "tcp://channel:5816";
+/// The label by which a machine of a swarm is given to one mixer and its receivers.
+const MIXER_LABEL: &str = "node.labels.dot16.mixer";
 /// Characters of a node's name in its service's, which must fit a DNS label after the project's.
 const SLUG_CHARS: usize = 24;
 
@@ -111,16 +114,14 @@ impl Stack<'_> {
         };
         add("channel", self.channel());
         for mixer in 1..=self.args.mixers {
-            add(&format!("mixer-{mixer}"), json!({"command": ["channel", "--join", CHANNEL]}));
+            let service = json!({"command": ["channel", "--join", CHANNEL]});
+            add(&format!("mixer-{mixer}"), merged(service, self.placement(mixer)));
         }
         add("orchestrator", self.orchestrator(&mut configs));
-        for (role, name) in self.processes() {
-            let command = [role, "--", &literal(name)]
-                .into_iter()
-                .filter(|word| *word != "--" || name.starts_with('-'))
-                .map(Value::from)
-                .collect::<Vec<_>>();
-            add(&service_name(role, name), json!({"command": command}));
+        for Process { role, group, names, mixer } in processes(self.plan, self.machines()) {
+            let dashes = names.iter().any(|name| name.starts_with('-')).then_some("--");
+            let command: Vec<_> = [role].into_iter().chain(dashes).chain(names).map(literal).collect();
+            add(&service_name(role, group), merged(json!({"command": command}), self.placement(mixer)));
         }
         services.insert("prometheus".into(), self.prometheus(&mut configs));
         services.insert("grafana".into(), self.grafana(&mut configs));
@@ -139,16 +140,21 @@ impl Stack<'_> {
         [json!({"services": services}), rest].into_iter().fold(version, merged)
     }
 
-    /// The subcommand and the name of each site, relay, group of mobiles and lone mobile.
-    fn processes(&self) -> Vec<(&'static str, &str)> {
-        let mut all: Vec<_> = self
-            .plan
-            .nodes
-            .iter()
-            .map(|node| (node.role().key(), node.group.as_deref().unwrap_or(&node.name)))
-            .collect();
-        all.dedup();
-        all
+    /// How many machines the nodes are divided among.
+    fn machines(&self) -> u8 {
+        if self.args.swarm { self.args.mixers.max(1) } else { 1 }
+    }
+
+    /// What keeps a service on the machine of `mixer`. It only rules out the others', so that a swarm without labels
+    /// still runs it.
+    fn placement(&self, mixer: u8) -> Value {
+        if self.machines() == 1 {
+            return json!({});
+        }
+        let others = (1..=self.machines()).filter(|other| *other != mixer);
+        let mut keys = self.restart(true);
+        keys["deploy"]["placement"] = json!({"constraints": others.map(|other| format!("{MIXER_LABEL} != {other}")).collect::<Value>()});
+        keys
     }
 
     fn channel(&self) -> Value {

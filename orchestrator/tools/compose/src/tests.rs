@@ -68,6 +68,31 @@ fn a_site_and_a_group_are_a_service_each() {
 }
 
 #[test]
+fn a_stack_places_each_mixer_with_an_even_share_of_the_nodes() {
+    let stack = |flags| written("bench-8", &Overrides::default(), flags);
+    let text = stack(&["--swarm", "--mixers=2"]);
+    let lines: Vec<_> = text.lines().map(str::trim).collect();
+    let placed =
+        lines.iter().enumerate().filter(|(_, line)| line.starts_with("constraints:")).map(|(at, line)| {
+            let command = lines[at..].iter().find(|line| line.starts_with("command:")).unwrap();
+            format!("{command} {line}").replace(['"', ','], "")
+        });
+    let expected = [
+        ("channel --join tcp://channel:5816", 2),
+        ("channel --join tcp://channel:5816", 1),
+        ("bs tower", 2),
+        ("ms user-1 user-2 user-3 user-4", 2),
+        ("ms user-5 user-6 user-7 user-8", 1),
+    ];
+    let line =
+        |(command, other)| format!("command: [{command}] constraints: [node.labels.dot16.mixer != {other}]");
+    assert_eq!(placed.collect::<Vec<_>>(), expected.map(line));
+    for flags in [&["--swarm", "--mixers=1"][..], &["--mixers=2"]] {
+        assert!(!stack(flags).contains("placement") && stack(flags).contains(r#"["ms", "user"]"#));
+    }
+}
+
+#[test]
 fn a_stack_publishes_ports_only_when_asked() {
     let stack = |flags| written("handover", &Overrides::default(), flags);
     assert!(!stack(&["--swarm"]).contains("ports:"));
