@@ -4,8 +4,8 @@
 pub const SCENARIO_BYTES: u64 = 2 << 20;
 /// Bytes in a trace file, unpacked.
 pub const TRACE_BYTES: u64 = 2 << 30;
-/// Bytes in a trace file in UTF-16, which is not streamed.
-pub const WIDE_TRACE_BYTES: u64 = 32 << 20;
+/// Bytes in a trace that is not streamed: one in UTF-16, or from a pipe.
+pub const WHOLE_TRACE_BYTES: u64 = 32 << 20;
 /// Levels of XML elements within each other.
 pub const XML_NESTING: usize = 32;
 /// A scenario's own profiles.

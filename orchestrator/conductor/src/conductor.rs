@@ -159,7 +159,7 @@ impl Conductor {
         exact: bool,
     ) -> Option<(usize, String)> {
         let mut outlook = Outlook::new(&self.plan, &self.records, self.now, exact);
-        self.live.iter().for_each(|action| outlook.take(action));
+        self.script.due(self.now).chain(&self.live).for_each(|action| outlook.take(action));
         for (index, actions) in requests.enumerate() {
             let reasons: Option<Vec<_>> = actions.iter().map(|action| outlook.objection(action)).collect();
             if let Some(reason) = reasons.and_then(|reasons| reasons.into_iter().next()) {

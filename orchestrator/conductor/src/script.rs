@@ -16,6 +16,11 @@ impl Script {
         Self { events: events.to_vec(), agenda: events.iter().map(|event| event.at).zip(0..).collect() }
     }
 
+    /// The actions that are due by `now`, and have yet to be taken.
+    pub fn due(&self, now: Sample) -> impl Iterator<Item = &Action> {
+        self.agenda.range(..=(now, usize::MAX)).map(|&(_, index)| &self.events[index].action)
+    }
+
     /// The next action before `end`, and its time.
     pub fn next(&mut self, end: Sample) -> Option<(Sample, Action)> {
         self.agenda.first().filter(|&&(at, _)| at < end)?;

@@ -50,7 +50,7 @@ impl Columns for Layout {
 
 /// Reads a trace, which no link follows yet.
 pub(crate) fn read(path: &Path) -> Result<LinkTrace> {
-    let input = Input::file(path);
+    let input = Input::file(path)?;
     let table = Table::<Layout>::open(&input)?;
     let Layout { time, value, is_snr } = table.columns;
     let (name, range) = if is_snr { ("snr", -200.0..=120.0) } else { ("loss", 0.0..=400.0) };

@@ -9,7 +9,7 @@ use flate2::bufread::MultiGzDecoder;
 
 use super::file;
 use crate::error::{Error, Origin, Result, Text};
-use crate::limits::{TRACE_BYTES, TRACE_LINE_BYTES, WIDE_TRACE_BYTES};
+use crate::limits::{TRACE_BYTES, TRACE_LINE_BYTES, WHOLE_TRACE_BYTES};
 
 /// A longer line is handed on in pieces.
 const PIECE_BYTES: usize = 4096;
@@ -26,8 +26,22 @@ pub(crate) struct Input {
 }
 
 impl Input {
-    pub fn file(path: &Path) -> Self {
-        Self { path: path.to_owned(), bytes: None }
+    /// A pipe or a device can be read only once, so it is kept in memory.
+    pub fn file(path: &Path) -> Result<Self> {
+        let mut input = Self { path: path.to_owned(), bytes: None };
+        if !path.is_file() {
+            let (name, mut bytes) = (input.name(), Vec::new());
+            File::open(path)
+                .and_then(|file| file.take(WHOLE_TRACE_BYTES + 1).read_to_end(&mut bytes))
+                .map_err(|cause| Error::new(format!("cannot read {name}: {cause}")))?;
+            if bytes.len() as u64 > WHOLE_TRACE_BYTES {
+                let limit =
+                    format!("the limit of {} MiB for what is not a plain file", WHOLE_TRACE_BYTES >> 20);
+                return Err(Error::new(format!("{name} is larger than {limit}")).help("save it as a file"));
+            }
+            input.bytes = Some(bytes.into());
+        }
+        Ok(input)
     }
 
     #[cfg(test)]
@@ -46,10 +60,7 @@ impl Input {
         let mut source: Box<dyn BufRead> = match &self.bytes {
             Some(bytes) => Box::new(Cursor::new(bytes.clone())),
             None => {
-                let metadata = self.path.metadata().map_err(unreadable)?;
-                if !metadata.is_file() {
-                    return Err(Error::new(format!("cannot read {name}: it is not a plain file")));
-                } else if metadata.len() > TRACE_BYTES {
+                if self.path.metadata().map_err(unreadable)?.len() > TRACE_BYTES {
                     return Err(Error::new(format!("{name} {}", too_large())));
                 }
                 Box::new(BufReader::new(File::open(&self.path).map_err(unreadable)?))
@@ -65,9 +76,9 @@ impl Input {
             | [0, 1..=0x7f, ..]
             | [0, 0, 0xfe, 0xff, ..] => {
                 let mut bytes = Vec::new();
-                source.take(WIDE_TRACE_BYTES + 1).read_to_end(&mut bytes).map_err(unreadable)?;
+                source.take(WHOLE_TRACE_BYTES + 1).read_to_end(&mut bytes).map_err(unreadable)?;
                 source =
-                    Box::new(Cursor::new(file::decode(&name, &bytes, WIDE_TRACE_BYTES)?.content.clone()));
+                    Box::new(Cursor::new(file::decode(&name, &bytes, WHOLE_TRACE_BYTES)?.content.clone()));
             }
             [b'P', b'K', 3, 4, ..] => {
                 let refusal = Error::new(format!("{name} is a ZIP archive or a workbook"));

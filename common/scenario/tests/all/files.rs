@@ -39,6 +39,24 @@ fn encodings_and_line_endings_change_nothing() {
 }
 
 #[test]
+fn a_trace_may_come_from_a_pipe_that_ends() {
+    use std::io::Write;
+    use std::os::fd::AsRawFd;
+    let (reader, mut writer) = std::io::pipe().unwrap();
+    writer.write_all(b"t,x,y\n0,100,0\n9,120,0\n").unwrap();
+    drop(writer);
+    let with = |path: &str| {
+        let text = format!("bs = [{{ name = 'tower' }}]\nms = [{{ name = 'car', trace = '{path}' }}]");
+        load(&Source::text("test", &text), &Overrides::default())
+    };
+    let piped = with(&format!("/dev/fd/{}", reader.as_raw_fd())).unwrap();
+    assert!(
+        matches!(&radio(&piped, "car").motion, Motion::Trace(points) if points[1] == (9.0, [120.0, 0.0]))
+    );
+    assert!(with("/dev/zero").unwrap_err().to_string().contains("32 MiB"));
+}
+
+#[test]
 fn spellings_change_nothing() {
     let clean = plan(TOWN, &["radio.bandwidth=20MHz", "channel.fading=veh-a", "ms.car.name=café"]);
     let typed = plan(TOWN, &["radio.bandwidth=20.0 mhz", "channel.fading=Veh A", "ms.car.name=cafe\u{301}"]);

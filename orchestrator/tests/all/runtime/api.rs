@@ -66,6 +66,15 @@ fn a_bad_request_gets_its_reason_and_the_run_goes_on() {
 }
 
 #[test]
+fn an_action_is_judged_after_the_events_that_are_scripted_for_the_same_moment() {
+    let sandbox = Sandbox::new(&format!("{SMALL}[[event]]\nat = '5ms'\ndo = 'power-off'\nnode = 'car'"));
+    let (_run, api) = paused_run(&sandbox, "--in-process");
+    assert_eq!(api.request("POST /api/power-off", &[], r#"{"node": "car"}"#).0, 400);
+    api.act("power-on", r#"{"node": "car"}"#);
+    api.step_until("/ms/car/state", |state| state == "connected");
+}
+
+#[test]
 fn a_step_takes_actions_all_or_none_and_answers_with_the_observation() {
     let sandbox = Sandbox::new(SMALL);
     let (_run, api) = paused_run(&sandbox, "--in-process");

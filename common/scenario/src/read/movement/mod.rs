@@ -20,7 +20,7 @@ const PREAMBLE_LINES: usize = 1000;
 
 /// Reads the movers of a file.
 pub(crate) fn read(path: &Path, wishes: Wishes) -> Result<Movement> {
-    parse(&Input::file(path), wishes)
+    parse(&Input::file(path)?, wishes)
 }
 
 fn parse(input: &Input, wishes: Wishes) -> Result<Movement> {
