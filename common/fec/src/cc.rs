@@ -1,7 +1,7 @@
 //! The tail-biting convolutional code (rate 1/2, generators 171 and 133 octal) with its QPSK bit interleaver.
 
 use crate::Kernel;
-use crate::lanes::{self, Job, LANES, Lanes, Narrow, Row, WideRow};
+use crate::lanes::{self, Bytes, Job, LANES, Row, Words};
 
 /// The generators of X and Y, over a register whose lowest bit is the newest.
 const GENERATORS: [u8; 2] = [0o171u8.reverse_bits() >> 1, 0o133u8.reverse_bits() >> 1];
@@ -134,7 +134,7 @@ impl Decoder {
 
     /// Fills `decisions`, and returns the last state of the best path that ends in the state it began in.
     #[inline(always)]
-    fn search<V: Narrow>(&mut self) -> u64 {
+    fn search<V: Words>(&mut self) -> u64 {
         let (run_in, block) = self.steps.split_at(RUN_IN);
         self.decisions.resize(block.len(), 0);
         let mut metrics = [V::splat(0); 4];
@@ -201,7 +201,7 @@ impl Decoder {
 /// Advances the 64 path metrics by a step. For each half of the new states, and for a 0 and a 1 bit, returns
 /// whether the path came from the upper 32 states.
 #[inline(always)]
-fn add_compare_select<V: Narrow>(metrics: &mut [V; 4], [x, y]: [i16; 2]) -> [[V; 2]; 2] {
+fn add_compare_select<V: Words>(metrics: &mut [V; 4], [x, y]: [i16; 2]) -> [[V; 2]; 2] {
     let (x, y, old) = (V::splat(x), V::splat(y), *metrics);
     let mut from_upper = [[x; 2]; 2];
     for half in 0..2 {
@@ -215,7 +215,7 @@ fn add_compare_select<V: Narrow>(metrics: &mut [V; 4], [x, y]: [i16; 2]) -> [[V;
 }
 
 #[inline(always)]
-fn renormalise<V: Narrow>(metrics: &mut [V; 4]) {
+fn renormalise<V: Words>(metrics: &mut [V; 4]) {
     let base = V::splat(metrics[0].row().0[0]);
     for metric in metrics {
         *metric = metric.sub(base);
@@ -232,7 +232,7 @@ impl Job for Decode<'_> {
     type Output = f32;
 
     #[inline(always)]
-    fn run<V: Narrow, W: Lanes<Row = WideRow>>(self) -> f32 {
+    fn run<V: Words, B: Bytes>(self) -> f32 {
         let Self { decoder, llrs, out } = self;
         let mut sums = [0.0; 16];
         for chunk in llrs.as_chunks::<16>().0 {

@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use crate::lanes::{LANES, Shuffle};
+use crate::lanes::{BYTE_LANES, Shuffle};
 
 /// The sizes of a block, in bytes.
 pub const BLOCK_BYTES: [usize; 17] = [6, 9, 12, 18, 24, 27, 30, 36, 45, 48, 54, 60, 120, 240, 360, 480, 600];
@@ -31,9 +31,6 @@ const PARAMETERS: [[usize; 6]; 17] = [
 /// The decoder's shortest window, in couples.
 const MIN_WINDOW: usize = 24;
 
-/// Blocks of at least this many couples are decoded in wide vectors.
-const MIN_WIDE: usize = 960;
-
 /// Streams of a block, in the order A, B, Y1, W1, Y2, W2.
 pub(crate) const STREAMS: usize = 6;
 
@@ -49,7 +46,6 @@ pub(crate) struct RowMapping {
 ///
 /// The decoder cuts the block into equal windows, one to a lane, so that couple `n` is in row `n % rows` and
 /// window `n / rows`. When `rows` is a multiple of 4, the turbo interleaver takes whole rows to whole rows.
-/// It keeps the even windows together, so a wide vector has them in one half and the odd ones in the other.
 pub(crate) struct Code {
     pub couples: usize,
     /// The couple that the second encoder takes at each step.
@@ -59,9 +55,7 @@ pub(crate) struct Code {
     /// For each bit of the mother code word, its place among the decoder's rows.
     pub in_rows: Vec<u16>,
     pub rows: usize,
-    /// The lane of each window.
-    pub window_lanes: Vec<usize>,
-    pub lanes: usize,
+    pub windows: usize,
     pub to_interleaved: Vec<RowMapping>,
     pub to_natural: Vec<RowMapping>,
     /// Gives each lane the value of the window before it, round the circle.
@@ -88,16 +82,10 @@ impl Code {
         let mother = systematic.chain(parity);
 
         let fits = |windows: &usize| couples.is_multiple_of(4 * windows) && couples / windows >= MIN_WINDOW;
-        let lanes = if couples >= MIN_WIDE { 2 * LANES } else { LANES };
-        let windows = (1..=lanes).rfind(fits).unwrap_or(1);
+        let windows = (1..=BYTE_LANES).rfind(fits).unwrap_or(1);
         let rows = couples / windows;
-        let halves = lanes / LANES;
-        let window_lanes: Vec<_> =
-            (0..windows).map(|window| window % halves * LANES + window / halves).collect();
-        // A lane without a window repeats another of its half.
-        let window_in = |lane: usize| (lane % LANES * halves + lane / LANES % halves) % windows;
-        let shuffle =
-            |from: &dyn Fn(usize) -> usize| Shuffle::new(|lane| window_lanes[from(window_in(lane))]);
+        // A lane without a window repeats another.
+        let shuffle = |from: &dyn Fn(usize) -> usize| Shuffle::new(|lane| from(lane % windows));
         let natural = |row: usize, window: usize| source(window * rows + row) / rows;
         let to_natural: Vec<_> = (0..rows)
             .map(|row| RowMapping {
@@ -114,15 +102,14 @@ impl Code {
             interleaver: (0..couples).map(|step| source(step) as u16).collect(),
             in_streams: mother.clone().map(|(stream, n)| (stream * couples + n) as u16).collect(),
             in_rows: mother
-                .map(|(stream, n)| ((n % rows * STREAMS + stream) * lanes + window_lanes[n / rows]) as u16)
+                .map(|(stream, n)| ((n % rows * STREAMS + stream) * BYTE_LANES + n / rows) as u16)
                 .collect(),
             rows,
-            lanes,
+            windows,
             to_interleaved,
             to_natural,
             from_previous: shuffle(&|window| (window + windows - 1) % windows),
             from_next: shuffle(&|window| (window + 1) % windows),
-            window_lanes,
         }
     }
 }

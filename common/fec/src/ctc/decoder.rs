@@ -1,12 +1,12 @@
 //! The iterations of the turbo decoder, and when to stop them.
 
-use bytemuck::{Pod, Zeroable, cast_slice_mut};
+use bytemuck::{Zeroable, cast_slice_mut};
 
 use super::CODED_BITS_PER_BYTE;
 use super::code::{Code, RowMapping, STREAMS};
-use super::siso::{Edges, Pass, States};
+use super::siso::{COST_LIMIT, Costs, Edges, Pass, States, load, normalised, store};
 use crate::Kernel;
-use crate::lanes::{self, Job, LANES, Lanes, Narrow, WideRow, lanes_of};
+use crate::lanes::{self, ByteRow, Bytes, Job, Words};
 
 /// The decoder's input counts LLRs in steps of one over this.
 pub const LLR_SCALE: f32 = 16.0;
@@ -14,12 +14,14 @@ pub const LLR_SCALE: f32 = 16.0;
 /// The largest magnitude of the decoder's input. More is clipped.
 pub const LLR_LIMIT: i16 = 511;
 
-/// Two branches then differ by at most 6138. Any state reaches any other in two steps, so two states differ by
-/// at most twice that, and a path through a branch costs under 30,700, which fits 16 bits.
-const EXTRINSIC_LIMIT: i16 = 2047;
+/// Within the decoder, an LLR of one is this many steps of a byte. With half as many, faded tones lose 0.2 dB.
+const STEPS: u8 = 4;
+
+/// In a byte, an LLR of zero is this.
+const ZERO: u8 = 128;
 
 /// A bit whose LLR is smaller than this is still in doubt.
-const SURE: i16 = 5 * LLR_SCALE as i16;
+const SURE: u8 = 5 * STEPS;
 
 /// When the decoder stops iterating.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,11 +32,11 @@ pub enum Stop {
     Never,
 }
 
-/// A max-log-MAP turbo decoder with extrinsic scaling of 3/4. Its memory grows to 113 kB at the largest block.
+/// A max-log-MAP turbo decoder with extrinsic scaling of 3/4, in 8 bits. Its memory grows to 77 kB at the largest block.
 pub struct Decoder {
     kernel: Kernel,
     iterations: usize,
-    memory: Vec<WideRow>,
+    memory: Vec<ByteRow>,
 }
 
 impl Decoder {
@@ -58,124 +60,169 @@ impl Decoder {
     }
 }
 
-/// The costs of couples 01, 10 and 11 from the systematic bits alone.
+/// The costs of two bits, from their LLRs in bytes.
 #[inline(always)]
-fn systematic<V: Lanes>(received: &[V::Row; STREAMS]) -> [V; 3] {
-    let (a, b) = (V::load(&received[0]), V::load(&received[1]));
-    [b, a, a.add(b)]
+fn costs_of<B: Bytes>(first: &ByteRow, second: &ByteRow) -> [B; 4] {
+    let (first, second, zero) = (B::load(first), B::load(second), B::splat(ZERO));
+    let first = [zero.saturating_sub(first), first.saturating_sub(zero)];
+    let second = [zero.saturating_sub(second), second.saturating_sub(zero)];
+    let mut costs = [zero; 4];
+    for (bits, cost) in costs.iter_mut().enumerate() {
+        *cost = first[bits >> 1].saturating_add(second[bits & 1]).min(B::splat(COST_LIMIT));
+    }
+    costs
 }
 
+/// What a pass has learnt about each couple beyond its prior, times 3/4.
 #[inline(always)]
-fn clip<V: Lanes>(value: V, limit: i16) -> V {
-    value.min(V::splat(limit)).max(V::splat(-limit))
+fn extrinsic<B: Bytes>(best: &States, prior: &Costs) -> [B; 4] {
+    let mut costs = load::<B, 4>(prior);
+    for (cost, best) in costs.iter_mut().zip(best) {
+        let learnt = B::load(best).sub(*cost);
+        *cost = learnt.mean(learnt.mean(B::splat(0)));
+    }
+    costs
 }
 
-/// What a pass has learnt about `couple + 1` beyond its prior.
+/// A decoder's prior, from the other's `extrinsic` costs.
 #[inline(always)]
-fn extrinsic<V: Lanes>(best: &States<V>, prior: &[V::Row; 3], couple: usize) -> V {
-    let posterior = V::load(&best[couple + 1]).sub(V::load(&best[0]));
-    clip(posterior.sub(V::load(&prior[couple])).three_quarters(), EXTRINSIC_LIMIT)
+fn prior_of<B: Bytes>(mut extrinsic: [B; 4], systematic: &Costs) -> [B; 4] {
+    for (cost, systematic) in extrinsic.iter_mut().zip(systematic) {
+        *cost = cost.saturating_add(B::load(systematic));
+    }
+    let mut prior = normalised(extrinsic);
+    for cost in &mut prior {
+        *cost = cost.min(B::splat(COST_LIMIT));
+    }
+    prior
 }
 
-/// Stores the costs of natural row `row` where the second decoder reads them.
+/// Takes a row's costs into the other decoder's order, where A and B of each odd `natural_row` change places.
 #[inline(always)]
-fn interleave<V: Lanes>(costs: [V; 3], row: usize, mappings: &[RowMapping], priors: &mut [[V::Row; 3]]) {
-    let mapping = &mappings[row];
-    let (prior, swap) = (&mut priors[mapping.row], row % 2);
-    prior[swap] = costs[0].shuffle(&mapping.lanes).row();
-    prior[1 - swap] = costs[1].shuffle(&mapping.lanes).row();
-    prior[2] = costs[2].shuffle(&mapping.lanes).row();
+fn reordered<B: Bytes>(mut costs: [B; 4], natural_row: usize, mapping: &RowMapping) -> [B; 4] {
+    for cost in &mut costs {
+        *cost = cost.shuffle(&mapping.lanes);
+    }
+    if natural_row % 2 == 1 { [costs[0], costs[2], costs[1], costs[3]] } else { costs }
 }
 
 /// Takes `count` items off the front of `memory`.
-fn carve<'a, R: Pod, const N: usize>(memory: &mut &'a mut [R], count: usize) -> &'a mut [[R; N]] {
+fn carve<'a, const N: usize>(memory: &mut &'a mut [ByteRow], count: usize) -> &'a mut [[ByteRow; N]] {
     memory.split_off_mut(..N * count).expect("the memory was sized for the block").as_chunks_mut().0
 }
 
 /// A block being decoded: a row of each array for each couple of a window.
-struct Block<'a, V: Lanes> {
+struct Block<'a> {
     code: &'a Code,
-    received: &'a mut [[V::Row; STREAMS]],
-    natural_prior: &'a mut [[V::Row; 3]],
-    interleaved_prior: &'a mut [[V::Row; 3]],
-    work: &'a mut [States<V>],
-    /// A and B, -1 for a 1 bit.
-    decisions: &'a mut [[V::Row; 2]],
+    systematic: &'a mut [Costs],
+    /// The first decoder's, in the natural order, and the second's, in the interleaved one.
+    parities: [&'a mut [Costs]; 2],
+    priors: [&'a mut [Costs]; 2],
+    work: &'a mut [States],
+    /// A and B, 255 for a 0 bit.
+    decisions: &'a mut [[ByteRow; 2]],
 }
 
-impl<'a, V: Lanes> Block<'a, V> {
+impl<'a> Block<'a> {
     #[inline(always)]
-    fn new(code: &'a Code, llrs: &[i16], memory: &'a mut Vec<WideRow>) -> Self {
-        const VECTORS_A_ROW: usize = STREAMS + 3 + 3 + 8 + 2;
-        let needed = (code.rows * VECTORS_A_ROW * code.lanes).div_ceil(2 * LANES);
-        memory.resize(needed.max(memory.len()), Zeroable::zeroed());
-        let memory: &mut &mut [V::Row] = &mut cast_slice_mut(memory);
+    fn new<B: Bytes>(code: &'a Code, llrs: &[i16], memory: &'a mut Vec<ByteRow>) -> Self {
+        const VECTORS_A_ROW: usize = 5 * 4 + 8 + 2;
+        memory.resize((code.rows * VECTORS_A_ROW).max(memory.len()), Zeroable::zeroed());
+        let memory = &mut &mut memory[..];
         let block = Self {
             code,
-            received: carve(memory, code.rows),
-            natural_prior: carve(memory, code.rows),
-            interleaved_prior: carve(memory, code.rows),
+            systematic: carve(memory, code.rows),
+            parities: [carve(memory, code.rows), carve(memory, code.rows)],
+            priors: [carve(memory, code.rows), carve(memory, code.rows)],
             work: carve(memory, code.rows),
             decisions: carve(memory, code.rows),
         };
-        block.decisions.fill(Zeroable::zeroed());
-        scatter(llrs, &code.in_rows, cast_slice_mut(block.received.as_flattened_mut()));
-        for (row, streams) in block.received.iter_mut().enumerate() {
-            for stream in streams.iter_mut() {
-                *stream = clip(V::load(stream), LLR_LIMIT).row();
-            }
-            interleave(systematic::<V>(streams), row, &code.to_interleaved, block.interleaved_prior);
+        block.decisions.fill([B::splat(u8::MAX).row(); 2]);
+        let received = carve::<STREAMS>(&mut block.work.as_flattened_mut(), code.rows);
+        scatter(llrs, &code.in_rows, cast_slice_mut(received.as_flattened_mut()));
+        for (row, ([a, b, y1, w1, y2, w2], mapping)) in received.iter().zip(&code.to_interleaved).enumerate()
+        {
+            let systematic = costs_of::<B>(a, b);
+            store(systematic, &mut block.systematic[row]);
+            store(reordered(systematic, row, mapping), &mut block.priors[1][mapping.row]);
+            store(costs_of::<B>(y1, w1), &mut block.parities[0][row]);
+            store(costs_of::<B>(y2, w2), &mut block.parities[1][row]);
         }
         block
     }
 
     /// Hands the second decoder's results to the first.
     #[inline(always)]
-    fn pass_to_first(&mut self) {
-        for ((best, prior), mapping) in
-            self.work.iter().zip(&*self.interleaved_prior).zip(&self.code.to_natural)
-        {
-            let (received, swap) = (&self.received[mapping.row], mapping.row % 2);
-            let (a, b) = (V::load(&received[swap]), V::load(&received[1 - swap]));
-            let out = &mut self.natural_prior[mapping.row];
-            out[swap] = extrinsic::<V>(best, prior, 0).shuffle(&mapping.lanes).add(b).row();
-            out[1 - swap] = extrinsic::<V>(best, prior, 1).shuffle(&mapping.lanes).add(a).row();
-            out[2] = extrinsic::<V>(best, prior, 2).shuffle(&mapping.lanes).add(a.add(b)).row();
+    fn pass_to_first<B: Bytes>(&mut self) {
+        let [natural, interleaved] = &mut self.priors;
+        for ((best, prior), mapping) in self.work.iter().zip(&**interleaved).zip(&self.code.to_natural) {
+            let learnt = reordered(extrinsic::<B>(best, prior), mapping.row, mapping);
+            store(prior_of(learnt, &self.systematic[mapping.row]), &mut natural[mapping.row]);
         }
     }
 
     /// Hands the first decoder's results to the second.
     #[inline(always)]
-    fn pass_to_second(&mut self) {
-        for (row, (best, prior)) in self.work.iter().zip(&*self.natural_prior).enumerate() {
-            let mut costs = systematic::<V>(&self.received[row]);
-            for (couple, cost) in costs.iter_mut().enumerate() {
-                *cost = cost.add(extrinsic(best, prior, couple));
-            }
-            interleave(costs, row, &self.code.to_interleaved, self.interleaved_prior);
+    fn pass_to_second<B: Bytes>(&mut self) {
+        let [natural, interleaved] = &mut self.priors;
+        for (row, (best, mapping)) in self.work.iter().zip(&self.code.to_interleaved).enumerate() {
+            let prior = prior_of(extrinsic::<B>(best, &natural[row]), &self.systematic[row]);
+            store(reordered(prior, row, mapping), &mut interleaved[mapping.row]);
         }
     }
 
     /// Decides the bits from the first decoder's results, and counts those in doubt and those that changed.
+    ///
+    /// A window has at most 160 bits, so its counts fit their lane.
     #[inline(always)]
-    fn decide(&mut self) -> [usize; 2] {
-        let (mut doubtful, mut changed) = (V::splat(0), V::splat(0));
+    fn decide<B: Bytes>(&mut self) -> [usize; 2] {
+        let (mut doubtful, mut changed) = (B::splat(0), B::splat(0));
         for (best, decisions) in self.work.iter().zip(&mut *self.decisions) {
-            let (neither, b, a, both) =
-                (V::load(&best[0]), V::load(&best[1]), V::load(&best[2]), V::load(&best[3]));
+            let [neither, b, a, both, ..] = load::<B, 8>(best);
             let bits = [(neither.min(b), a.min(both)), (neither.min(a), b.min(both))];
             for ((zero, one), decision) in bits.into_iter().zip(decisions) {
-                let decided = zero.greater(one);
-                changed = changed.sub(decided.xor(V::load(decision)));
-                doubtful = doubtful.sub(V::splat(SURE).greater(zero.max(one).sub(zero.min(one))));
+                let decided = zero.min(one).equals(zero);
+                let margin = zero.saturating_sub(one).add(one.saturating_sub(zero));
+                changed = changed.sub(decided.xor(B::load(decision)));
+                doubtful = doubtful.sub(margin.min(B::splat(SURE - 1)).equals(margin));
                 *decision = decided.row();
             }
         }
-        let total = |counts: V::Row| {
-            self.code.window_lanes.iter().map(|&lane| lanes_of(&counts)[lane] as usize).sum()
-        };
+        let total =
+            |counts: ByteRow| counts.0[..self.code.windows].iter().map(|&count| usize::from(count)).sum();
         [total(doubtful.row()), total(changed.row())]
     }
+}
+
+/// Puts each LLR, rounded to a byte, in its place among the rows.
+#[inline(always)]
+fn scatter(llrs: &[i16], places: &[u16], received: &mut [u8]) {
+    const STEP: u16 = LLR_SCALE as u16 / STEPS as u16;
+    const RUN: usize = 256;
+    let mut bytes = [0; RUN];
+    received.fill(ZERO);
+    for (llrs, places) in llrs.chunks(RUN).zip(places.chunks(RUN)) {
+        for (byte, &llr) in bytes.iter_mut().zip(llrs) {
+            let magnitude = ((llr.unsigned_abs() + STEP / 2) / STEP).min(COST_LIMIT.into()) as u8;
+            *byte = if llr < 0 { ZERO - magnitude } else { ZERO + magnitude };
+        }
+        place(&bytes[..llrs.len()], places, received);
+    }
+}
+
+#[inline(never)]
+fn place(bytes: &[u8], places: &[u16], received: &mut [u8]) {
+    let (bytes, tail) = bytes.as_chunks::<8>();
+    for (bytes, places) in bytes.iter().zip(places.as_chunks::<8>().0) {
+        // Wide loads ahead of the stores, which narrow ones would wait behind.
+        let (bytes, places) = (u64::from_le_bytes(*bytes), bytemuck::cast::<_, u128>(*places));
+        for index in 0..8 {
+            received[usize::from((places >> (16 * index)) as u16)] = (bytes >> (8 * index)) as u8;
+        }
+    }
+    tail.iter()
+        .zip(&places[8 * bytes.len()..])
+        .for_each(|(&byte, &place)| received[usize::from(place)] = byte);
 }
 
 struct Iterate<'a> {
@@ -191,71 +238,46 @@ impl Job for Iterate<'_> {
     type Output = bool;
 
     #[inline(always)]
-    fn run<V: Narrow, W: Lanes<Row = WideRow>>(self) -> bool {
-        if self.code.lanes == LANES { self.iterate::<V>() } else { self.iterate::<W>() }
-    }
-}
-
-/// Puts each LLR in its place among the rows.
-#[inline(never)]
-fn scatter(llrs: &[i16], places: &[u16], received: &mut [i16]) {
-    received.fill(0);
-    let (llrs, tail) = llrs.as_chunks::<8>();
-    for (llrs, places) in llrs.iter().zip(places.as_chunks::<8>().0) {
-        // Wide loads ahead of the stores, which narrow ones would wait behind.
-        let (llrs, places) = (bytemuck::cast::<_, u128>(*llrs), bytemuck::cast::<_, u128>(*places));
-        for shift in (0..128).step_by(16) {
-            received[usize::from((places >> shift) as u16)] = (llrs >> shift) as i16;
-        }
-    }
-    tail.iter().zip(&places[8 * llrs.len()..]).for_each(|(&llr, &place)| received[usize::from(place)] = llr);
-}
-
-impl Iterate<'_> {
-    #[inline(always)]
-    fn iterate<V: Lanes>(self) -> bool {
+    fn run<W: Words, B: Bytes>(self) -> bool {
         let Self { decoder, code, llrs, run_in, stop, block: out } = self;
-        let mut block = Block::<V>::new(code, llrs, &mut decoder.memory);
-        let mut edges = [Edges::<V>::unknown(), Edges::unknown()];
+        let mut block = Block::new::<B>(code, llrs, &mut decoder.memory);
+        let mut edges = [Edges::unknown(), Edges::unknown()];
         let mut settled = false;
         let mut doubtful_before = [usize::MAX; 2];
         for half in 0..2 * decoder.iterations {
             // The second decoder goes first, so that decisions come out in their natural order.
-            let (iteration, is_second) = (half / 2, half % 2 == 0);
-            let (parity, prior) =
-                if is_second { (4, &*block.interleaved_prior) } else { (2, &*block.natural_prior) };
-            Pass { code, received: block.received, parity, prior, run_in, edges: &mut edges[half % 2] }
-                .run(block.work);
-            if is_second {
-                block.pass_to_first();
+            let (iteration, which) = (half / 2, 1 - half % 2);
+            let (parities, prior) = (&*block.parities[which], &*block.priors[which]);
+            Pass { code, parities, prior, run_in, edges: &mut edges[which] }.run::<B>(block.work);
+            if which == 1 {
+                block.pass_to_first::<B>();
                 continue;
             }
-            let [doubtful, changed] = block.decide();
+            let [doubtful, changed] = block.decide::<B>();
             settled = doubtful <= code.couples / 8 || (iteration > 0 && changed == 0);
             let stuck = doubtful >= doubtful_before[iteration % 2] && changed > 8 + code.couples / 32;
             if iteration + 1 == decoder.iterations || stop == Stop::Early && (doubtful == 0 || stuck) {
                 break;
             }
             doubtful_before[iteration % 2] = doubtful;
-            block.pass_to_second();
+            block.pass_to_second::<B>();
         }
-        pack::<V>(block.decisions, &code.window_lanes, out);
+        pack::<B>(block.decisions, out);
         settled
     }
 }
 
 /// Gathers the decisions into bytes: four rows make one byte of every window.
 #[inline(always)]
-fn pack<V: Lanes>(decisions: &[[V::Row; 2]], window_lanes: &[usize], block: &mut [u8]) {
+fn pack<B: Bytes>(decisions: &[[ByteRow; 2]], block: &mut [u8]) {
     let groups = decisions.as_flattened().as_chunks::<8>().0;
     for (index, bits) in groups.iter().enumerate() {
-        let mut bytes = V::splat(0);
+        let mut zeros = B::splat(0);
         for bit in bits {
-            bytes = bytes.add(bytes).sub(V::load(bit));
+            zeros = zeros.add(zeros).sub(B::load(bit));
         }
-        let bytes = bytes.row();
-        for (out, &lane) in block[index..].iter_mut().step_by(groups.len()).zip(window_lanes) {
-            *out = lanes_of(&bytes)[lane] as u8;
+        for (out, zeros) in block[index..].iter_mut().step_by(groups.len()).zip(zeros.row().0) {
+            *out = !zeros;
         }
     }
 }

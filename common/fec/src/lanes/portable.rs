@@ -1,14 +1,14 @@
-//! Vectors in plain Rust, and wide vectors made of two narrow ones.
+//! Vectors in plain Rust.
 
 use std::array::from_fn;
 
-use super::{LANES, Lanes, Narrow, Row, Shuffle, WideRow};
+use super::{BYTE_LANES, ByteRow, Bytes, LANES, Row, Shuffle, Words};
 
 macro_rules! lane_wise {
     ($($name:ident: $operation:expr;)*) => {$(
         #[inline(always)]
         fn $name(mut self, other: Self) -> Self {
-            for lane in 0..LANES {
+            for lane in 0..self.0.len() {
                 self.0[lane] = $operation(self.0[lane], other.0[lane]);
             }
             self
@@ -16,17 +16,14 @@ macro_rules! lane_wise {
     )*};
 }
 
-impl Lanes for Row {
-    type Row = Self;
-    type Part = Self;
-
+impl Words for Row {
     lane_wise! {
         add: i16::wrapping_add;
         sub: i16::wrapping_sub;
-        min: Ord::min;
         max: Ord::max;
         xor: std::ops::BitXor::bitxor;
         greater: |a, b| -i16::from(a > b);
+        signed: i16::wrapping_mul;
     }
 
     #[inline(always)]
@@ -45,28 +42,8 @@ impl Lanes for Row {
     }
 
     #[inline(always)]
-    fn three_quarters(self) -> Self {
-        Row(self.0.map(|value| ((3 * i32::from(value) + 2) >> 2) as i16))
-    }
-
-    #[inline(always)]
-    fn shuffle(self, by: &Shuffle) -> Self {
-        self.pick(&by.0.0[0])
-    }
-}
-
-impl Narrow for Row {
-    lane_wise! {
-        signed: i16::wrapping_mul;
-    }
-
-    #[inline(always)]
     fn select(self, set: Self, clear: Self) -> Self {
         Row(from_fn(|lane| self.0[lane] & set.0[lane] | !self.0[lane] & clear.0[lane]))
-    }
-
-    fn pick(self, sources: &Row) -> Self {
-        Row(sources.0.map(|source| self.0[source as usize % LANES]))
     }
 
     #[inline(always)]
@@ -80,54 +57,36 @@ impl Narrow for Row {
     }
 }
 
-#[derive(Clone, Copy)]
-pub(super) struct Pair<V>(V, V);
-
-macro_rules! on_both_halves {
-    ($($name:ident)*) => {$(
-        #[inline(always)]
-        fn $name(self, other: Self) -> Self {
-            Self(self.0.$name(other.0), self.1.$name(other.1))
-        }
-    )*};
-}
-
-impl<V: Narrow> Pair<V> {
-    #[inline(always)]
-    fn pick(self, sources: &Row) -> V {
-        let from_second = V::load(sources).greater(V::splat(LANES as i16 - 1));
-        from_second.select(self.1, self.0).pick(sources)
-    }
-}
-
-impl<V: Narrow> Lanes for Pair<V> {
-    type Row = WideRow;
-    type Part = V;
-
-    on_both_halves!(add sub min max xor greater);
-
-    #[inline(always)]
-    fn load(row: &WideRow) -> Self {
-        Self(V::load(&row.0[0]), V::load(&row.0[1]))
+impl Bytes for ByteRow {
+    lane_wise! {
+        add: u8::wrapping_add;
+        sub: u8::wrapping_sub;
+        saturating_add: u8::saturating_add;
+        saturating_sub: u8::saturating_sub;
+        min: Ord::min;
+        xor: std::ops::BitXor::bitxor;
+        equals: |a, b| u8::from(a == b).wrapping_neg();
+        mean: |a, b| ((u16::from(a) + u16::from(b) + 1) >> 1) as u8;
     }
 
     #[inline(always)]
-    fn row(self) -> WideRow {
-        WideRow([self.0.row(), self.1.row()])
+    fn load(row: &ByteRow) -> Self {
+        *row
     }
 
     #[inline(always)]
-    fn splat(value: i16) -> Self {
-        Self(V::splat(value), V::splat(value))
+    fn row(self) -> ByteRow {
+        self
     }
 
     #[inline(always)]
-    fn three_quarters(self) -> Self {
-        Self(self.0.three_quarters(), self.1.three_quarters())
+    fn splat(value: u8) -> Self {
+        ByteRow([value; BYTE_LANES])
     }
 
-    #[inline(always)]
     fn shuffle(self, by: &Shuffle) -> Self {
-        Self(self.pick(&by.0.0[0]), self.pick(&by.0.0[1]))
+        ByteRow(
+            Bytes::min(by.own_half, by.other_half).0.map(|source| self.0[usize::from(source) % BYTE_LANES]),
+        )
     }
 }
