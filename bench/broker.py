@@ -1,4 +1,4 @@
-"""The GNU Radio flowgraph that srsRAN users put between one base station and several terminals.
+"""The GNU Radio flowgraph that srsRAN users put between one base station and several terminals, tuned.
 
 It scales and adds one antenna's samples, with no fading and no noise. The radios at its ports are
 played by the calling process, and only the flowgraph's own process is timed.
@@ -15,11 +15,13 @@ SAMPLE_RATE = 11.2e6
 SAMPLE_BYTES = 8
 ANY_PORT = "tcp://127.0.0.1:*"
 TIMEOUT_MS = 100
+# Stream buffers of this many items halve its cost.
+BUFFER_ITEMS = 131_072
 WARM_UP_S = 1.0
 TIMED_S = 3.0
 
 
-def flowgraph(transmitters: list[str], buffer_items: int | None, parent: Connection) -> None:
+def flowgraph(transmitters: list[str], parent: Connection) -> None:
     """Sends the parent its receivers' addresses, and at the end its CPU-seconds per emulated second."""
     from gnuradio import blocks, gr, zeromq
 
@@ -35,8 +37,8 @@ def flowgraph(transmitters: list[str], buffer_items: int | None, parent: Connect
         top.connect(inputs[0], losses[0], outputs[terminal])
         top.connect(inputs[terminal], losses[1], (uplink_sum, terminal - 1))
         buffered += losses
-    for block in buffered if buffer_items else []:
-        block.set_min_output_buffer(buffer_items)
+    for block in buffered:
+        block.set_min_output_buffer(BUFFER_ITEMS)
 
     top.start()
     parent.send([output.last_endpoint() for output in outputs])
@@ -50,7 +52,7 @@ def flowgraph(transmitters: list[str], buffer_items: int | None, parent: Connect
     top.wait()
 
 
-def cost(terminals: int, buffer_items: int | None = None) -> float:
+def cost(terminals: int) -> float:
     """The flowgraph's CPU-seconds per emulated second, fed a millisecond of samples at a time."""
     samples = struct.pack("<f", 0.5) * (2 * round(SAMPLE_RATE / 1000))
     demand = struct.pack("<I", 1 << 20)
@@ -62,7 +64,7 @@ def cost(terminals: int, buffer_items: int | None = None) -> float:
 
     spawner = multiprocessing.get_context("spawn")
     ours, theirs = spawner.Pipe()
-    child = spawner.Process(target=flowgraph, args=(addresses, buffer_items, theirs))
+    child = spawner.Process(target=flowgraph, args=(addresses, theirs))
     child.start()
     theirs.close()
     try:

@@ -55,5 +55,6 @@ pub fn examples() -> &'static [Example] {
         "bench-8",
         "bench-80",
         "bench-7x10",
+        "bench-57",
     ]
 }
