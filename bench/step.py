@@ -15,7 +15,7 @@ ROOT = Path(__file__).resolve().parent.parent
 sys.dont_write_bytecode = True
 sys.path.insert(0, str(ROOT / "python"))
 
-import dot16  # noqa: E402
+import dot16
 
 ENTRY_FRAMES = 120
 FRAMES = 40
