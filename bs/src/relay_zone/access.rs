@@ -51,6 +51,10 @@ impl AccessChannel {
         self.answers.push(Dla::Grant { token, partitions, burst: 0, preamble, harq: self.harq });
     }
 
+    pub fn send(&mut self, message: Dla) {
+        self.answers.push(message);
+    }
+
     /// This frame's DLA messages.
     pub fn take_answers(&mut self) -> Vec<Dla> {
         self.answers.drain(..).take(self.slots).collect()

@@ -14,6 +14,10 @@ const TRAFFIC_POWER: Db = Db(-0.2);
 /// The power of a relay's first beam, before its loop has said anything.
 const FIRST_POWER: Db = Db(-3.0);
 const MIN_POWER: Db = Db(-70.0);
+/// How far a beam may lie under another in its partition, whose null never stays as deep as it was measured.
+const MAX_SPREAD: Db = Db(2.0);
+/// The least that a beam has to spare if it is held up by that, and is asked for much less.
+const HELD_UP_SPARE: Db = Db(3.0);
 const LARGE_STEP: Db = Db(1.0);
 const SMALL_STEP: Db = Db(0.2);
 /// What a beam at full power counts towards [`BeamReserve::starved`] when it is asked for a large or a small step.
@@ -85,10 +89,21 @@ impl Beamformer {
         }
     }
 
-    pub fn handle_signatures(&mut self, relay: Preamble, seen: impl Iterator<Item = Option<Signature>>) {
-        for (beam, seen) in self.relays[relay].iter_mut().zip(seen) {
+    /// Returns their mean [`Signature::drift`] in the partitions that were `open`, if there are any.
+    pub fn handle_signatures(
+        &mut self,
+        relay: Preamble,
+        seen: impl Iterator<Item = Option<Signature>>,
+        open: u32,
+    ) -> Option<f32> {
+        let (mut drift, mut count) = (0.0, 0.0);
+        for (partition, (beam, seen)) in self.relays[relay].iter_mut().zip(seen).enumerate() {
+            if let Some((seen, earlier)) = seen.zip(beam.signature).filter(|_| open >> partition & 1 == 1) {
+                (drift, count) = (drift + seen.drift(&earlier), count + 1.0);
+            }
             beam.signature = seen.or(beam.signature);
         }
+        (count > 0.0).then(|| drift / count)
     }
 
     /// Starts the beams of the partitions that are `opening` at the mean power of those that are `open`.
@@ -99,21 +114,25 @@ impl Beamformer {
         partitions(opening).for_each(|partition| beams[usize::from(partition)].power = power);
     }
 
-    /// Obeys a burst's power commands, one for each `open` partition; `users` counts each partition's relays.
+    /// Obeys a burst's power commands, one for each `open` partition; `users` lists each partition's relays.
     /// Also returns a shared partition that has become useless to the relay.
     pub fn handle_commands(
         &mut self,
         relay: Preamble,
         open: u32,
         commands: &[Option<PowerCommand>],
-        users: impl Fn(u8) -> usize,
+        users: impl Fn(u8) -> Vec<Preamble>,
     ) -> (BeamReserve, Option<u8>) {
         let mut spare = Db(0.0);
         let mut starved = 0.0;
         let mut useless = None;
         for (partition, &command) in partitions(open).zip(commands) {
+            let users = users(partition);
+            let others = users.iter().filter(|&&user| user != relay);
+            let powers = others.map(|&user| self.relays[user][usize::from(partition)].power);
+            let floor = powers.fold(MIN_POWER, |floor, power| floor.max(power - MAX_SPREAD));
             let beam = &mut self.relays[relay][usize::from(partition)];
-            let ceiling = ceiling(users(partition));
+            let ceiling = ceiling(users.len());
             let (step, starvation) = match command {
                 Some(PowerCommand::UpALot) => (LARGE_STEP, LARGE_STEP_STARVATION),
                 Some(PowerCommand::UpALittle) => (SMALL_STEP, SMALL_STEP_STARVATION),
@@ -124,8 +143,9 @@ impl Beamformer {
             if beam.power >= ceiling {
                 starved += starvation;
             }
-            beam.power = (beam.power + step).max(MIN_POWER).min(ceiling);
-            spare += ceiling - beam.power;
+            beam.power = (beam.power + step).max(floor).min(ceiling);
+            let is_held_up = beam.power <= floor && command == Some(PowerCommand::DownALot);
+            spare += ceiling - beam.power + if is_held_up { HELD_UP_SPARE } else { Db(0.0) };
             let starving = beam.power >= ceiling && command == Some(PowerCommand::UpALot);
             beam.starved_frames = if starving { beam.starved_frames + 1 } else { 0 };
             if beam.starved_frames >= STARVED_FRAMES {
@@ -135,7 +155,7 @@ impl Beamformer {
         }
         let count = open.count_ones() as f32;
         let reserve = BeamReserve { spare: Db(spare.0 / count), starved: starved / count };
-        (reserve, useless.filter(|&partition| users(partition) > 1))
+        (reserve, useless.filter(|&partition| users(partition).len() > 1))
     }
 
     pub fn raise(&mut self, relay: Preamble, open: u32, rise: Db) {
@@ -163,7 +183,9 @@ mod tests {
             let mut beamformer = Beamformer::default();
             beamformer.add(3);
             beamformer.prepare(3, 1 << 5, 0);
-            let ask = |_| beamformer.handle_commands(3, 1 << 5, &[Some(PowerCommand::UpALot)], |_| users).1;
+            let ask = |_| {
+                beamformer.handle_commands(3, 1 << 5, &[Some(PowerCommand::UpALot)], |_| vec![3; users]).1
+            };
             let useless: Vec<u8> = (0..20).filter_map(ask).collect();
             assert_eq!(useless, if users == 1 { vec![] } else { vec![5] });
             assert!((beamformer.total_power(3, 1 << 5) * users as f32 - TRAFFIC_POWER.ratio()).abs() < 1e-3);

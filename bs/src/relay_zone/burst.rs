@@ -62,6 +62,9 @@ impl Burst {
         tunnel: &mut Tunnel,
         counters: &mut HarqCounters,
     ) {
+        if let Some(decoded) = ack.filter(|_| self.sender.awaits(frame)) {
+            self.adaptation.handle_dl_answer(decoded);
+        }
         self.sender.answer(frame, ack, tunnel, counters);
     }
 
@@ -74,6 +77,17 @@ impl Burst {
         counters: &mut HarqCounters,
     ) -> Transmission {
         self.sender.send(frame, Format { iuc: self.adaptation.diuc(), slots }, self.harq, tunnel, counters)
+    }
+
+    /// Sends no data in `frame`, and leaves to ARQ what would have been repeated.
+    pub fn withhold(
+        &mut self,
+        frame: FrameCount,
+        tunnel: &mut Tunnel,
+        counters: &mut HarqCounters,
+    ) -> Transmission {
+        self.sender.give_up(frame, tunnel, counters);
+        Transmission::default()
     }
 
     /// Leaves to ARQ what HARQ holds.

@@ -1,18 +1,21 @@
 //! The order of a frame in one group of partitions: it hands what each part gives to the next.
 
 use dot16_core::relay::{LinkStatus, RelayEvent, ZoneConfig, ZoneStatus};
-use dot16_core::{Db, Dbm, DropReason, FrameCount, NodeId, Payload};
+use dot16_core::{Db, Dbm, FrameCount};
 use dot16_fec::BurstDecoder;
 use dot16_phy::aas::cqich::Headroom;
-use dot16_phy::aas::{Ula, Zone};
+use dot16_phy::aas::{Dla, Iuc, PREAMBLES, Ula, Zone};
 use dot16_relay_link::{End, Outbox, Tunnel, partitions};
 
 use super::access::AccessChannel;
-use super::allocation::{Allocator, Assignment, TRAFFIC_PARTITIONS};
+use super::adaptation::MAX_STARVED;
+use super::allocation::{Allocator, Assignment, Demand, PowerWish, TRAFFIC_PARTITIONS};
 use super::beams::Beamformer;
-use super::context::RelayContext;
+use super::context::{RelayContext, Role};
+use super::load::Need;
 use super::phy::{Codeword, Expected, GroupPlan, PlannedBurst, Receiver, RelayUplink};
 use super::sharing::{self, SharingMonitor};
+use super::station::{RelayNumber, Station, relay_number};
 use super::table::{Preamble, RelayTable};
 
 /// Silent frames after which a relay's partitions are free. It gives them up sooner.
@@ -22,17 +25,27 @@ const REFUSAL_FRAMES: u32 = 400;
 /// The same for one in which its beam was too weak.
 const WEAK_BEAM_FRAMES: u32 = 100;
 
-/// What the parts are lent for half a frame: the time, and where their counts and mail go.
+/// What the parts are lent for half a frame: the time, the relays' tunnels, and where their counts and mail go.
 pub(super) struct Round<'a> {
     pub zone: &'a Zone,
     pub frame: FrameCount,
+    pub stations: &'a mut RelayTable<Station>,
     pub counters: &'a mut ZoneStatus,
     pub outbox: Outbox<'a>,
+}
+
+/// What a group does for one relay's load.
+pub(super) struct Share {
+    /// What its partitions there do not carry.
+    pub left: Need,
+    /// Whether it can have no more there.
+    pub is_cramped: bool,
 }
 
 pub(super) struct Group {
     index: u8,
     config: ZoneConfig,
+    antennas: usize,
     relays: RelayTable<RelayContext>,
     access: AccessChannel,
     allocator: Allocator,
@@ -45,6 +58,7 @@ impl Group {
         Self {
             index,
             config: config.clone(),
+            antennas,
             relays: RelayTable::default(),
             access: AccessChannel::new(zone.downlink.slots(), config.harq),
             allocator: Allocator::new(config, antennas),
@@ -57,42 +71,87 @@ impl Group {
         self.relays.values()
     }
 
-    /// Queues mail from `peer` for a relay. False if the relay is not in this group.
-    pub fn push(&mut self, relay: NodeId, peer: NodeId, payload: &Payload, outbox: &mut Outbox) -> bool {
-        let context = self.relays.iter_mut().find(|(_, context)| context.id() == Some(relay));
-        context.map(|(_, context)| context.push(peer, payload, outbox)).is_some()
-    }
-
-    /// Forgets the relays for which `why` gives a reason.
-    pub fn release(
-        &mut self,
-        cause: DropReason,
-        outbox: &mut Outbox,
-        why: impl Fn(&RelayContext) -> Option<&'static str>,
-    ) {
-        for relay in self.relays.preambles() {
-            if let Some(reason) = why(&self.relays[relay]) {
-                self.allocator.remove(relay);
-                self.beamformer.remove(relay);
-                self.relays.remove(relay).close(reason, cause, outbox);
-            }
+    /// Forgets a relay, if it is here.
+    pub fn remove(&mut self, number: RelayNumber) {
+        if let Some(relay) = self.preamble_of(number) {
+            self.allocator.remove(relay);
+            self.beamformer.remove(relay);
+            self.relays.remove(relay);
         }
     }
 
-    pub fn power_off(&mut self, outbox: &mut Outbox) {
+    fn add(&mut self, relay: Preamble, context: RelayContext, frame: FrameCount) {
+        self.relays.insert(relay, context);
+        self.allocator.add(relay, frame);
+        self.beamformer.add(relay);
+    }
+
+    fn preamble_of(&self, number: RelayNumber) -> Option<Preamble> {
+        self.relays.iter().find(|(_, context)| context.number() == number).map(|(relay, _)| relay)
+    }
+
+    pub fn power_off(&mut self) {
         self.access.take_answers();
-        self.release(DropReason::PoweredOff, outbox, |_| Some("powered off"));
+    }
+
+    /// Gives it a load to carry for a relay. `None` if the relay is not here.
+    pub fn set_need(&mut self, number: RelayNumber, need: Need, round: &Round) -> Option<Share> {
+        let relay = self.preamble_of(number)?;
+        let left =
+            self.relays[relay].set_need(need, self.allocator.grant(relay).held(), round.zone, round.frame);
+        Some(Share { left, is_cramped: self.allocator.is_cramped(relay) })
+    }
+
+    /// Whether another group's relay may come in. The last preamble is kept for one that enters.
+    pub fn admits_extension(&self) -> bool {
+        self.relays().count() + 1 < PREAMBLES
+    }
+
+    /// What a newcomer would be given.
+    pub fn offer(&self) -> PowerWish {
+        let has_free = (self.partitions_used_by(1) as usize) < TRAFFIC_PARTITIONS.len();
+        if has_free { PowerWish::FreePartition } else { PowerWish::SharedPartition }
+    }
+
+    /// See [`RelayContext::extension`]. `None` also if no DLA message could announce it.
+    pub fn extension_of(&mut self, relay: Preamble, wish: PowerWish, round: &Round) -> Option<RelayContext> {
+        self.relays[relay]
+            .extension(wish, &self.config, round.zone, round.frame)
+            .filter(|_| self.access.has_room())
+    }
+
+    /// Lets in a relay of another group. Returns its preamble and its first partitions, unless there are none.
+    pub fn extend(&mut self, context: RelayContext, round: &Round) -> Option<(Preamble, u32)> {
+        let (number, taken) = (context.number(), self.relays.preambles());
+        let relay = (0..PREAMBLES as u8).find(|preamble| !taken.contains(preamble))?;
+        self.add(relay, context, round.frame);
+        let partitions = self.allocator.first_burst(relay, 0, &self.demands(round), round.frame);
+        if partitions.is_none() {
+            self.remove(number);
+        }
+        Some((relay, partitions?))
+    }
+
+    pub fn announce_extension(&mut self, relay: Preamble, group: u8, preamble: Preamble, partitions: u32) {
+        self.access.send(Dla::Extension { relay, group, partitions, preamble });
+    }
+
+    fn demands(&self, round: &Round) -> RelayTable<Demand> {
+        self.relays.map(|it| it.demand(round.zone, round.stations[it.number()].tunnel(), round.frame))
     }
 
     /// Reads the uplink that the receiver has demodulated.
     pub fn receive(&mut self, receiver: &mut Receiver, round: &mut Round) {
         let (pattern, frame) = (&round.zone.uplink, round.frame);
-        let relays = self.relays.preambles();
-        for &relay in &relays {
+        for relay in self.relays.preambles() {
             if self.relays[relay].silence(frame) == VACATE_FRAMES {
                 self.vacate(relay, round);
+                if self.relays[relay].role() != Role::Home {
+                    self.remove(self.relays[relay].number());
+                }
             }
         }
+        let mut relays = self.relays.preambles();
         let expected = |&relay: &Preamble| {
             let watched = self.allocator.grant(relay).mask(Assignment::watched);
             (relay, Expected { watched, may_be_open: self.allocator.may_be_open(relay, frame) })
@@ -107,7 +166,9 @@ impl Group {
         }
         for (relay, uplink) in traffic.relays.iter() {
             self.read_bursts(relay, uplink, receiver.decoder(), round);
+            self.limit_sharing(relay, frame);
         }
+        relays.retain(|&relay| self.relays[relay].role() == Role::Home);
         let messages = receiver.ula_messages(pattern, self.index, relays);
         for &(relay, message) in &messages {
             self.answer_ula(relay, message, round);
@@ -117,26 +178,36 @@ impl Group {
         {
             self.answer_codeword(codeword, round);
         }
-        self.relays.iter_mut().for_each(|(_, context)| context.end_uplink(&mut round.outbox));
     }
 
-    /// Plans the downlink.
-    pub fn plan(&mut self, round: &mut Round) -> GroupPlan {
+    /// Passes on what has come up the tunnels of the relays that entered here, once every group has been read.
+    pub fn end_uplink(&mut self, round: &mut Round) {
+        for (_, context) in self.relays.iter_mut().filter(|(_, it)| it.role() == Role::Home) {
+            context.end_uplink(&mut round.stations[context.number()], round.frame, &mut round.outbox);
+        }
+    }
+
+    /// Plans the downlink. A `notice` takes a DLA slot that the answers leave.
+    pub fn plan(&mut self, notice: Option<Dla>, round: &mut Round) -> GroupPlan {
+        notice.into_iter().for_each(|notice| self.access.send(notice));
         let frame = round.frame;
-        let demands = self.relays.map(|context| context.demand(round.zone, frame));
+        let demands = self.demands(round);
         self.allocator.plan(&demands, frame);
         let mut bursts = Vec::new();
         for (relay, context) in self.relays.iter_mut() {
-            context.begin_downlink(frame);
+            if context.role() == Role::Retired {
+                self.allocator.close_all(relay);
+            }
+            let tunnel = round.stations[context.number()].tunnel_mut();
             let heard = demands[relay].heard;
             for (burst, open) in
                 self.allocator.grant(relay).open().into_iter().enumerate().filter(|it| it.1 != 0)
             {
-                let fast_power = heard && context.take_fast_step(burst);
-                let controls = self.allocator.controls(relay, burst, heard, fast_power, frame);
-                let size = (open, round.zone.downlink.slots());
+                let given = context.take_controls(burst, heard);
+                let controls = self.allocator.controls(relay, burst, heard, given, frame);
+                let place = (burst, open, round.zone.downlink.slots());
                 let composed =
-                    context.compose(burst, size, controls, frame, round.counters, &mut round.outbox);
+                    context.compose(place, controls, frame, tunnel, round.counters, &mut round.outbox);
                 bursts.extend(composed.map(|(pmap, symbols)| PlannedBurst {
                     relay,
                     partitions: open,
@@ -161,7 +232,9 @@ impl Group {
 
     fn follow_grant(&mut self, relay: Preamble, round: &mut Round) {
         let open = self.allocator.grant(relay).open();
-        self.relays[relay].follow_grant(open, &mut round.counters.dl_harq, &mut round.outbox);
+        let context = &mut self.relays[relay];
+        let tunnel = round.stations[context.number()].tunnel_mut();
+        context.follow_grant((self.index, open), tunnel, &mut round.counters.dl_harq, &mut round.outbox);
     }
 
     /// Brings a relay's partitions, beams and measurements up to date.
@@ -170,7 +243,9 @@ impl Group {
             let grant = self.allocator.grant(relay);
             let open = grant.mask(Assignment::is_open);
             self.beamformer.prepare(relay, grant.mask(Assignment::watched) & !open, open);
-            self.beamformer.handle_signatures(relay, uplink.signatures());
+            if let Some(drift) = self.beamformer.handle_signatures(relay, uplink.signatures(), open) {
+                self.relays[relay].sharing_mut().handle_drift(drift);
+            }
             self.allocator.observe(relay, uplink.states());
             self.relays[relay].note_heard(round.frame);
             self.relays[relay].handle_measurements(offsets, uplink.sinrs());
@@ -209,6 +284,15 @@ impl Group {
         }
     }
 
+    /// Sets how many may be in each of a relay's partitions, by what those deliver.
+    fn limit_sharing(&mut self, relay: Preamble, frame: FrameCount) {
+        let open = self.allocator.grant(relay).mask(Assignment::is_open);
+        let users: usize = partitions(open).map(|partition| self.allocator.users(partition).count()).sum();
+        if open != 0 {
+            self.relays[relay].judge_sharing(users as f32 / open.count_ones() as f32, self.antennas, frame);
+        }
+    }
+
     /// Decodes each of a relay's bursts, and acts on its CQICH.
     fn read_bursts(
         &mut self,
@@ -217,20 +301,28 @@ impl Group {
         decoder: &mut BurstDecoder,
         round: &mut Round,
     ) {
-        let Round { zone, frame, ref mut counters, ref mut outbox } = *round;
+        let Round { zone, frame, ref mut stations, ref mut counters, ref mut outbox } = *round;
         let context = &mut self.relays[relay];
+        let station = &mut stations[context.number()];
         for (burst, open) in self.allocator.grant(relay).open().into_iter().enumerate().filter(|it| it.1 != 0)
         {
-            context.handle_burst(burst, &uplink.symbols(open), frame, decoder, &mut counters.ul_harq, outbox);
-            let Some(feedback) = context.handle_cqich(burst, &uplink.words(open), frame, counters, outbox)
+            if let Some(pdus) =
+                context.handle_burst(burst, &uplink.symbols(open), frame, decoder, &mut counters.ul_harq)
+            {
+                outbox.trace_pdus(true, &pdus);
+                station.accept(&pdus);
+            }
+            let tunnel = station.tunnel_mut();
+            let Some(feedback) =
+                context.handle_cqich(burst, &uplink.words(open), frame, tunnel, counters, outbox)
             else {
                 continue;
             };
-            let users = |partition| self.allocator.users(partition).count();
+            let users = |partition| self.allocator.users(partition).collect();
             let (reserve, useless) = self.beamformer.handle_commands(relay, open, &feedback.power, users);
             let measured = (open.count_ones() as usize, uplink.mean_sinr(open));
-            let power_limited = self.allocator.is_power_limited(relay);
-            let Some(adapted) = context.adapt(burst, measured, reserve, power_limited, frame) else {
+            let wish = self.allocator.power_wish(relay);
+            let Some(adapted) = context.adapt(burst, measured, reserve, wish, frame) else {
                 continue;
             };
             self.beamformer.raise(relay, open, adapted.beam_rise);
@@ -240,29 +332,47 @@ impl Group {
                 }
                 _ => None,
             };
+            // If all its beams are too weak, the DIUC is at fault and not one partition.
+            let useless = useless.filter(|_| reserve.starved < MAX_STARVED);
             for (partition, frames) in [(useless, WEAK_BEAM_FRAMES), (dearest, REFUSAL_FRAMES)] {
                 if let Some(partition) = partition {
-                    self.allocator.shed(relay, context.demand(zone, frame).least, partition, frame + frames);
+                    self.allocator.shed(
+                        relay,
+                        context.demand(zone, tunnel, frame).least,
+                        partition,
+                        frame + frames,
+                    );
                 }
             }
         }
     }
 
-    /// A relay that has a burst is answered with no partitions, and gets its bandwidth through its PMAPs.
+    /// A relay that has a burst is answered with no partitions, and gets its bandwidth through its PMAPs. One that has
+    /// none gets what RNG_REQ takes if it asks to range, and else what its backlog calls for.
     fn answer_ula(&mut self, relay: Preamble, message: Ula, round: &mut Round) {
-        if !self.relays[relay].handle_ula(message) {
+        let context = &mut self.relays[relay];
+        // Only a relay in service has data. This one holds a preamble from before the parent forgot it.
+        if (!message.ranging && context.id().is_none()) || !context.owns_token(message.token) {
             return;
         }
-        let has_burst = self.relays[relay].silence(round.frame) == 0
-            && self.allocator.grant(relay).mask(Assignment::watched) != 0;
+        let has_burst =
+            context.silence(round.frame) == 0 && self.allocator.grant(relay).mask(Assignment::watched) != 0;
+        if !message.ranging {
+            let station = &mut round.stations[context.number()];
+            station.handle_request(message.backlog);
+        }
+        let wanted = if message.ranging { 0 } else { round.stations[context.number()].need().up as usize };
         if !has_burst {
-            self.relays[relay].note_heard(round.frame);
+            context.note_heard(round.frame);
             self.vacate(relay, round);
         }
         if self.access.has_room() {
-            let demands = self.relays.map(|context| context.demand(round.zone, round.frame));
-            let granted =
-                if has_burst { Some(0) } else { self.allocator.first_burst(relay, &demands, round.frame) };
+            let (wanted, demands) = (wanted.div_ceil(Iuc::default().slot_bytes()), self.demands(round));
+            let granted = if has_burst {
+                Some(0)
+            } else {
+                self.allocator.first_burst(relay, wanted, &demands, round.frame)
+            };
             if let Some(partitions) = granted {
                 self.access.grant(relay, message.token, partitions);
             }
@@ -272,10 +382,15 @@ impl Group {
     fn answer_codeword(&mut self, codeword: Codeword, round: &mut Round) {
         round.counters.ranging_codes += 1;
         if let Some(relay) = self.access.handle_codeword(codeword, &self.relays.preambles()) {
+            let number = relay_number(self.index, relay);
             let tunnel = Tunnel::new(End::Parent, round.zone, self.index, relay, round.frame);
-            self.relays.insert(relay, RelayContext::new(&self.config, round.zone, tunnel, round.frame));
-            self.allocator.add(relay, round.frame);
-            self.beamformer.add(relay);
+            round.stations.insert(number, Station::new(tunnel));
+            self.add(relay, RelayContext::new(&self.config, round.zone, number, round.frame), round.frame);
+        }
+        if self.relays().count() == PREAMBLES
+            && let Some((_, guest)) = self.relays.iter_mut().find(|(_, it)| it.role() != Role::Home)
+        {
+            guest.retire();
         }
     }
 
@@ -285,12 +400,15 @@ impl Group {
             as u32
     }
 
-    /// The status of each relay in service, given the nominal power of a partition.
-    pub fn statuses(&self, partition_mw: f32) -> impl Iterator<Item = LinkStatus> {
-        self.relays.iter().filter_map(move |(relay, context)| {
-            let grant = self.allocator.grant(relay);
-            let power = self.beamformer.total_power(relay, grant.mask(Assignment::is_open));
-            context.status(grant.open(), Dbm::from_milliwatts(partition_mw * power))
-        })
+    /// The power of the beams to a relay, over the nominal power of a partition.
+    pub fn beam_power(&self, number: RelayNumber) -> f32 {
+        let power =
+            |relay| self.beamformer.total_power(relay, self.allocator.grant(relay).mask(Assignment::is_open));
+        self.preamble_of(number).map_or(0.0, power)
+    }
+
+    /// The status of a relay that entered here, if it is in service.
+    pub fn status(&self, relay: Preamble, dl_power: Dbm, tunnel: &Tunnel) -> Option<LinkStatus> {
+        self.relays[relay].status(self.allocator.grant(relay).open(), dl_power, tunnel)
     }
 }

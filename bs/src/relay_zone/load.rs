@@ -7,6 +7,19 @@ const DRAIN_FRAMES: f32 = 8.0;
 /// and to carry this multiple of the recent rate.
 const RATE_MARGIN: f32 = 1.4;
 
+/// The bytes that a frame should have room for.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Need {
+    pub down: f32,
+    pub up: f32,
+}
+
+impl Need {
+    pub fn is_met(self) -> bool {
+        self.down <= 0.0 && self.up <= 0.0
+    }
+}
+
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Load {
     /// Bytes offered in this frame.
@@ -34,8 +47,8 @@ impl Load {
         self.rate += SMOOTHING * (std::mem::take(&mut self.offered) as f32 - self.rate);
     }
 
-    /// The partitions that it calls for, if each carries so many bytes in a frame.
-    pub fn partitions(&self, partition_bytes: usize) -> f32 {
-        (RATE_MARGIN * self.rate + self.backlog as f32 / DRAIN_FRAMES) / partition_bytes as f32
+    /// The room that it calls for in each frame.
+    pub fn bytes(&self) -> f32 {
+        RATE_MARGIN * self.rate + self.backlog as f32 / DRAIN_FRAMES
     }
 }

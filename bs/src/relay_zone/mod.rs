@@ -14,6 +14,8 @@ mod load;
 mod phy;
 mod ranging;
 mod sharing;
+mod spread;
+mod station;
 mod table;
 mod zone;
 

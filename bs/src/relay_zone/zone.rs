@@ -1,24 +1,29 @@
 //! The order of a frame in a parent's relay zone: read the uplink, take the mail, plan and send the downlink.
 
 use dot16_core::config::CellConfig;
-use dot16_core::relay::ZoneStatus;
+use dot16_core::relay::{RelayEvent, ZoneStatus};
 use dot16_core::{
-    Body, Burst, CellStatus, Command, Core, Dbm, DropReason, FrameCount, Input, Output, Relayed, Status,
-    Window,
+    Body, Burst, CellStatus, Command, Core, Dbm, DropReason, FrameCount, Input, Output, Relayed, Signalling,
+    Status, Window,
 };
 use dot16_dsp::{IqBlock, Sample};
-use dot16_phy::aas::Zone;
+use dot16_phy::aas::{Dla, Zone};
 use dot16_phy::numerology::PRU_TONES;
 use dot16_relay_link::Outbox;
 
-use super::context::RelayContext;
+use super::context::{RelayContext, Role};
 use super::group::{Group, Round};
 use super::phy::{Receiver, Transmitter};
+use super::spread::spread;
+use super::station::{Station, home_of};
+use super::table::RelayTable;
 
 /// Silent frames after which a relay is forgotten. It gives up its parent sooner.
 const RELEASE_FRAMES: u32 = 100;
 /// Silent frames after which a relay that has not completed its entry is.
 const ABANDON_FRAMES: u32 = 12;
+/// Frames for which a parent says that it has started. Later, a relay that it had has given it up anyway.
+const NOTICE_FRAMES: u32 = 80;
 const MAX_ANTENNAS: u8 = 8;
 
 /// A parent's relay zone, without its cell.
@@ -33,6 +38,10 @@ pub struct RelayZone {
     listening: Option<FrameCount>,
     /// Whether the downlink that it has just planned leaves each PRU idle.
     idle_prus: Option<Vec<bool>>,
+    /// Its first frame since it was powered on.
+    started: Option<FrameCount>,
+    /// By relay number.
+    stations: RelayTable<Station>,
     groups: Vec<Group>,
     receiver: Receiver,
     transmitter: Transmitter,
@@ -51,6 +60,8 @@ impl RelayZone {
             powered: true,
             listening: None,
             idle_prus: None,
+            started: None,
+            stations: RelayTable::default(),
             groups: (0..zone.groups() as u8)
                 .map(|index| Group::new(index, config, &zone, antennas))
                 .collect(),
@@ -83,7 +94,12 @@ impl RelayZone {
     /// The zone's state and counters.
     pub(crate) fn zone_status(&self) -> ZoneStatus {
         let partition_mw = self.transmitter.partition_mw();
-        let mut links: Vec<_> = self.groups.iter().flat_map(|group| group.statuses(partition_mw)).collect();
+        let status = |(number, station): (_, &Station)| {
+            let power: f32 = self.groups.iter().map(|group| group.beam_power(number)).sum();
+            let (home, relay) = home_of(number);
+            self.groups[home].status(relay, Dbm::from_milliwatts(partition_mw * power), station.tunnel())
+        };
+        let mut links: Vec<_> = self.stations.iter().filter_map(status).collect();
         links.sort_by_key(|link| link.relay);
         let used_by = |relays| self.groups.iter().map(|group| group.partitions_used_by(relays)).sum();
         ZoneStatus {
@@ -97,41 +113,77 @@ impl RelayZone {
 
     fn receive(&mut self, heard: &[IqBlock], frame: FrameCount, outbox: Outbox) {
         self.receiver.demodulate(&self.zone.uplink, heard, self.frame_start(frame));
-        let mut round = Round { zone: &self.zone, frame, counters: &mut self.counters, outbox };
-        self.groups.iter_mut().for_each(|group| group.receive(&mut self.receiver, &mut round));
-        let relays = self.groups.iter().flat_map(Group::relays);
+        let Self { zone, stations, counters, groups, receiver, .. } = self;
+        let mut round = Round { zone, frame, stations, counters, outbox };
+        groups.iter_mut().for_each(|group| group.receive(receiver, &mut round));
+        groups.iter_mut().for_each(|group| group.end_uplink(&mut round));
+        round.stations.preambles().into_iter().for_each(|number| spread(number, groups, &mut round));
+    }
+
+    fn release_silent(&mut self, frame: FrameCount, outbox: &mut Outbox) {
         let present: Vec<_> =
-            relays.filter(|it| it.silence(frame) == 0).filter_map(RelayContext::id).collect();
-        for group in &mut self.groups {
-            group.release(DropReason::LinkLost, &mut round.outbox, |it| match (it.id(), it.silence(frame)) {
-                (None, ABANDON_FRAMES..) | (_, RELEASE_FRAMES..) => Some("not heard"),
-                (Some(relay), 1..) if present.contains(&relay) => Some("entered again"),
-                _ => None,
-            });
+            self.relays().filter(|it| it.silence(frame) == 0).filter_map(RelayContext::id).collect();
+        self.release(DropReason::LinkLost, outbox, |it| match (it.id(), it.silence(frame)) {
+            (None, ABANDON_FRAMES..) | (_, RELEASE_FRAMES..) => Some("not heard"),
+            (Some(relay), 1..) if present.contains(&relay) => Some("entered again"),
+            _ => None,
+        });
+    }
+
+    /// Each relay, in the group that it entered.
+    fn relays(&self) -> impl Iterator<Item = &RelayContext> {
+        self.groups.iter().flat_map(Group::relays).filter(|it| it.role() == Role::Home)
+    }
+
+    /// Forgets the relays for which `why` gives a reason.
+    fn release(
+        &mut self,
+        cause: DropReason,
+        outbox: &mut Outbox,
+        why: impl Fn(&RelayContext) -> Option<&'static str>,
+    ) {
+        let released: Vec<_> =
+            self.relays().filter_map(|it| Some((it.number(), it.id(), why(it)?))).collect();
+        for (number, id, reason) in released {
+            self.groups.iter_mut().for_each(|group| group.remove(number));
+            if let Some(relay) = id {
+                outbox.event(RelayEvent::RelayReleased { relay, reason: reason.into() });
+                outbox.report([Body::Signalling(Signalling::RelayLost(relay))]);
+            }
+            self.stations.remove(number).close(cause, outbox);
         }
     }
 
     fn take_mail(&mut self, body: Body, outbox: &mut Outbox) {
         match body {
             Body::Relayed(Relayed { source, destination, payload }) => {
-                let queued =
-                    self.groups.iter_mut().any(|group| group.push(destination, source, &payload, outbox));
-                if !queued {
-                    outbox.report(payload.discarded(DropReason::NoRoute));
+                let number = self.relays().find(|it| it.id() == Some(destination)).map(RelayContext::number);
+                match number {
+                    Some(number) => self.stations[number].push(source, &payload, outbox),
+                    None => outbox.report(payload.discarded(DropReason::NoRoute)),
                 }
             }
             Body::Command(Command::PowerOn) => self.powered = true,
             Body::Command(Command::PowerOff) => {
-                self.powered = false;
-                self.groups.iter_mut().for_each(|group| group.power_off(outbox));
+                (self.powered, self.started) = (false, None);
+                self.groups.iter_mut().for_each(Group::power_off);
+                self.release(DropReason::PoweredOff, outbox, |_| Some("powered off"));
+            }
+            Body::Command(Command::Configure(change)) => {
+                change.power_dbm.into_iter().for_each(|power| self.transmitter.set_power(Dbm(power)));
             }
             _ => {}
         }
     }
 
     fn transmit(&mut self, frame: FrameCount, outbox: Outbox) -> Option<Burst> {
-        let mut round = Round { zone: &self.zone, frame, counters: &mut self.counters, outbox };
-        let plans: Vec<_> = self.groups.iter_mut().map(|group| group.plan(&mut round)).collect();
+        let started = *self.started.get_or_insert(frame);
+        let age = frame.since(started);
+        let notice = (started.0 > 0 && age < NOTICE_FRAMES).then_some(Dla::Started { age: age as u8 });
+        let Self { zone, stations, counters, groups, .. } = self;
+        stations.iter_mut().for_each(|(_, station)| station.tunnel_mut().tick(frame));
+        let mut round = Round { zone, frame, stations, counters, outbox };
+        let plans: Vec<_> = groups.iter_mut().map(|group| group.plan(notice, &mut round)).collect();
         let idle: Vec<_> = plans.iter().flat_map(|plan| plan.beams.iter().map(Vec::is_empty)).collect();
         let prus = idle.chunks(PRU_TONES / self.zone.downlink.width());
         self.idle_prus = Some(prus.map(|partitions| !partitions.contains(&false)).collect());
@@ -146,6 +198,7 @@ impl Core for RelayZone {
         let now = input.span.start;
         if let Some(frame) = self.listening.take() {
             self.receive(&input.heard, frame, Outbox::new(&mut output, now, self.capture));
+            self.release_silent(frame, &mut Outbox::new(&mut output, now, self.capture));
         }
         for mail in input.mail {
             self.take_mail(mail.body, &mut Outbox::new(&mut output, now, self.capture));

@@ -40,6 +40,11 @@ pub struct HarqSender {
 }
 
 impl HarqSender {
+    /// Whether something was sent in `frame`, and awaits its answer.
+    pub fn awaits(&self, frame: FrameCount) -> bool {
+        self.processes[harq_process(frame)].is_some()
+    }
+
     /// Takes in the answer to what was sent in `frame`; `None` if none was heard.
     pub fn answer(
         &mut self,

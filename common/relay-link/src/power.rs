@@ -11,8 +11,8 @@ pub const ACCESS_POWER: Db = Db(3.0);
 pub const POWER_ADJUST_STEPS_PER_DB: f32 = 4.0;
 
 const FIRST_MARGIN_DB: f32 = 3.0;
-const MARGIN_DB: RangeInclusive<f32> = 2.0..=7.0;
-const MARGIN_STEP_DB: f32 = 0.1;
+const MARGIN_DB: RangeInclusive<f32> = FIRST_MARGIN_DB..=10.0;
+const MARGIN_STEP_DB: f32 = 0.25;
 /// The share of first transmissions that the margin lets fail.
 const ERROR_RATE: f32 = 0.05;
 

@@ -54,13 +54,14 @@ pub enum Arrival {
 }
 
 /// The size of ARQ blocks. The smallest useful burst holds one, and a window of them lasts a round trip.
-fn block_bytes(pattern: &Pattern) -> u16 {
-    if pattern.slots() > 1 { 32 } else { 16 }
+fn block_bytes(zone: &Zone, pattern: &Pattern) -> u16 {
+    let least = if pattern.slots() > 1 { 32 } else { 16 };
+    if pattern.slots() > 1 && zone.groups() > 2 { 2 * least } else { least }
 }
 
 /// The least payload with which a burst can carry anything that may be waiting.
-pub fn least_payload(pattern: &Pattern) -> usize {
-    usize::from(block_bytes(pattern)) + SEQUENCED_PDU_OVERHEAD
+pub fn least_payload(zone: &Zone, pattern: &Pattern) -> usize {
+    usize::from(block_bytes(zone, pattern)) + SEQUENCED_PDU_OVERHEAD
 }
 
 /// One end of a relay's connections.
@@ -87,8 +88,10 @@ impl Tunnel {
         let number = u16::from(group) * PREAMBLES as u16 + u16::from(preamble);
         let transport = Cid::LAST_TRANSPORT.0 - (CONNECTIONS as u16 - 1) * number;
         let connections = |pattern: &Pattern| {
-            let arq =
-                ConnectionConfig { queue_bytes: QUEUE_BYTES, ..ConnectionConfig::arq(block_bytes(pattern)) };
+            let arq = ConnectionConfig {
+                queue_bytes: QUEUE_BYTES,
+                ..ConnectionConfig::arq(block_bytes(zone, pattern))
+            };
             let management = ConnectionConfig {
                 deadline_frames: Some(MANAGEMENT_DEADLINE_FRAMES),
                 ..ConnectionConfig::unacknowledged()

@@ -21,6 +21,8 @@ cases! {
     sixteen_at_once: "handover/sixteen-at-once",
     slow_backhaul: "handover/slow-backhaul",
     to_relay_with_download: "handover/to-relay-with-download",
+    idle_relay: "radio/idle-relay",
+    relays_in_fading: "radio/relays-in-fading",
     call_behind_relay: "scheduling/call-behind-relay",
     call_beside_upload: "scheduling/call-beside-upload",
     overload_with_deadline: "scheduling/overload-with-deadline",

@@ -131,3 +131,59 @@ fn a_mobile_hands_over_to_a_relay_and_back_while_another_stays() {
         assert_eq!(outcome.number(&format!("flow.{flow}.lost")), 0.0, "{flow}");
     }
 }
+
+#[test]
+fn a_relay_notices_at_once_that_its_parent_has_restarted() {
+    let scenario = valley(
+        r#"
+        duration = "0.6s"
+        event = [
+            { at = "0.3s", do = "power-off", node = "tower" },
+            { at = "0.32s", do = "power-on", node = "tower" },
+        ]"#,
+    );
+    let outcome = run(&scenario, &[]);
+    assert_eq!(outcome.events_of("hill", "parent_lost")[0]["reason"], "it has restarted");
+    assert_eq!(outcome.number("rs.hill.entries"), 2.0);
+}
+
+#[test]
+fn a_parent_lends_what_a_relay_leaves_in_every_shape_of_zone() {
+    let town = r#"
+        [[ms]]
+        name = "town"
+        position = [-200, 0]
+
+        [[flow]]
+        name = "ftp"
+        ms = "town"
+        kind = "full-buffer"
+
+        [[flow]]
+        name = "down"
+        ms = "farm"
+        rate = "100kbps"
+        packet = "200B"
+        "#;
+    let scenario = valley("duration = '0.8s'\nwarmup = '0.5s'") + town;
+    for shape in
+        ["radio.dl_ul=4:4", "radio.cyclic_prefix=1/16", "relay_zone.slots=1x6", "radio.reuse=fractional"]
+    {
+        let (with, without) = (run(&scenario, &[shape]), run(&scenario, &[shape, "rs.hill.enabled=false"]));
+        let share = with.number("flow.ftp.goodput_mbps") / without.number("flow.ftp.goodput_mbps");
+        assert!(share > 0.7, "{shape}: {share}");
+        assert_eq!([with.number("flow.down.lost"), with.number("flow.ftp.corrupt")], [0.0; 2], "{shape}");
+        assert!(with.number("flow.down.goodput_mbps") > 0.09, "{shape}");
+    }
+}
+
+#[test]
+fn a_relay_raises_the_total_of_near_and_far_users_by_30_percent() {
+    let scenario = include_str!("../cases/radio/relay-near-and-far.toml");
+    let (with, without) = (run(scenario, &[]), run(scenario, &["rs.hill.enabled=false"]));
+    let gain = |field: &str| with.number(field) / without.number(field);
+    assert!(gain("total.dl_mbps") >= 1.3, "{}", gain("total.dl_mbps"));
+    for user in ["near", "far"].into_iter().flat_map(|group| (1..=4).map(move |n| format!("{group}-{n}"))) {
+        assert!(gain(&format!("flow.{user}.goodput_mbps")) > 1.0, "{user}");
+    }
+}

@@ -14,6 +14,9 @@ use super::phy::BurstReception;
 const LARGE_ERROR: Db = Db(2.0);
 /// The weight of a frame in the averages that are reported.
 const SMOOTHING: f32 = 0.2;
+/// The weight of a burst in the share that fail, and the share above which the relay asks for a lower DIUC.
+const FAILURE_SMOOTHING: f32 = 0.05;
+const MAX_FAILURES: f32 = 0.25;
 
 #[derive(Default)]
 struct Burst {
@@ -24,6 +27,8 @@ struct Burst {
     /// That of the last PMAP.
     diuc: Iuc,
     target: SinrTarget,
+    /// The recent share of first transmissions that failed.
+    failures: f32,
     sender: HarqSender,
     receiver: HarqReceiver,
 }
@@ -32,6 +37,8 @@ pub(super) struct Bursts {
     bursts: [Option<Burst>; BURSTS],
     /// Whether each burst uses HARQ.
     harq: [bool; BURSTS],
+    /// The target that the first burst starts with.
+    first_target: SinrTarget,
     decoder: BurstDecoder,
 }
 
@@ -45,11 +52,33 @@ fn smooth(mean: &mut Option<f32>, Db(value): Db) {
 
 impl Bursts {
     pub fn new() -> Self {
-        Self { bursts: Default::default(), harq: [false; BURSTS], decoder: BurstDecoder::new() }
+        Self {
+            bursts: Default::default(),
+            harq: [false; BURSTS],
+            first_target: SinrTarget::default(),
+            decoder: BurstDecoder::new(),
+        }
     }
 
     pub fn set_harq(&mut self, harq: [bool; BURSTS]) {
         self.harq = harq;
+    }
+
+    /// None yet, with the same settings and starting from the same margin, for another group.
+    pub fn for_extension(&self) -> Self {
+        Self { harq: self.harq, first_target: self.target(), ..Self::new() }
+    }
+
+    fn target(&self) -> SinrTarget {
+        self.bursts.iter().flatten().next().map_or(self.first_target, |burst| burst.target)
+    }
+
+    /// The DIUC to ask for, if a beam at the nominal power would have at least this `sinr`. It is not under the
+    /// present one, unless that keeps failing.
+    pub fn wanted_diuc(&self, sinr: Option<Db>) -> Iuc {
+        let Some(burst) = self.bursts.iter().flatten().next() else { return Iuc::default() };
+        let clear = Iuc::highest(|iuc| sinr.is_some_and(|sinr| sinr >= burst.target.needed(iuc)));
+        if burst.failures > MAX_FAILURES { burst.diuc.step(-1) } else { clear.max(burst.diuc) }
     }
 
     /// Forgets them all, as their tunnel is gone.
@@ -71,9 +100,10 @@ impl Bursts {
 
     /// Starts the bursts that have gained their first partition, and ends those that have lost their last.
     pub fn follow_grant(&mut self, open: [u32; BURSTS], tunnel: &mut Tunnel, counters: &mut HarqCounters) {
+        let target = self.target();
         for (burst, open) in self.bursts.iter_mut().zip(open) {
             if open != 0 {
-                burst.get_or_insert_default();
+                burst.get_or_insert_with(|| Burst { target, ..Burst::default() });
             } else if let Some(burst) = burst.take() {
                 burst.sender.close(tunnel, counters);
             }
@@ -115,6 +145,7 @@ impl Bursts {
             burst.decoded = reception.pdus.is_some();
             if !repeated {
                 burst.target.learn(burst.decoded);
+                burst.failures += FAILURE_SMOOTHING * (f32::from(!burst.decoded) - burst.failures);
             }
             status.tunnel_dl_bytes += reception.pdus.map_or(0, |pdus| tunnel.accept(&pdus)) as u64;
         }

@@ -16,6 +16,11 @@ const MCS_STEP: Db = Db(4.0);
 /// The share of its power that a relay does not offer, which leaves the loops room.
 const RESERVE: f32 = 0.15;
 
+/// What a relay can offer of its `budget`, if one tone of each of its partitions together take `used_mw`.
+pub(super) fn spare_mw(budget: Dbm, used_mw: f32) -> f32 {
+    budget.milliwatts() * (1.0 - RESERVE) - used_mw
+}
+
 #[derive(Debug, Clone, Copy)]
 struct Partition {
     /// Whether it is open, and not being probed.
@@ -152,10 +157,8 @@ impl Grant {
         self.partitions.map(|held| held.map_or(0.0, |held| held.tone_power.milliwatts()))
     }
 
-    /// Holds the loops to the amplifier's `budget`, and each tone to its `limit`. Returns the open partitions' mean.
-    pub fn keep_within(&mut self, budget: Dbm, limit: impl Fn(Dbm) -> Dbm) -> Option<Dbm> {
-        let total_mw: f32 = self.tone_mw().iter().sum();
-        let excess = Db::from_ratio(total_mw / budget.milliwatts()).max(Db(0.0));
+    /// Takes the amplifier's `excess` off the loops, and holds each tone to its `limit`. Returns the open partitions' mean.
+    pub fn keep_within(&mut self, excess: Db, limit: impl Fn(Dbm) -> Dbm) -> Option<Dbm> {
         self.partitions
             .iter_mut()
             .flatten()
@@ -165,14 +168,13 @@ impl Grant {
         (count > 0).then(|| Dbm(open.fold(0.0, |sum, held| sum + held.tone_power.0) / count as f32))
     }
 
-    /// Each burst's report. What one offers is not offered by the next, so a parent may take them all up.
-    pub fn headroom(&self, budget: Dbm) -> [Headroom; BURSTS] {
+    /// Each burst's report. What one offers is taken off the `spare` milliwatts, so a parent may take them all up.
+    pub fn headroom(&self, spare: &mut f32) -> [Headroom; BURSTS] {
         let tone_mw = self.tone_mw();
         let power_of = |partition: u8| tone_mw[usize::from(partition)];
         let dearest =
             partitions(self.mask(|it| it.open)).max_by(|&a, &b| power_of(a).total_cmp(&power_of(b)));
-        let mut spare = budget.milliwatts() * (1.0 - RESERVE) - tone_mw.iter().sum::<f32>();
-        let exhausted = spare < 0.0;
+        let exhausted = *spare < 0.0;
         self.open().map(|open| {
             let power: f32 = partitions(open).map(power_of).sum();
             let partition = power / open.count_ones().max(1) as f32;
@@ -181,8 +183,8 @@ impl Grant {
                 (Headroom::TwoPartitions, 2.0 * partition),
                 (Headroom::OnePartition, partition),
             ];
-            if let Some((offer, cost)) = offers.into_iter().find(|&(_, cost)| cost <= spare) {
-                spare -= cost;
+            if let Some((offer, cost)) = offers.into_iter().find(|&(_, cost)| cost <= *spare) {
+                *spare -= cost;
                 return offer;
             }
             let position = partitions(open).position(|partition| exhausted && Some(partition) == dearest);
@@ -271,7 +273,7 @@ mod tests {
 
     #[test]
     fn the_headroom_follows_the_budget() {
-        let report = |budget| two_partitions().headroom(Dbm(budget))[0];
+        let report = |budget| two_partitions().headroom(&mut spare_mw(Dbm(budget), 2.0))[0];
         let expected =
             [Headroom::HigherMcs, Headroom::OnePartition, Headroom::None, Headroom::MostExpensive(1)];
         assert_eq!([10.0, 6.0, 5.0, 3.0].map(report), expected);

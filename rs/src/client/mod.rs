@@ -5,26 +5,28 @@
 mod access;
 mod bursts;
 mod grant;
+mod link;
 mod monitor;
 mod phy;
 mod radio;
 
 use std::collections::VecDeque;
 
-use dot16_core::relay::{RelayConfig, RelayEvent, RelayState, RelayStatus, ZoneConfig};
-use dot16_core::{Body, Burst, Dbm, DropReason, FrameCount, Input, NodeId, Output, Payload, Window};
+use dot16_core::relay::{RelayConfig, RelayState, RelayStatus, ZoneConfig};
+use dot16_core::{Body, Burst, Db, Dbm, DropReason, FrameCount, Input, NodeId, Output, Payload, Window};
 use dot16_dsp::{IqBlock, Rng};
 use dot16_mac::Message;
 use dot16_mac::message::{RngReq, RngRsp};
-use dot16_phy::aas::{Pmap, Zone, cqich};
-use dot16_relay_link::{Arrival, End, Outbox, RangingProfile, Tunnel, partitions};
+use dot16_phy::aas::{Dla, PARTITIONS, Zone};
+use dot16_relay_link::{ACCESS_POWER, Arrival, End, Outbox, RangingProfile, Tunnel};
 
 use access::{Access, Action, Answer, Situation};
 use bursts::Bursts;
-use grant::Grant;
+use grant::spare_mw;
+use link::{Extension, Link};
 pub use monitor::ParentLoss;
 use monitor::ParentMonitor;
-use phy::{AccessSignal, Address, PlannedBurst, Receiver, Transmitter, UplinkPlan};
+use phy::{AccessSignal, Address, Receiver, Transmitter, UplinkPlan};
 use radio::Radio;
 pub use radio::{FoundParent, ParentClock};
 
@@ -44,8 +46,11 @@ pub struct ZoneClient {
     radio: Radio,
     monitor: ParentMonitor,
     access: Access,
-    grant: Grant,
-    bursts: Bursts,
+    /// Its link in the group that it entered, and in any others.
+    home: Link,
+    extensions: Vec<Extension>,
+    /// What the access partition last showed of a beamless signal at the nominal power.
+    nominal_sinr: Option<Db>,
     /// Its connections, from DLA message 1 on.
     tunnel: Option<Tunnel>,
     arrived: VecDeque<(NodeId, Payload)>,
@@ -56,6 +61,7 @@ pub struct ZoneClient {
 impl ZoneClient {
     /// A relay that is about to range.
     pub fn new(config: &RelayConfig, found: FoundParent, rng: Rng) -> Self {
+        let radio = Radio::new(config.parent_frequency_hz, Dbm(config.cell.power_dbm), &found);
         Self {
             id: config.cell.id,
             parent_cell_id: config.parent_cell_id,
@@ -63,11 +69,12 @@ impl ZoneClient {
             profile: RangingProfile::of(&ZoneConfig::default()),
             frame: found.frame,
             listening: false,
-            radio: Radio::new(config.parent_frequency_hz, Dbm(config.cell.power_dbm), &found),
             monitor: ParentMonitor::new(found.frame),
             access: Access::new(config.cell.cell_id, found.zone.groups() as u8, found.frame, rng),
-            grant: Grant::default(),
-            bursts: Bursts::new(),
+            home: Link::new(Bursts::new(), radio.tone_power()),
+            extensions: Vec::new(),
+            nominal_sinr: None,
+            radio,
             tunnel: None,
             arrived: VecDeque::new(),
             receiver: Receiver::new(&found.zone),
@@ -128,9 +135,9 @@ impl ZoneClient {
             self.receive(&input.heard, status, outbox);
             self.deliver(status, outbox);
             self.monitor.check(self.frame, self.connected())?;
-            let plan = self.plan(status, outbox);
+            let plans = self.plan(status, outbox);
             if let Some((samples, power)) =
-                self.transmitter.transmit(&plan, self.radio.uplink_start(self.frame))
+                self.transmitter.transmit(&plans, self.radio.budget(), self.radio.uplink_start(self.frame))
             {
                 status.tx_power_dbm = Some(power.0);
                 output.bursts.push(Burst { frequency_hz: self.radio.uplink_hz(), samples });
@@ -159,43 +166,61 @@ impl ZoneClient {
         }
     }
 
-    /// Any of this frame's PMAPs. They all have the same adjustments.
-    fn pmap(&self) -> Option<Pmap> {
-        self.bursts.pmaps().into_iter().flatten().next()
+    fn links(&self) -> impl Iterator<Item = &Link> + Clone {
+        std::iter::once(&self.home).chain(self.extensions.iter().map(|it| &it.link))
     }
 
     fn receive(&mut self, heard: &[IqBlock], status: &mut RelayStatus, outbox: &mut Outbox) {
-        let open = self.grant.open();
-        self.receiver.demodulate(&self.zone.downlink, heard, self.radio.downlink_start(self.frame));
-        let downlink =
-            self.receiver.read(&self.zone.downlink, self.address(), open, self.access.awaits_answer());
+        let (pattern, frame) = (&self.zone.downlink, self.frame);
+        self.receiver.demodulate(pattern, heard, self.radio.downlink_start(frame));
+        let awaited = self.access.awaits_answer() || self.connected();
+        let downlink = self.receiver.read(pattern, self.address(), self.home.grant.open(), awaited);
         self.radio.track(downlink.later_us, downlink.higher_hz);
+        self.nominal_sinr = downlink.access_sinr.map(|sinr| sinr - ACCESS_POWER);
         if let Some(tunnel) = &mut self.tunnel {
-            tunnel.tick(self.frame);
-            for (index, burst) in downlink.bursts.iter().enumerate() {
-                self.grant
-                    .set_commands(open[index], self.bursts.receive(index, burst, self.frame, tunnel, status));
+            tunnel.tick(frame);
+            self.home.receive(&downlink, frame, tunnel, status, outbox);
+            for Extension { address, link, .. } in &mut self.extensions {
+                let downlink = self.receiver.read(pattern, *address, link.grant.open(), false);
+                link.receive(&downlink, frame, tunnel, status, outbox);
             }
         }
-        let probes = self.grant.handle_pmaps(self.bursts.pmaps(), self.radio.tone_power());
-        if probes != 0 {
-            let frame = self.frame.number().get();
-            outbox.event(RelayEvent::Probe { frame, partitions: partitions(probes).collect() });
-        }
-        if let Some(pmap) = self.pmap() {
-            self.monitor.note_pmap(self.frame);
+        if let Some(pmap) = self.home.pmap() {
+            self.monitor.note_pmap(frame);
             self.radio.handle_pmap(&pmap, self.profile);
         }
         if let Some(level) = downlink.access_level {
-            self.monitor.note_preamble(self.frame);
+            self.monitor.note_preamble(frame);
             if let Some(power) = self.access.open_loop_power(level) {
                 self.radio.restart_uplink(power);
             }
         }
-        for message in downlink.answers {
-            if let Some(answer) = self.access.handle_dla(message, self.frame, outbox) {
-                self.follow_answer(answer);
+        downlink.answers.into_iter().for_each(|message| self.follow_dla(message, status, outbox));
+    }
+
+    fn follow_dla(&mut self, message: Dla, status: &mut RelayStatus, outbox: &mut Outbox) {
+        let home = self.address();
+        match message {
+            Dla::Started { age } => self.monitor.note_start(self.frame, age),
+            Dla::Extension { relay, group, partitions, preamble } => {
+                let is_other = group != home.group && usize::from(group) < self.zone.groups();
+                if self.connected() && relay == home.preamble && is_other {
+                    self.close_extensions(|it| it.address.group == group, status);
+                    let address = Address { group, preamble, ..home };
+                    self.extensions.push(Extension::new(address, &self.home, partitions, self.frame));
+                }
             }
+            Dla::Ranging { .. } | Dla::Grant { .. } => {
+                if let Some(answer) = self.access.handle_dla(message, self.frame, outbox) {
+                    self.follow_answer(answer);
+                }
+            }
+        }
+    }
+
+    fn close_extensions(&mut self, test: impl Fn(&Extension) -> bool, status: &mut RelayStatus) {
+        if let Some(tunnel) = &mut self.tunnel {
+            self.extensions.extract_if(.., |it| test(it)).for_each(|it| it.close(tunnel, status));
         }
     }
 
@@ -205,13 +230,14 @@ impl ZoneClient {
                 self.radio.correct(correction);
                 if admitted {
                     let Address { group, preamble, .. } = self.address();
+                    self.monitor.note_admission(self.frame);
                     self.tunnel = Some(Tunnel::new(End::Relay, &self.zone, group, preamble, self.frame));
                 }
             }
             Answer::Granted { harq, replaces } => {
-                self.bursts.set_harq(harq);
+                self.home.bursts.set_harq(harq);
                 if replaces {
-                    self.grant.close_all();
+                    self.home.grant.close_all();
                 }
             }
         }
@@ -233,7 +259,7 @@ impl ZoneClient {
 
     fn follow_rng_rsp(&mut self, response: &RngRsp, status: &mut RelayStatus, outbox: &mut Outbox) {
         let step = self.radio.handle_rng_rsp(response);
-        self.grant.adjust_power(step);
+        self.home.grant.adjust_power(step);
         self.profile = RangingProfile::from_bytes(&response.profile).unwrap_or(self.profile);
         if let Some(entry_frames) = self.access.handle_rng_rsp(response, self.frame, outbox) {
             status.entry_frames = Some(entry_frames);
@@ -246,75 +272,81 @@ impl ZoneClient {
     fn step_access(&mut self, outbox: &mut Outbox) -> Option<AccessSignal> {
         let situation = Situation {
             parent_heard: self.monitor.heard_in(self.frame),
-            has_partitions: !self.grant.is_empty(),
+            has_partitions: !self.home.grant.is_empty(),
             queued_bytes: self.queued_bytes(),
-            capacity: self.bursts.capacity(self.grant.open()),
+            capacity: self.links().map(|link| link.bursts.capacity(link.grant.open())).sum(),
             access_power: self.radio.partition_power(),
             ranging_period: self.profile.ranging_period.into(),
         };
         match self.access.poll(self.frame, situation, outbox)? {
             Action::Send(signal) => return Some(signal),
-            Action::Advance { partitions: granted, burst } => {
-                partitions(granted)
-                    .for_each(|partition| self.grant.advance(partition, burst, self.radio.tone_power()));
+            Action::Advance { partitions, burst } => {
+                self.home.advance(partitions, burst, self.radio.tone_power())
             }
             Action::Restart => {
                 self.tunnel = None;
-                self.grant.close_all();
-                self.bursts.clear();
+                self.home.grant.close_all();
+                self.home.bursts.clear();
             }
         }
         None
     }
 
-    fn plan(&mut self, status: &mut RelayStatus, outbox: &mut Outbox) -> UplinkPlan {
-        let signal = self.step_access(outbox);
-        let budget = self.radio.budget();
-        // New partitions start at the mean power of the open ones.
-        if let Some(mean) = self.grant.keep_within(budget, |power| self.radio.limit(power)) {
-            self.radio.set_tone_power(mean);
-        }
-        UplinkPlan {
-            address: self.address(),
-            access: signal.map(|signal| (signal, self.radio.tone_power())),
-            probes: self.grant.probes(),
-            bursts: self.plan_bursts(status, outbox),
-            tone_mw: self.grant.tone_mw(),
-            budget,
-        }
-    }
-
-    fn plan_bursts(&mut self, status: &mut RelayStatus, outbox: &mut Outbox) -> Vec<PlannedBurst> {
-        let Some(tunnel) = &mut self.tunnel else { return Vec::new() };
-        let open = self.grant.open();
-        self.bursts.follow_grant(open, tunnel, &mut status.relay_ul_harq);
+    fn plan(&mut self, status: &mut RelayStatus, outbox: &mut Outbox) -> Vec<UplinkPlan> {
+        let (signal, frame, address) = (self.step_access(outbox), self.frame, self.address());
+        self.extensions.iter_mut().for_each(|it| it.open(frame));
+        self.close_extensions(|it| it.is_over(frame), status);
+        let mut spare = self.keep_within_budget();
+        let access = signal.map(|signal| (signal, self.radio.tone_power()));
+        let Some(tunnel) = &mut self.tunnel else {
+            return vec![UplinkPlan {
+                address,
+                access,
+                probes: 0,
+                bursts: Vec::new(),
+                tone_mw: [0.0; PARTITIONS],
+            }];
+        };
         // Only a PMAP lets the relay send.
-        if let Some(pmap) = self.bursts.pmaps().into_iter().flatten().next()
-            && self.access.poll_rng_req(self.frame, outbox)
-        {
+        if self.home.pmap().is_some() && self.access.poll_rng_req(frame, outbox) {
             tunnel.send_whole(&Message::RngReq(RngReq {
                 mac_address: Some(self.id.address()),
-                dl_burst_profile: Some(pmap.diuc),
+                dl_burst_profile: Some(self.home.bursts.wanted_diuc(self.nominal_sinr).index()),
                 mac_version: Some(MAC_VERSION),
                 ..RngReq::default()
             }));
         }
-        let headroom = self.grant.headroom(self.radio.budget());
-        let plan = |(index, partitions)| {
-            let (symbols, ack) =
-                self.bursts.send(index, partitions, self.frame, tunnel, &mut status.relay_ul_harq)?;
-            let words = cqich::pack(ack, headroom[index], &self.grant.commands(partitions));
-            status.cqich_sent += words.len() as u64;
-            Some(PlannedBurst { partitions, symbols, words })
+        // The first to report has the first claim on the power, so they take turns.
+        let mut links: Vec<_> = self.extensions.iter_mut().map(|it| (it.address, &mut it.link)).collect();
+        links.push((address, &mut self.home));
+        let turn = frame.0 as usize % links.len();
+        links.rotate_left(turn);
+        let plan = |(own, link): (Address, &mut Link)| UplinkPlan {
+            access: access.filter(|_| own.group == address.group),
+            ..link.plan(own, frame, tunnel, &mut spare, status)
         };
-        open.into_iter().enumerate().filter_map(plan).collect()
+        links.into_iter().map(plan).collect()
+    }
+
+    /// Holds the power loops of all its groups to the amplifier. Returns the milliwatts that it can offer.
+    fn keep_within_budget(&mut self) -> f32 {
+        let (budget, used_mw) = (self.radio.budget(), self.links().map(Link::used_mw).sum::<f32>());
+        let excess = Db::from_ratio(used_mw / budget.milliwatts()).max(Db(0.0));
+        for extension in &mut self.extensions {
+            extension.link.keep_within(excess, |power| self.radio.limit(power));
+        }
+        if let Some(mean) = self.home.keep_within(excess, |power| self.radio.limit(power)) {
+            self.radio.set_tone_power(mean);
+        }
+        spare_mw(budget, used_mw.min(budget.milliwatts()))
     }
 
     fn describe(&self, status: &mut RelayStatus) {
         status.state = if self.connected() { RelayState::Connected } else { RelayState::Ranging };
-        status.open = self.grant.open();
-        status.partitions = status.open.iter().map(|open| open.count_ones()).sum();
-        status.bursts = status.open.iter().filter(|&&open| open != 0).count() as u32;
+        status.open = self.home.grant.open();
+        let open = self.links().flat_map(|link| link.grant.open());
+        status.partitions = open.clone().map(u32::count_ones).sum();
+        status.bursts = open.filter(|&open| open != 0).count() as u32;
         status.queued_bytes = self.queued_bytes() as u32;
         status.timing_advance_us = Some(self.radio.advance_us());
         status.frequency_error_hz = Some(self.radio.frequency_error_hz());

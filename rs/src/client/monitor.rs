@@ -16,16 +16,31 @@ pub enum ParentLoss {
     /// It is heard, but does not serve the relay.
     #[error("it sends no PMAP")]
     Unserved,
+    /// It has forgotten the relay.
+    #[error("it has restarted")]
+    Restarted,
 }
 
 pub(super) struct ParentMonitor {
     last_preamble: FrameCount,
     last_pmap: FrameCount,
+    /// When DLA message 1 last gave the relay a preamble.
+    admitted: FrameCount,
+    has_restarted: bool,
 }
 
 impl ParentMonitor {
     pub fn new(frame: FrameCount) -> Self {
-        Self { last_preamble: frame, last_pmap: frame }
+        Self { last_preamble: frame, last_pmap: frame, admitted: frame, has_restarted: false }
+    }
+
+    pub fn note_admission(&mut self, frame: FrameCount) {
+        (self.admitted, self.has_restarted) = (frame, false);
+    }
+
+    /// The parent says in `frame` that it started `age` frames before.
+    pub fn note_start(&mut self, frame: FrameCount, age: u8) {
+        self.has_restarted |= frame.since(self.admitted) > age.into();
     }
 
     pub fn note_preamble(&mut self, frame: FrameCount) {
@@ -49,6 +64,8 @@ impl ParentMonitor {
     pub fn check(&self, frame: FrameCount, connected: bool) -> Result<(), ParentLoss> {
         if frame.since(self.last_preamble) >= PREAMBLE_TIMEOUT {
             Err(ParentLoss::Silent)
+        } else if connected && self.has_restarted {
+            Err(ParentLoss::Restarted)
         } else if connected && frame.since(self.last_pmap) >= PMAP_TIMEOUT {
             Err(ParentLoss::Unserved)
         } else {

@@ -144,3 +144,26 @@ fn eight_relays_enter_without_sharing_at_a_parent_of_two_antennas() {
     bench.drain();
     assert_eq!((bench.zone().connected, bench.zone().shared_partitions), (8, 0));
 }
+
+#[test]
+fn a_request_for_bandwidth_is_granted_more_than_one_to_range() {
+    let mut bench = Setup::new(&[0.0]).start().connect();
+    bench.offer(0, 5);
+    bench.set_loss(0, 200.0);
+    bench.run(25);
+    bench.set_loss(0, LOSS_DB);
+    bench.run(10);
+    let granted = bench.events.iter().filter_map(|(_, event)| match event {
+        RelayEvent::DlaMessage2 { partitions, .. } => Some(partitions.len()),
+        _ => None,
+    });
+    assert_eq!(granted.collect::<Vec<_>>(), [5, 8]);
+}
+
+#[test]
+fn a_relay_has_the_profile_that_it_asked_for_right_after_entry() {
+    let mut bench = Setup { fading: Fading::None, ..Setup::new(&[0.0]) }.start().connect();
+    // Step by step it would take three frames for each.
+    bench.run(3);
+    assert!(bench.link(0).diuc >= 4, "{:#?}", bench.link(0));
+}

@@ -5,3 +5,4 @@ mod entry;
 mod grants;
 mod loops;
 mod sharing;
+mod wide;

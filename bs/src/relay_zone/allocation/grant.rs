@@ -64,6 +64,10 @@ impl Grant {
         self[partition].bar_until(until);
     }
 
+    pub fn close_all(&mut self) {
+        self.0.iter_mut().for_each(Assignment::close);
+    }
+
     /// Closes all the partitions `among` if they are no more than the `excess`, and else the highest.
     pub fn shrink(&mut self, least: usize, among: u32, excess: usize) {
         let count = if among.count_ones() as usize <= excess { excess } else { 1 };
@@ -81,17 +85,17 @@ impl Grant {
         }
     }
 
-    /// The controls of a burst's PMAP: the changes that are due, and "maintain" for the partitions named longest ago.
+    /// The controls of a burst's PMAP: those `given`, the changes that are due, and "maintain" for the partitions named longest ago.
     ///
     /// A relay that was not `heard` in the last frame is given no change, as the parent may not know its state.
     pub fn controls(
         &mut self,
         burst: usize,
         heard: bool,
-        fast_power: bool,
+        given: Vec<Control>,
         frame: FrameCount,
     ) -> [Control; CONTROLS] {
-        let mut controls = Vec::from_iter(fast_power.then_some(Control::FastPower));
+        let mut controls = given;
         while heard
             && controls.len() < MAX_CHANGES
             && let Some(change) = self.order(frame)
@@ -141,7 +145,7 @@ mod tests {
     fn every_open_partition_is_maintained_in_turn() {
         let mut grant = open(0b111_1110);
         let named =
-            [1, 2].map(|frame| grant.controls(0, true, false, FrameCount(frame)).map(|it| it.code().0));
+            [1, 2].map(|frame| grant.controls(0, true, Vec::new(), FrameCount(frame)).map(|it| it.code().0));
         assert_eq!(named, [[1, 2, 3], [4, 5, 6]]);
     }
 
@@ -150,9 +154,12 @@ mod tests {
         let mut grant = open(0b110);
         [1, 2].into_iter().for_each(|partition| grant[partition].close());
         let maintain = |partition| Control::Advance { partition, burst: 0 };
-        assert_eq!(grant.controls(0, false, false, FrameCount(1)), [maintain(1), maintain(2), NO_CONTROL]);
         assert_eq!(
-            grant.controls(0, true, false, FrameCount(2)),
+            grant.controls(0, false, Vec::new(), FrameCount(1)),
+            [maintain(1), maintain(2), NO_CONTROL]
+        );
+        assert_eq!(
+            grant.controls(0, true, Vec::new(), FrameCount(2)),
             [Control::CloseBurst(0), NO_CONTROL, NO_CONTROL]
         );
     }

@@ -34,6 +34,17 @@ pub(super) struct Demand {
     pub affordable: usize,
     /// Whether it was heard in the last frame.
     pub heard: bool,
+    /// The most relays that each of its partitions may hold.
+    pub sharers: usize,
+}
+
+/// What a relay would be given next, if it had the power.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum PowerWish {
+    #[default]
+    None,
+    SharedPartition,
+    FreePartition,
 }
 
 #[derive(Clone, Default)]
@@ -41,10 +52,11 @@ struct Allocation {
     grant: Grant,
     /// The frame in which the partitions of its last DLA message 2 open.
     opens_at: FrameCount,
-    /// Whether it needs more partitions than it has the power for.
-    power_limited: bool,
+    wish: PowerWish,
     /// The last frame in which it needed all that it has.
     last_needed: FrameCount,
+    /// Whether the group has no more for it.
+    is_cramped: bool,
 }
 
 pub(super) struct Allocator {
@@ -78,12 +90,23 @@ impl Allocator {
         self.relays[relay].grant = Grant::default();
     }
 
+    /// Orders them all closed.
+    pub fn close_all(&mut self, relay: Preamble) {
+        self.relays[relay].grant.close_all();
+    }
+
+    /// Whether only another group could give a relay more. A limit under a group's size holds for the carrier.
+    pub fn is_cramped(&self, relay: Preamble) -> bool {
+        self.relays[relay].is_cramped
+            && self.burst_partitions * usize::from(self.bursts) >= TRAFFIC_PARTITIONS.len()
+    }
+
     pub fn grant(&self, relay: Preamble) -> &Grant {
         &self.relays[relay].grant
     }
 
-    pub fn is_power_limited(&self, relay: Preamble) -> bool {
-        self.relays[relay].power_limited
+    pub fn power_wish(&self, relay: Preamble) -> PowerWish {
+        self.relays[relay].wish
     }
 
     /// The partitions in which a relay may send more than its preamble in `frame`.
@@ -108,10 +131,10 @@ impl Allocator {
         relay: Preamble,
         burst: usize,
         heard: bool,
-        fast_power: bool,
+        given: Vec<Control>,
         frame: FrameCount,
     ) -> [Control; CONTROLS] {
-        self.relays[relay].grant.controls(burst, heard, fast_power, frame)
+        self.relays[relay].grant.controls(burst, heard, given, frame)
     }
 
     /// Lets a relay into the partition that it probes.
@@ -141,11 +164,12 @@ impl Allocator {
         }
     }
 
-    /// Grants a relay without a burst the partitions of DLA message 2, which others give up if they must.
-    /// `None` while too few can be had.
+    /// Grants a relay without a burst the partitions of DLA message 2: its least, which others give up if they must,
+    /// and free ones up to those `wanted`. `None` while too few can be had.
     pub fn first_burst(
         &mut self,
         relay: Preamble,
+        wanted: usize,
         demands: &RelayTable<Demand>,
         frame: FrameCount,
     ) -> Option<u32> {
@@ -165,6 +189,9 @@ impl Allocator {
             relays.iter_mut().for_each(|(_, it)| it.grant.withdraw(partition, frame + YIELD_FRAMES));
             granted |= 1 << partition;
         }
+        let is_free = |&at: &u8| granted >> at & 1 == 0 && relays.values().all(|it| !it.grant[at].claimed());
+        let more = wanted.min(self.burst_partitions).saturating_sub(demands[relay].least);
+        granted |= TRAFFIC_PARTITIONS.filter(is_free).take(more).map(|at| 1 << at).sum::<u32>();
         relays[relay].opens_at = frame + OPENING_FRAMES;
         partitions(granted).for_each(|partition| relays[relay].grant[partition].grant_by_dla());
         self.relays = relays;
@@ -173,11 +200,38 @@ impl Allocator {
 
     /// Moves each relay's grant a step towards its demand. Those that have least choose first.
     pub fn plan(&mut self, demands: &RelayTable<Demand>, frame: FrameCount) {
+        TRAFFIC_PARTITIONS.for_each(|partition| self.thin_out(partition, None, demands, frame));
         let mut order = self.relays.preambles();
         order.sort_by_key(|&relay| self.grant(relay).held());
         for relay in order {
             if let Demand { needed: Some(needed), heard: true, .. } = demands[relay] {
                 self.resize(relay, needed, demands, frame);
+            }
+        }
+    }
+
+    /// Whether these relays may be in one partition.
+    fn may_share(&self, users: &[Preamble], demands: &RelayTable<Demand>) -> bool {
+        users.len() <= self.sharers && users.iter().all(|&user| users.len() <= demands[user].sharers)
+    }
+
+    /// Takes a partition from those in it that have the most, until the rest may share it with the `newcomer`.
+    fn thin_out(
+        &mut self,
+        partition: u8,
+        newcomer: Option<Preamble>,
+        demands: &RelayTable<Demand>,
+        frame: FrameCount,
+    ) {
+        loop {
+            let holders = self.relays.iter().filter(|(_, it)| it.grant[partition].kept());
+            let users: Vec<_> = holders.clone().map(|(user, _)| user).chain(newcomer).collect();
+            let donors = holders.filter(|(user, it)| it.grant.can_spare(demands[*user].least, partition));
+            match donors.max_by_key(|(_, it)| it.grant.held()) {
+                Some((donor, _)) if !self.may_share(&users, demands) => {
+                    self.relays[donor].grant.withdraw(partition, frame + YIELD_FRAMES)
+                }
+                _ => return,
             }
         }
     }
@@ -194,7 +248,7 @@ impl Allocator {
         if short || held == needed {
             allocation.last_needed = frame;
         }
-        allocation.power_limited = false;
+        (allocation.wish, allocation.is_cramped) = (PowerWish::None, held >= most);
         if let Some(&oversize) = bursts.iter().find(|members| members.count_ones() as usize > burst_size) {
             allocation.grant.shrink(least, oversize, 1);
         } else if !short {
@@ -202,46 +256,47 @@ impl Allocator {
                 let last = bursts.into_iter().rfind(|&members| members != 0);
                 allocation.grant.shrink(least, last.unwrap_or(0), held - needed);
             }
-        } else if self.emptiest(relay, frame).is_some() {
-            self.grow(
-                relay,
-                needed.saturating_sub(held).max(1),
-                demands[relay].affordable,
-                burst_size,
-                frame,
-            );
+        } else if self.emptiest(relay, demands, frame).is_some() {
+            self.grow(relay, needed.saturating_sub(held).max(1), demands, burst_size, frame);
         } else {
+            self.relays[relay].is_cramped = true;
             self.rebalance(relay, demands, frame);
         }
     }
 
     /// The partition with the fewest users that a relay may probe.
-    fn emptiest(&self, relay: Preamble, frame: FrameCount) -> Option<u8> {
+    fn emptiest(&self, relay: Preamble, demands: &RelayTable<Demand>, frame: FrameCount) -> Option<u8> {
         let users = |partition: u8| {
-            let claims = self.relays.values().map(|it| &it.grant[partition]).filter(|it| it.claimed());
+            let claims = self.relays.iter().filter(|(_, it)| it.grant[partition].claimed());
             // One newcomer at a time, so that each probe is judged against all that it would share with.
-            let settled = claims.clone().all(|it| it.is_open() && it.kept());
-            let users = claims.count();
-            (settled && users < self.sharers && self.grant(relay)[partition].may_probe(frame))
-                .then_some(users)
+            let settled =
+                claims.clone().all(|(_, it)| it.grant[partition].is_open() && it.grant[partition].kept());
+            let users: Vec<_> = claims.map(|(user, _)| user).chain([relay]).collect();
+            (settled && self.may_share(&users, demands) && self.grant(relay)[partition].may_probe(frame))
+                .then_some(users.len())
         };
         let (_, partition) = TRAFFIC_PARTITIONS.filter_map(|at| Some((users(at)?, at))).min()?;
         Some(partition)
     }
 
-    /// Probes as many of the `missing` partitions as are `affordable`.
+    /// Probes as many of the `missing` partitions as it can afford.
     fn grow(
         &mut self,
         relay: Preamble,
         missing: usize,
-        affordable: usize,
+        demands: &RelayTable<Demand>,
         burst_size: usize,
         frame: FrameCount,
     ) {
-        self.relays[relay].power_limited = affordable == 0;
+        let affordable = demands[relay].affordable;
+        if let Some(next) = self.emptiest(relay, demands, frame).filter(|_| affordable == 0) {
+            let is_free = self.users(next).next().is_none();
+            self.relays[relay].wish =
+                if is_free { PowerWish::FreePartition } else { PowerWish::SharedPartition };
+        }
         let opening = self.grant(relay).mask(|it| it.kept() && !it.is_open()).count_ones() as usize;
         for _ in opening..affordable.min(opening + missing) {
-            let Some(partition) = self.emptiest(relay, frame) else { return };
+            let Some(partition) = self.emptiest(relay, demands, frame) else { return };
             let grant = &mut self.relays[relay].grant;
             let size = |burst: u8| grant.mask(|it| it.claimed() && it.burst() == burst).count_ones() as usize;
             let Some(burst) = (0..self.bursts).find(|&burst| size(burst) < burst_size) else { return };
@@ -268,6 +323,7 @@ impl Allocator {
             .filter(|&partition| grant.can_spare(demands[donor].least, partition));
         if let Some(partition) = spare.max_by_key(|&partition| grant[partition].burst()) {
             grant.withdraw(partition, frame + YIELD_FRAMES);
+            self.thin_out(partition, Some(relay), demands, frame);
             self.relays[relay].grant[partition].bar_until(frame);
         }
     }

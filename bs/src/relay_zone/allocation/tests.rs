@@ -18,8 +18,9 @@ impl Bench {
 
     fn enter(&mut self, relay: Preamble, needed: usize) -> Option<u32> {
         self.allocator.add(relay, self.frame);
-        self.demands.insert(relay, Demand { least: 2, needed: Some(needed), affordable: 2, heard: true });
-        self.allocator.first_burst(relay, &self.demands, self.frame)
+        self.demands
+            .insert(relay, Demand { least: 2, needed: Some(needed), affordable: 2, heard: true, sharers: 4 });
+        self.allocator.first_burst(relay, 0, &self.demands, self.frame)
     }
 
     /// Runs so many frames, and gives the partitions that each relay then has open.
@@ -29,7 +30,7 @@ impl Bench {
             self.allocator.plan(&self.demands, self.frame);
             for relay in self.demands.preambles() {
                 for burst in 0..BURSTS {
-                    self.allocator.controls(relay, burst, true, false, self.frame);
+                    self.allocator.controls(relay, burst, true, Vec::new(), self.frame);
                 }
                 let seen = std::array::from_fn(|at| match &self.allocator.grant(relay)[at as u8] {
                     it if it.admitted() => PartitionState::Open,
@@ -73,5 +74,19 @@ fn a_relay_without_power_to_spare_gets_no_more() {
     bench.enter(0, 12);
     bench.demands[0].affordable = 0;
     assert_eq!(bench.run(20), [2]);
-    assert!(bench.allocator.is_power_limited(0));
+    assert_eq!(bench.allocator.power_wish(0), PowerWish::FreePartition);
+}
+
+#[test]
+fn a_relay_that_cannot_share_gets_partitions_of_its_own_among_those_that_do() {
+    let mut bench = Bench::new(true);
+    for relay in 0..3 {
+        bench.enter(relay, usize::MAX);
+        bench.run(40);
+    }
+    bench.demands[2].sharers = 1;
+    let open = bench.run(150);
+    assert!(open.iter().all(|&open| open >= 10), "{open:?}");
+    let is_alone = |partition| bench.allocator.users(partition).count() == 1;
+    assert!(partitions(bench.allocator.grant(2).mask(Assignment::is_open)).all(is_alone));
 }

@@ -146,7 +146,7 @@ impl Receiver {
             cell_id,
             ofdm: Ofdm::new(zone.numerology),
             grids: zone.uplink.grids(antennas),
-            estimator: Estimator::uplink(),
+            estimator: Estimator::default(),
             control: ControlDecoder::default(),
             decoder: BurstDecoder::new(),
         }

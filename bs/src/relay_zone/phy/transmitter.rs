@@ -37,7 +37,8 @@ pub struct Beam {
 pub struct Transmitter {
     pattern: Pattern,
     cell_id: u8,
-    /// The nominal power of a tone.
+    /// The tones of the carrier, and the nominal power of one.
+    tones: f32,
     tone_mw: f32,
     ofdm: Ofdm,
     grids: Vec<Grid>,
@@ -46,13 +47,19 @@ pub struct Transmitter {
 impl Transmitter {
     /// `power` is the parent's over its whole carrier.
     pub fn new(zone: &Zone, cell_id: u8, antennas: usize, power: Dbm) -> Self {
+        let tones = zone.numerology.bandwidth.tones() as f32;
         Self {
+            tones,
             pattern: zone.downlink.clone(),
             cell_id,
-            tone_mw: power.milliwatts() / zone.numerology.bandwidth.tones() as f32,
+            tone_mw: power.milliwatts() / tones,
             ofdm: Ofdm::new(zone.numerology),
             grids: zone.downlink.grids(antennas),
         }
+    }
+
+    pub fn set_power(&mut self, power: Dbm) {
+        self.tone_mw = power.milliwatts() / self.tones;
     }
 
     /// The nominal power of a partition.

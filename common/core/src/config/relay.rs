@@ -20,7 +20,7 @@ pub struct ZoneConfig {
     pub sharing: bool,
     /// Whether each of a relay's four bursts uses HARQ.
     pub harq: [bool; 4],
-    /// The most bursts that a relay is given, 1 to 4.
+    /// The most bursts that a relay is given in a group, 1 to 4.
     pub bursts: u8,
     /// The most partitions in a burst, 1 to 8.
     pub burst_partitions: u8,

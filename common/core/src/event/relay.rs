@@ -32,8 +32,14 @@ pub enum RelayEvent {
     RelayBackoff { frames: u32 },
     /// A relay lost its parent, and took its cell off the air.
     ParentLost { reason: String },
-    /// A parent changed the partitions of a relay's burst. None are left of a closed burst.
-    Grant { relay: NodeId, burst: u8, partitions: Vec<u8> },
+    /// A parent changed the partitions of a relay's burst in one group. None are left of a closed burst.
+    Grant {
+        relay: NodeId,
+        #[serde(default)]
+        group: u8,
+        burst: u8,
+        partitions: Vec<u8>,
+    },
     /// A probe showed that a relay cannot share a partition with those in it.
     SharingRefused { relay: NodeId, partition: u8, loss_db: f32 },
     /// A parent forgot a relay.

@@ -39,7 +39,7 @@ pub struct ZoneStatus {
 pub struct LinkStatus {
     /// The relay.
     pub relay: NodeId,
-    /// The open partitions of each burst: bit `p` is partition `p` of the relay's group.
+    /// The open partitions of each burst: bit `p` is partition `p` of the group that the relay entered.
     pub open: [u32; 4],
     /// The first burst's DIUC.
     pub diuc: u8,
@@ -87,11 +87,11 @@ pub struct RelayStatus {
     pub entries: u64,
     /// Times that it lost its parent.
     pub link_losses: u64,
-    /// Open partitions.
+    /// Open partitions, in all its groups.
     pub partitions: u32,
     /// Open bursts.
     pub bursts: u32,
-    /// The open partitions of each burst: bit `p` is partition `p` of its group.
+    /// The open partitions of each burst: bit `p` is partition `p` of the group that it entered.
     pub open: [u32; 4],
     /// PMAPs decoded.
     pub pmaps: u64,

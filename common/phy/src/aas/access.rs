@@ -7,6 +7,10 @@ use super::pmap::BURSTS;
 pub const DLA_PREAMBLE: u8 = 0;
 /// Distinct values of [`Ula::token`].
 pub const TOKENS: u8 = 128;
+/// The last 6 bits of a DLA message whose first bit is 0 tell these from DLA message 1.
+const EXTENSION: u8 = 1;
+const STARTED: u8 = 2;
+const KIND_BITS: u32 = 6;
 const TIME_UNIT_US: f32 = 1.0 / 5.6;
 const FREQUENCY_UNIT_HZ: f32 = 8.0;
 const POWER_UNIT_DB: f32 = 0.5;
@@ -47,6 +51,22 @@ pub enum Dla {
         /// Whether each of the relay's bursts uses HARQ.
         harq: [bool; BURSTS],
     },
+    /// Lets a relay in service into one more group.
+    Extension {
+        /// The relay's preamble in the group that carries the message.
+        relay: u8,
+        /// The other group.
+        group: u8,
+        /// The partitions to probe there for burst 0.
+        partitions: u32,
+        /// The relay's preamble there.
+        preamble: u8,
+    },
+    /// The parent knows no relay that entered before it started.
+    Started {
+        /// Frames since then.
+        age: u8,
+    },
 }
 
 /// A signed field of `width` bits that holds `value` in `unit`s, or the nearest that it can.
@@ -76,6 +96,17 @@ impl Dla {
                 (preamble.into(), 3),
                 (harq.iter().fold(0, |bits, &on| bits << 1 | i32::from(on)), 4),
             ]),
+            Self::Extension { relay, group, partitions, preamble } => fields::pack(&[
+                (0, 1),
+                (relay.into(), 3),
+                (group.into(), 4),
+                ((partitions >> 1) as i32, 23),
+                (preamble.into(), 3),
+                (EXTENSION.into(), KIND_BITS),
+            ]),
+            Self::Started { age } => {
+                fields::pack(&[(0, 1), (age.into(), 8), (0, 25), (STARTED.into(), KIND_BITS)])
+            }
         }
     }
 
@@ -91,13 +122,23 @@ impl Dla {
                 harq: std::array::from_fn(|_| bits.flag()),
             };
         }
-        Self::Ranging {
-            code: bits.byte(2),
-            ula_preamble: bits.flag().then_some(bits.byte(3)),
-            correction: Correction {
-                time_us: bits.signed(10) as f32 * TIME_UNIT_US,
-                frequency_hz: bits.signed(10) as f32 * FREQUENCY_UNIT_HZ,
-                power_db: bits.signed(7) as f32 * POWER_UNIT_DB,
+        let [.., last] = payload;
+        match last % (1 << KIND_BITS) {
+            EXTENSION => Self::Extension {
+                relay: bits.byte(3),
+                group: bits.byte(4),
+                partitions: bits.unsigned(23) << 1,
+                preamble: bits.byte(3),
+            },
+            STARTED => Self::Started { age: bits.byte(8) },
+            _ => Self::Ranging {
+                code: bits.byte(2),
+                ula_preamble: bits.flag().then_some(bits.byte(3)),
+                correction: Correction {
+                    time_us: bits.signed(10) as f32 * TIME_UNIT_US,
+                    frequency_hz: bits.signed(10) as f32 * FREQUENCY_UNIT_HZ,
+                    power_db: bits.signed(7) as f32 * POWER_UNIT_DB,
+                },
             },
         }
     }

@@ -69,6 +69,12 @@ impl Weights {
     pub fn beams(signatures: &[Signature], noise: f32) -> Vec<Self> {
         let mut beams = Self::separate(signatures, noise);
         for (beam, signature) in beams.iter_mut().zip(signatures) {
+            // A combiner inverts the channel, and a beam that did so would spend its power on the fades.
+            for tone in 0..beam.width {
+                let power: f32 = beam.by_antenna.iter().map(|weights| weights[tone].norm_sqr()).sum();
+                let scale = (power * noise).max(1e-15).sqrt().recip();
+                beam.by_antenna.iter_mut().for_each(|weights| weights[tone] *= scale);
+            }
             let energy: f32 = beam.by_antenna.iter().map(|weights| inner(weights, weights).re).sum();
             let scale = (beam.width as f32 / energy.max(f32::MIN_POSITIVE)).sqrt().min(f32::MAX);
             // A combiner also undoes the uplink's timing error, which is no part of the downlink's channel.

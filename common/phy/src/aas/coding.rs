@@ -64,6 +64,11 @@ impl Iuc {
         Self(index.min(IUCS.len() as u8 - 1))
     }
 
+    /// The highest that passes `test`, or else the lowest.
+    pub fn highest(test: impl Fn(Self) -> bool) -> Self {
+        (0..IUCS.len() as u8).map(Self).rfind(|&iuc| test(iuc)).unwrap_or_default()
+    }
+
     /// Its index, 0 to 7.
     pub fn index(self) -> u8 {
         self.0

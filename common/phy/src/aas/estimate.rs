@@ -57,6 +57,12 @@ impl Signature {
         PREAMBLE_TONES as f32 * self.power() > (3 * self.antennas + 14) as f32 * noise
     }
 
+    /// The share of its power that a null towards `earlier` would miss.
+    pub fn drift(&self, earlier: &Self) -> f32 {
+        let kept = inner(&earlier.terms[0], &self.terms[0]).norm_sqr() / self.power() / earlier.power();
+        (1.0 - kept).max(0.0)
+    }
+
     /// The phase that each tone gains on the one below.
     pub(super) fn slope(&self) -> f32 {
         let ratio = inner(&self.terms[0], &self.terms[1]).im / self.power().max(f32::MIN_POSITIVE);
@@ -93,14 +99,14 @@ struct Fit {
 }
 
 impl Fit {
-    fn new(pattern: &Pattern, set: u8, most_terms: usize) -> Self {
+    fn new(pattern: &Pattern, set: u8) -> Self {
         let indices = || (0..PREAMBLES).filter(move |index| set >> index & 1 == 1);
         let apart = |a: usize, b: usize| {
             a == b
                 || (QUADRATIC_SPACING..=PREAMBLE_TONES - QUADRATIC_SPACING)
                     .contains(&SHIFTS[a].abs_diff(SHIFTS[b]))
         };
-        let terms = if indices().all(|a| indices().all(|b| apart(a, b))) { most_terms } else { 2 };
+        let terms = if indices().all(|a| indices().all(|b| apart(a, b))) { MAX_TERMS } else { 2 };
         let row = |index: usize, term: usize| -> Row {
             std::array::from_fn(|i| {
                 preamble_element(index, i) * basis(pattern.width, pattern.preamble[i] % pattern.width)[term]
@@ -123,27 +129,16 @@ impl Fit {
 }
 
 /// Estimates signatures in one direction of one zone.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Estimator {
-    most_terms: usize,
     fits: BTreeMap<u8, Fit>,
 }
 
 impl Estimator {
-    /// For a parent, whose beams need the channel's curvature.
-    pub fn uplink() -> Self {
-        Self { most_terms: MAX_TERMS, fits: BTreeMap::new() }
-    }
-
-    /// For a relay, to which beams come already flattened.
-    pub fn downlink() -> Self {
-        Self { most_terms: 2, fits: BTreeMap::new() }
-    }
-
     /// Fits the preambles `indices` to one partition of `grids`. Panics on an index of [`PREAMBLES`] or more.
     pub fn sound(&mut self, pattern: &Pattern, place: Place, indices: &[u8], grids: &[Grid]) -> Sounding {
         let set = indices.iter().fold(0_u8, |set, index| set | 1 << index);
-        let fit = self.fits.entry(set).or_insert_with(|| Fit::new(pattern, set, self.most_terms));
+        let fit = self.fits.entry(set).or_insert_with(|| Fit::new(pattern, set));
         let (width, first, cover) = (pattern.width, pattern.first_tone(place), common_cover(place));
         let empty = Signature { terms: [[Iq::ZERO; MAX_ANTENNAS]; MAX_TERMS], antennas: grids.len(), width };
         let mut signatures = vec![empty; indices.len()];

@@ -22,7 +22,7 @@ pub use estimate::{Estimator, Signature, Sounding};
 pub use fields::Payload;
 pub use layout::{ACCESS_PARTITION, PARTITIONS, PREAMBLES, Pattern, Place, SLOT_TONES, Zone};
 pub use loan::Loan;
-pub use pmap::{Adjust, BURSTS, Control, Cvsd, FAST_POWER_STEP_DB, Pmap};
+pub use pmap::{Adjust, BURSTS, Control, Cvsd, FAST_POWER_STEP_DB, Pmap, UIUC_OFFSETS};
 pub use tile::{Drift, Symbols, Tile};
 
 #[cfg(test)]

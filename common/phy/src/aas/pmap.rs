@@ -7,6 +7,8 @@ use super::fields::{self, Payload, Reader};
 pub const BURSTS: usize = 4;
 /// The step of [`Control::FastPower`].
 pub const FAST_POWER_STEP_DB: f32 = 1.8;
+/// The values of [`Pmap::uiuc_offset`], and so the steps by which [`Control::LOWER_UIUC`] lowers the UIUC.
+pub const UIUC_OFFSETS: u8 = 4;
 const FIRST_CLOSE: u8 = 24;
 const CLOSE_BURST: u8 = 30;
 const SPECIAL: u8 = 31;
@@ -27,11 +29,14 @@ pub enum Control {
     CloseBurst(u8),
     /// Raise the power on every partition of the PMAP's own burst, ahead of a higher MCS.
     FastPower,
-    /// Nothing; the value is 1 to 3.
+    /// A value from 1 to 3 that the contribution reserves.
     Reserved(u8),
 }
 
 impl Control {
+    /// This profile's use of a reserved value: the UIUC lies further below the DIUC than its offset can say.
+    pub const LOWER_UIUC: Self = Self::Reserved(2);
+
     /// Its 5-bit and 2-bit values.
     pub fn code(self) -> (u8, u8) {
         match self {
@@ -111,7 +116,8 @@ pub struct Pmap {
 impl Pmap {
     /// The uplink's MCS.
     pub fn uiuc(&self) -> u8 {
-        self.diuc.saturating_sub(self.uiuc_offset)
+        let further = if self.controls.contains(&Control::LOWER_UIUC) { UIUC_OFFSETS } else { 0 };
+        self.diuc.saturating_sub(self.uiuc_offset + further)
     }
 
     /// Its bits, in the order of Table 1.

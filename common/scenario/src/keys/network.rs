@@ -167,7 +167,7 @@ section! {
         sharing: bool = boolean().or("true"),
         /// Which of a relay's bursts use HARQ, counted from 1.
         harq_bursts: Vec<usize> = list(integer(1..=4)).or("[1, 2, 3, 4]"),
-        /// The most bursts that a relay is given.
+        /// The most bursts that a relay is given in a group of partitions. If they cannot fill one, it gets no other.
         bursts: u8 = integer(1..=4).or("4"),
         /// The most partitions in a burst.
         burst_partitions: u8 = integer(1..=8).or("8"),

@@ -5,7 +5,7 @@ mod transmitter;
 
 use dot16_phy::aas::Place;
 
-pub(super) use receiver::{BurstReception, Receiver};
+pub(super) use receiver::{BurstReception, Downlink, Receiver};
 pub(super) use transmitter::{AccessSignal, PlannedBurst, Transmitter, UplinkPlan};
 
 /// What marks a relay's signals in the zone.

@@ -23,6 +23,8 @@ const MAX_WEIGHT: f32 = 10.0;
 pub struct Downlink {
     /// The level of the DLA preamble, for one tone and antenna; `None` if that was not heard.
     pub access_level: Option<Dbm>,
+    /// The access partition's SINR.
+    pub access_sinr: Option<Db>,
     pub answers: Vec<Dla>,
     pub bursts: [BurstReception; BURSTS],
     /// How much later to expect the next downlink,
@@ -58,7 +60,7 @@ impl Receiver {
         Self {
             ofdm: Ofdm::new(zone.numerology),
             grids: zone.downlink.grids(ANTENNAS),
-            estimator: Estimator::downlink(),
+            estimator: Estimator::default(),
             control: ControlDecoder::default(),
         }
     }
@@ -105,6 +107,7 @@ impl Receiver {
             _ => Vec::new(),
         };
         Downlink {
+            access_sinr: access.as_ref().map(|stream| Db(stream.combiner.sinr_db())),
             access_level: access
                 .map(|stream| Dbm::from_milliwatts(stream.signature.power() / ANTENNAS as f32)),
             answers,

@@ -17,7 +17,7 @@ pub enum AccessSignal {
     Message(Ula),
 }
 
-/// What a relay sends in one frame. Powers are those of a tone.
+/// What a relay sends in one group in one frame. Powers are those of a tone.
 pub struct UplinkPlan {
     pub address: Address,
     pub access: Option<(AccessSignal, Dbm)>,
@@ -25,8 +25,6 @@ pub struct UplinkPlan {
     pub probes: u32,
     pub bursts: Vec<PlannedBurst>,
     pub tone_mw: [f32; PARTITIONS],
-    /// The most that those powers may add up to.
-    pub budget: Dbm,
 }
 
 pub struct PlannedBurst {
@@ -47,14 +45,20 @@ impl Transmitter {
         Self { pattern: zone.uplink.clone(), ofdm: Ofdm::new(zone.numerology), grids: zone.uplink.grids(1) }
     }
 
-    /// The samples and their power; `None` if the plan is empty.
-    pub fn transmit(&mut self, plan: &UplinkPlan, frame_start: Sample) -> Option<(IqBlock, Dbm)> {
-        let tiles = tiles(&self.pattern, plan);
+    /// The samples and their power; `None` if the plans are empty. The powers of one tone of each partition may add up
+    /// to the `budget`.
+    pub fn transmit(
+        &mut self,
+        plans: &[UplinkPlan],
+        budget: Dbm,
+        frame_start: Sample,
+    ) -> Option<(IqBlock, Dbm)> {
+        let tiles: Vec<_> = plans.iter().flat_map(|plan| tiles(&self.pattern, plan)).collect();
         if tiles.is_empty() {
             return None;
         }
         let total_mw: f32 = tiles.iter().map(|(_, tone_mw)| tone_mw).sum();
-        let scale = (plan.budget.milliwatts() / total_mw).min(1.0);
+        let scale = (budget.milliwatts() / total_mw).min(1.0);
         self.grids.iter_mut().for_each(Grid::clear);
         let antenna = Weights::first_antenna();
         tiles.iter().for_each(|(tile, tone_mw)| tile.radiate(&antenna, tone_mw * scale, &mut self.grids));

@@ -12,9 +12,6 @@ use crate::scheduler::builder::PlanBuilder;
 use crate::scheduler::partitions::{best_partition, lru_tones, lrus_at, lrus_for};
 use crate::scheduler::plan::{Shortage, best_fit};
 
-/// A smaller burst is not worth the ACK channel that it takes from the last access subframe.
-const LEAST_LRUS: usize = 2;
-
 /// Fills the loan, unless the access subframes can carry all that waits: a silent zone spares the neighbours' relays.
 ///
 /// It goes before them, as its IEs lie in the last one's USCCH, which that subframe's data would hem in.
@@ -29,10 +26,7 @@ pub(super) fn fill_loan(plan: &mut PlanBuilder, candidates: &mut [Candidate]) {
     }
     candidates.sort_by_cached_key(|it| descending(it.priority(plan, efficiency(it), efficiency(it))));
     for candidate in candidates {
-        while candidate.is_ready()
-            && plan.grid().spare_ack_channels(loan, &[loan - 1]) > 0
-            && send(plan, candidate, loan).is_ok()
-        {}
+        while candidate.is_ready() && send(plan, candidate, loan).is_ok() {}
     }
 }
 
@@ -41,8 +35,10 @@ fn send(plan: &mut PlanBuilder, candidate: &mut Candidate, loan: usize) -> Resul
     let limit = mcs_for(mobile.dl.adaptation.loan_sinr());
     let wanted = lrus_for(layout, candidate.backlog(), limit, layout.lru_tones(loan));
     let room = plan.dl_room(mobile, loan..loan + 1, 0..layout.lrus(), wanted)?;
-    if room.placement.lrus() < LEAST_LRUS {
-        return Err(Shortage::Lrus);
+    // Only a burst that outweighs an access subframe may take that subframe's ACK channel.
+    let has_spare = plan.grid().spare_ack_channels(loan, &Vec::from_iter(0..loan)) > 0;
+    if !has_spare && room.placement.dl_tones(layout) <= layout.lrus() * layout.lru_tones(loan - 1) {
+        return Err(Shortage::AckChannel);
     }
     candidate.send_shaped(plan, &room, limit, Basis::Loan.into())
 }

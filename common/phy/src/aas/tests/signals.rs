@@ -2,10 +2,11 @@
 
 use std::f32::consts::{PI, TAU};
 
-use dot16_dsp::{Iq, Rng, from_db, stream};
+use dot16_dsp::{Iq, IqBlock, Rng, from_db, stream};
 use rand::Rng as _;
 
 use crate::aas::*;
+use crate::downlink::{Layout, Node, RelayZone, SystemInfo};
 use crate::numerology::{Bandwidth, Numerology};
 use crate::ofdm::{Grid, Ofdm};
 
@@ -85,7 +86,7 @@ fn four_antennas_separate_four_relays_and_beam_to_each_alone() {
             radiate(&pattern, &tile, 20.0)
         });
         let grids = hear(&pattern, &bearings.into_iter().zip(&sent).collect::<Vec<_>>(), &mut rng);
-        let sounding = Estimator::uplink().sound(&pattern, PLACE, &[0, 1, 2, 3], &grids);
+        let sounding = Estimator::default().sound(&pattern, PLACE, &[0, 1, 2, 3], &grids);
         assert!(sharing_loss_db(&sounding.signatures) < 1.0);
         for (index, combiner) in (0..).zip(Weights::separate(&sounding.signatures, sounding.noise)) {
             let (tile, mut slot) =
@@ -111,7 +112,7 @@ fn two_relays_on_one_bearing_cannot_be_nulled() {
     let pattern = zone(false).uplink;
     let sent = [0, 1].map(|index| radiate(&pattern, &Tile::preamble(&pattern, PLACE, index), 10.0));
     let grids = hear(&pattern, &[(20.0, &sent[0]), (20.0, &sent[1])], &mut stream(1, &["bearing"]));
-    assert!(sharing_loss_db(&Estimator::uplink().sound(&pattern, PLACE, &[0, 1], &grids).signatures) > 15.0);
+    assert!(sharing_loss_db(&Estimator::default().sound(&pattern, PLACE, &[0, 1], &grids).signatures) > 15.0);
 }
 
 #[test]
@@ -137,8 +138,48 @@ fn noise_silence_and_nan_hold_nothing() {
     cases.extend([pattern.grids(4), pattern.grids(4)]);
     cases[200].iter_mut().for_each(|grid| grid.cells_mut().fill(Iq::new(f32::NAN, 0.0)));
     for grids in cases {
-        let sounding = Estimator::uplink().sound(&pattern, PLACE, &[2], &grids);
+        let sounding = Estimator::default().sound(&pattern, PLACE, &[2], &grids);
         assert!(!sounding.signatures[0].present(sounding.noise));
         assert!(detect_codeword(&pattern, PLACE, &grids).is_none());
     }
+}
+
+/// The SINR of a lent burst's symbols, and the mean that the receiver claims, in decibels. Each antenna hears each
+/// port alike and has an SNR of 10 dB, beside noise that both have in common.
+fn lent_sinrs(common_db: f32) -> [f32; 2] {
+    let numerology = zone(false).numerology;
+    let layout = Layout::new(SystemInfo { relay_zone: RelayZone::Wide, ..SystemInfo::new(numerology, 9) });
+    let (mut loan, mut rng) = (Loan::new(&layout).unwrap(), stream(1, &["loan"]));
+    let node = Node { first: 2, count: 22 };
+    let tones = node.range().len() * layout.lru_tones(layout.subframes());
+    let sent: Vec<_> = (0..tones).map(|_| Iq::cis(TAU * rng.random::<f32>())).collect();
+    loan.put(node, &sent);
+    let size = numerology.bandwidth.fft_size() as f32;
+    let block = loan.modulate(0, 10.2 + dot16_dsp::to_db(numerology.bandwidth.tones() as f32 / size));
+    let [first, second] = [0, 1].map(|port| {
+        let mut samples = vec![Iq::ZERO; block.len()];
+        block.read(port, block.start, &mut samples);
+        samples
+    });
+    let common: Vec<_> = first.iter().map(|_| noise(&mut rng) * from_db(common_db).sqrt()).collect();
+    let mut heard = Vec::new();
+    for sign in [1.0, -1.0] {
+        let paths = (0..block.len()).map(|at| (first[at] + second[at] * Iq::I) * sign + common[at]);
+        heard.extend(paths.map(|sample| sample + noise(&mut rng)));
+    }
+    loan.demodulate(&[IqBlock::pack(block.start, 0b11, &heard)], 0);
+    let (mut symbols, mut snr) = (Vec::new(), Vec::new());
+    loan.equalise(node, &mut symbols, &mut snr);
+    let error: f32 = symbols.iter().zip(&sent).map(|(symbol, sent)| (symbol - sent).norm_sqr()).sum();
+    [tones as f32 / error, snr.iter().sum::<f32>() / tones as f32].map(dot16_dsp::to_db)
+}
+
+#[test]
+fn a_lent_burst_has_the_sinr_of_two_antennas_and_rejects_what_they_share() {
+    // Two antennas double the SNR, and the mean of 11 pilots adds an eleventh to the noise.
+    let theory = 10.0 + dot16_dsp::to_db(2.0 / (1.0 + 1.0 / 11.0));
+    let [measured, claimed] = lent_sinrs(-60.0);
+    assert!((measured - theory).abs() < 0.5 && (claimed - measured).abs() < 1.0, "{measured} {claimed}");
+    let [measured, _] = lent_sinrs(5.0);
+    assert!(measured > theory - 1.5, "{measured}");
 }

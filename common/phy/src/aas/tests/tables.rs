@@ -156,3 +156,11 @@ proptest! {
         prop_assert_eq!(Ula::from_bytes(message.to_bytes()), Some(message));
     }
 }
+
+#[test]
+fn the_profiles_own_dla_messages_come_back() {
+    let extension = Dla::Extension { relay: 5, group: 15, partitions: 0x80_0006, preamble: 6 };
+    for message in [extension, Dla::Started { age: 79 }] {
+        assert_eq!(Dla::from_bytes(message.to_bytes()), message);
+    }
+}

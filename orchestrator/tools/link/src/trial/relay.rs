@@ -24,11 +24,7 @@ impl RelayZone {
             setup,
             zone: Zone::new(setup.numerology(), false).expect("the default frame has room for the zone"),
             ofdm: Ofdm::new(setup.numerology()),
-            estimator: if setup.experiment == Experiment::Pmap {
-                Estimator::downlink()
-            } else {
-                Estimator::uplink()
-            },
+            estimator: Estimator::default(),
             decoder: ControlDecoder::default(),
         }
     }
