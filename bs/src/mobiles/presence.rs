@@ -10,6 +10,8 @@ const REPOLL_FRAMES: u32 = 16;
 const SILENT_FRAMES: u32 = 200;
 /// One that has sent none so long after it was given its CID did not get it.
 const UNANSWERED_FRAMES: u32 = 40;
+/// Until then it is polled this often, as it may have missed its first grant and have nothing to ask for.
+const UNANSWERED_POLL_FRAMES: u32 = 8;
 
 /// One that has met its assignments with silence in so many frames in a row is missing.
 const MISSED_FRAMES: u32 = 4;
@@ -137,11 +139,13 @@ impl Presence {
         let quiet = now.since(self.last_heard.unwrap_or(self.admitted));
         let probe_frames = if self.missed < EAGER_PROBES { 1 } else { PROBE_FRAMES };
         let is_probe_due = self.is_missing() && now.since(self.last_assigned) >= probe_frames;
+        let (first_poll, poll_frames) = match self.has_been_heard() {
+            true => (QUIET_FRAMES, REPOLL_FRAMES),
+            false => (UNANSWERED_POLL_FRAMES, UNANSWERED_POLL_FRAMES),
+        };
         if quiet >= if self.has_been_heard() { SILENT_FRAMES } else { UNANSWERED_FRAMES } {
             Supervision::LetGo
-        } else if is_probe_due
-            || quiet >= QUIET_FRAMES && (quiet - QUIET_FRAMES).is_multiple_of(REPOLL_FRAMES)
-        {
+        } else if is_probe_due || quiet >= first_poll && (quiet - first_poll).is_multiple_of(poll_frames) {
             Supervision::Poll
         } else {
             Supervision::Nothing
@@ -157,6 +161,9 @@ mod tests {
     fn a_quiet_mobile_is_polled_before_it_is_let_go() {
         let mut presence = Presence::new(FrameCount(0));
         assert_eq!(presence.supervise(FrameCount(UNANSWERED_FRAMES)), Supervision::LetGo);
+        let polls = (0..UNANSWERED_FRAMES)
+            .filter(|frame| presence.supervise(FrameCount(*frame)) == Supervision::Poll);
+        assert_eq!(polls.collect::<Vec<_>>(), [8, 16, 24, 32]);
         presence.hear(FrameCount(0));
         let steps = (0..=SILENT_FRAMES).map(|frame| presence.supervise(FrameCount(frame)));
         let steps: Vec<_> = steps.filter(|step| *step != Supervision::Nothing).collect();
