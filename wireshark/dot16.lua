@@ -50,12 +50,15 @@ declare("sbch", {
     { "ratio", "DL:UL ratio", from_zero { "4:4", "5:3", "6:2" } },
     { "antennas", "Antennas", from_zero { "2", "4", "8" } },
     { "subbands", "Subband allocation count" },
-    { "partitioning", "Frequency partitions", from_zero { "Reuse 1", "Reuse 3", "Fractional reuse" } },
+    { "partitioning", "Frequency partitions", from_zero { "Reuse 1", "Reuse 3", "Fractional reuse", "Soft fractional reuse" } },
     { "period", "USCCH period", from_zero { "1 subframe", "2 subframes" } },
     { "ack_repetition", "ACK repetition", from_zero { "3", "6" } },
     { "pc_repetition", "Power control repetition", from_zero { "2", "4" } },
     { "amc_zone", "AMC zone", from_zero { "None", "Regular", "Band" } },
-    { "mimo", "MIMO", from_zero { "Diversity", "Open loop", "Beamforming", "Closed loop", "Multi-user" } },
+    { "mimo", "MIMO", from_zero {
+        "Diversity", "Open loop", "Beamforming, midamble", "Closed loop, midamble", "Multi-user, midamble",
+        "Beamforming", "Closed loop", "Multi-user",
+    } },
     { "superframe", "First superframe of this SBCH" },
 })
 
@@ -65,6 +68,9 @@ local IE_TYPES = {
     [12] = "DL multiplexed", [13] = "DL one beam", [14] = "DL two beams",
 }
 for stream = 0, 3 do IE_TYPES[8 + stream] = "DL multi-user stream " .. stream end
+-- The type of a subband IE gives the upper two bits of its mode.
+local SUBBAND_MODES, POLL = { [5] = 0, [6] = 8, [7] = 16, [15] = 24 }, 23
+for kind in pairs(SUBBAND_MODES) do IE_TYPES[kind] = "DL subbands" end
 
 declare("ie", {
     { "type", "Type", IE_TYPES },
@@ -72,6 +78,9 @@ declare("ie", {
     { "next_subframe", "In the next subframe" },
     { "resource", "Channel tree node" },
     { "bands", "Bitmap of bands" },
+    { "mode", "PMI, pilot stream or mode" },
+    { "long_term", "Report on the long term" },
+    { "place", "First feedback channel" },
     { "long_tti", "Long TTI" },
     { "persistent", "Persistent" },
     { "relevance", "For the second subframe" },
@@ -257,18 +266,24 @@ local function assignment(r, address)
     if kind == 2 or kind == 3 then return string.format("%s IE for group %d", IE_TYPES[kind], (r:take(4))) end
     local mcs = r:show("ie.mcs", 4)
     local resource
-    if kind == BAND_IE then
+    if SUBBAND_MODES[kind] then
+        r:show("ie.bands", 12)
+        if SUBBAND_MODES[kind] + r:show("ie.mode", 3) == POLL then
+            r:layout("ie", "long_term:1 place:8")
+            return "Feedback poll IE for " .. address
+        end
+    elseif kind == BAND_IE then
         r:show("ie.bands", 12)
     else
         if kind == UL_IE then r:take(1) else r:show("ie.next_subframe", 1) end
         resource = r:show("ie.resource", 11)
     end
-    r:layout("ie", "long_tti:1 persistent:1")
+    if not SUBBAND_MODES[kind] then r:layout("ie", "long_tti:1 persistent:1") end
     if kind == UL_IE then r:show("ie.relevance", 1) end
     local acid = r:show("ie.acid", kind == UL_IE and 2 or 3)
     if kind == UL_IE then r:show("ie.ack_channel", 4) end
     r:show("ie.ai_sn", 1)
-    local attempt = r:show("ie.attempt", 2)
+    local attempt = r:show("ie.attempt", SUBBAND_MODES[kind] and 1 or 2)
     if kind ~= UL_IE then r:show("ie.ack_channel", 4) end
     local what = attempt == 0 and "MCS " .. mcs or "retransmission " .. attempt
     if resource == EMPTY_ASSIGNMENT then what = "empty" end

@@ -142,6 +142,10 @@ impl Stack {
         }
         for mobile in mobiles.iter_mut().filter(|mobile| !mobile.presence.is_away(frame.number())) {
             mobile.take_feedback(receiver.feedback(frame, mobile.slot), frame);
+            let poll = mobile.dl.adaptation.beams_mut().take_awaited();
+            if let Some(report) = poll.and_then(|poll| receiver.beams(air, &poll)) {
+                mobile.dl.adaptation.report_beams(&report, config.antennas, frame.count);
+            }
         }
         for code in receiver.codes(frame) {
             management.take_code(&code, frame, mobiles, out);

@@ -23,7 +23,7 @@ use crate::outbox::Outbox;
 use crate::phy::{Bch, CellReceiver, Transmitter};
 use crate::service::Reception;
 use crate::sync::{Tracker, UplinkSync};
-use crate::uplink::{ChannelQuality, Due, Uplink};
+use crate::uplink::{ChannelQuality, Due, DueDetail, Uplink};
 
 /// What a mobile did with a frame's downlink.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -299,7 +299,7 @@ impl CellLink {
                     Ie::Ul(ie) => grants.push((subframe, mask, ie)),
                     ie if is_own => self.downlink.handle(subframe, ie, &self.air, &mut self.receiver, out),
                     Ie::Dl(ie) => self.read_ranging_responses(subframe, mask, &ie, rng, out)?,
-                    Ie::Mimo(_) | Ie::Bands(_) => {}
+                    _ => {}
                 }
             }
         }
@@ -397,8 +397,9 @@ impl CellLink {
         let code = self.due_code(flows, rng);
         let slot = self.access.admission().map(|admission| admission.feedback_slot);
         let report = slot.and_then(|slot| self.quality.report(slot, &self.air, &self.receiver));
+        let details = slot.map(|slot| DueDetail::all(slot, &self.air, &self.receiver)).unwrap_or_default();
         let advance = self.advance();
-        let due = Due { answers: self.downlink.answers(), report, code, ranging_request, advance };
+        let due = Due { answers: self.downlink.answers(), report, details, code, ranging_request, advance };
         let plan = self.uplink.plan(&self.air, &due, flows, out);
         if let Some((code, sent)) = code.zip(plan.code) {
             self.note_code(code.group, sent, rng, out);

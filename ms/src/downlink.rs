@@ -3,7 +3,7 @@
 use dot16_access::{ACIDS, Air, Periodic, Placement};
 use dot16_core::config::Direction;
 use dot16_core::{Body, Telemetry, Trace};
-use dot16_phy::downlink::{BandIe, DlIe, Ie, MimoIe};
+use dot16_phy::downlink::{BandIe, DlIe, Ie, MimoMode, SubbandIe};
 
 use crate::allocation::Persistent;
 use crate::harq::{DlHarq, Reception, Unusable};
@@ -92,10 +92,16 @@ impl Downlink {
                 }
                 (ie, Placement::downlink(&air.dl, subframe, &ie))
             }
-            Ie::Mimo(MimoIe { assignment, mode }) => {
-                let placement = Placement::downlink(&air.dl, subframe, &assignment);
-                (assignment, placement.map(|placement| Placement { mimo: Some(mode), ..placement }))
+            Ie::Multiplexed(ie) => {
+                let (placement, mimo) =
+                    (Placement::downlink(&air.dl, subframe, &ie), Some(MimoMode::Multiplexed));
+                (ie, placement.map(|placement| Placement { mimo, ..placement }))
             }
+            Ie::Subbands(SubbandIe { assignment, bands, mode }) => {
+                let frame = receiver.tracker().frame().get();
+                (assignment, Some(Placement::in_subbands(&air.dl, frame, bands, mode)))
+            }
+            Ie::Poll(poll) => return receiver.take_poll(&poll),
             Ie::Bands(BandIe { assignment, bands }) => {
                 (assignment, Some(Placement::in_bands(&air.dl, subframe + 1, bands)))
             }

@@ -95,6 +95,8 @@ class LiteralBytes(unittest.TestCase):
                 2,
                 "091236A7",
             ),
+            ("dot16.ie: type=6 mcs=9 bands=2065 mode=5 acid=5 attempt=1 ack_channel=7", 2, "69811B57"),
+            ("dot16.ie: type=7 bands=2065 mode=7 long_term=1 place=9", 2, "70811F09"),
             ("dot16.ie: type=1 mcs=3 resource=2047 long_tti=1 acid=2 ack_channel=9 ai_sn=1", 2, "137FF94C"),
             (
                 "dot16.pmap: control=13,120,125 ul_ack=1 diuc=5 uiuc_offset=2 range=3 power=160",

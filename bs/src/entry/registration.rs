@@ -115,7 +115,7 @@ impl Registration {
         if offered.enhanced_ul_ack && !self.is_registered(mobile) {
             self.stages.insert(mobile.id, Stage::Capable);
         }
-        let settled = Capabilities { enhanced_ul_ack: offered.enhanced_ul_ack, ..Capabilities::default() };
+        let settled = Capabilities { max_power_half_dbm: None, profile: Vec::new(), ..*offered };
         mobile.send(&Message::SbcRsp(settled), out);
         mobile.ul.requests.poll(MESSAGE_BYTES);
     }

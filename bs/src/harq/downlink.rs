@@ -7,7 +7,8 @@ use dot16_fec::{BurstSize, Mcs, SubPacket};
 use dot16_phy::downlink::Beam;
 use dot16_phy::uplink::Ack;
 
-use crate::link_adaptation::{Basis, Shaping, mcs_carrying};
+use crate::frame::Frame;
+use crate::link_adaptation::{Basis, Partition, Shaping, mcs_carrying};
 
 /// HARQ channels.
 pub(crate) const ACIDS: usize = dot16_access::ACIDS as usize;
@@ -25,6 +26,7 @@ pub(crate) struct NewBurst {
     pub size: BurstSize,
     pub mcs: Mcs,
     pub placement: Placement,
+    pub partition: Partition,
     /// Whether link adaptation allowed no faster MCS; `None` if it had no say.
     pub at_limit: Option<bool>,
     /// `None` unless it was fitted to reports on the own partition, bands or beams.
@@ -67,6 +69,8 @@ pub(crate) struct DlProcess {
     transmissions: u8,
     /// Transmissions since the mobile was last told its size. At 0 the next must tell it again.
     round: u8,
+    /// The symbols of those.
+    sent: usize,
     last_sent: FrameCount,
     /// `None` while it waits to be sent again.
     awaits: Option<AckChannel>,
@@ -78,6 +82,31 @@ impl DlProcess {
         &self.burst.placement
     }
 
+    pub fn mcs(&self) -> Mcs {
+        self.burst.mcs
+    }
+
+    pub fn partition(&self) -> Partition {
+        self.burst.partition
+    }
+
+    /// Whether it was sent as fast as the link allowed.
+    pub fn was_at_limit(&self) -> bool {
+        self.burst.at_limit == Some(true)
+    }
+
+    /// Whether a cell that precodes sends it again in subbands: it lay there, or it has found no room elsewhere.
+    pub fn wants_subbands(&self, frame: Frame) -> bool {
+        self.burst.placement.bands.is_some() || frame.count.since(self.last_sent) > 1
+    }
+
+    /// Gives its next transmission these beams.
+    pub fn steer(&mut self, beams: Vec<Beam>) {
+        if let Some(shaping) = &mut self.burst.shaping {
+            shaping.beams = beams;
+        }
+    }
+
     /// Sets it up to be sent again at `placement`, where the link allows `limit`, and gives its IE's MCS field.
     ///
     /// `None` if the mobile must be told its size again, and `tones` cannot hold it.
@@ -86,7 +115,13 @@ impl DlProcess {
             return Some(match limit.modulation().bits().cmp(&self.burst.mcs.modulation().bits()) {
                 std::cmp::Ordering::Less if !is_cramped => LOWER_MODULATION + self.round % SPIDS,
                 std::cmp::Ordering::Greater if is_cramped => HIGHER_MODULATION + self.round % SPIDS,
-                _ => retransmission_row(self.round),
+                // A short sub-packet's SPID counts in its own length, so a later one begins where the others ended.
+                _ => match (2 * self.sent + tones) / (2 * tones.max(1)) {
+                    spid if spid > self.round.into() && self.round == 1 => {
+                        2 * spid.min(3) as u8 + self.round % 2
+                    }
+                    _ => retransmission_row(self.round),
+                },
             });
         }
         let burst = &mut self.burst;
@@ -104,7 +139,7 @@ impl DlProcess {
     }
 
     /// Counts a transmission. `code` is the MCS in round 0, and else a row of the retransmission table.
-    pub fn transmit(&mut self, code: u8, awaits: AckChannel, now: FrameCount) -> Transmission {
+    pub fn transmit(&mut self, code: u8, tones: usize, awaits: AckChannel, now: FrameCount) -> Transmission {
         let burst = &self.burst;
         let row = SubPacket::from_index(burst.mcs.modulation(), code).filter(|_| self.round > 0);
         let transmission = Transmission {
@@ -116,6 +151,7 @@ impl DlProcess {
             is_first: self.transmissions == 0,
         };
         self.awaits = Some(awaits);
+        self.sent = tones + if self.round == 0 { 0 } else { self.sent };
         self.transmissions += 1;
         self.round += 1;
         self.last_sent = now;
@@ -136,8 +172,9 @@ impl DlHarq {
         self.processes[..kept_from].iter().position(Option::is_none)
     }
 
-    pub fn free_channels(&self) -> usize {
-        self.processes.iter().filter(|process| process.is_none()).count()
+    /// How many of those there are.
+    pub fn free_channels_under(&self, kept_from: usize) -> usize {
+        self.processes[..kept_from].iter().filter(|process| process.is_none()).count()
     }
 
     /// The AI_SN of the channel's latest burst.
@@ -149,12 +186,17 @@ impl DlHarq {
     pub fn begin(&mut self, acid: usize, ai_sn: bool, burst: NewBurst, now: FrameCount) {
         self.ai_sn[acid] = ai_sn;
         self.processes[acid] =
-            Some(DlProcess { burst, transmissions: 0, round: 0, last_sent: now, awaits: None });
+            Some(DlProcess { burst, transmissions: 0, round: 0, sent: 0, last_sent: now, awaits: None });
     }
 
     /// The burst on that channel, if it waits to be sent.
     pub fn pending(&mut self, acid: usize) -> Option<&mut DlProcess> {
         self.processes[acid].as_mut().filter(|process| process.awaits.is_none())
+    }
+
+    /// The same, to look at.
+    pub fn waiting(&self, acid: usize) -> Option<&DlProcess> {
+        self.processes[acid].as_ref().filter(|process| process.awaits.is_none())
     }
 
     /// Where the answer comes to the burst on that channel, if it has just been sent.
@@ -235,13 +277,14 @@ mod tests {
             size: BurstSize::new(mcs, TONES).unwrap(),
             mcs,
             placement: placement(),
+            partition: Partition::Shared,
             at_limit: None,
             shaping: None,
             is_periodic: false,
         };
         let mut harq = DlHarq::default();
         harq.begin(0, true, burst, FrameCount(0));
-        harq.pending(0).unwrap().transmit(mcs.index(), CHANNEL, FrameCount(0));
+        harq.pending(0).unwrap().transmit(mcs.index(), TONES, CHANNEL, FrameCount(0));
         harq
     }
 
@@ -260,9 +303,9 @@ mod tests {
     fn a_burst_is_given_up_after_its_last_retransmission() {
         let (mut harq, mut counters) = (sent_once(Mcs::ALL[5]), HarqCounters::default());
         assert!(harq.answer(0, Ack::Nak, 1, &mut counters).unwrap().ended.is_none());
-        harq.pending(0).unwrap().transmit(retransmission_row(1), CHANNEL, FrameCount(1));
+        harq.pending(0).unwrap().transmit(retransmission_row(1), TONES, CHANNEL, FrameCount(1));
         assert!(harq.answer(0, Ack::Nak, 1, &mut counters).unwrap().ended.is_some());
         assert_eq!((counters.first_failed, counters.nacks, counters.dropped), (1, 2, 1));
-        assert_eq!(harq.free_channels(), ACIDS);
+        assert_eq!(harq.free_channels_under(ACIDS), ACIDS);
     }
 }

@@ -19,7 +19,7 @@ pub(crate) fn mcs_carrying(bytes: usize, tones: usize) -> Option<Mcs> {
     Mcs::ALL.into_iter().filter(could).find(|&mcs| payload_bytes(mcs, tones) >= bytes)
 }
 
-/// Takes a report into what is known.
-pub(super) fn smoothed(known: Option<Db>, report: Db) -> Db {
-    known.map_or(report, |known| Db((known.0 + report.0) / 2.0))
+/// Takes a report of something that changes slowly into what is known.
+pub(super) fn averaged(known: Option<Db>, report: Db) -> Db {
+    known.map_or(report, |known| Db(known.0 + (report.0 - known.0) / 3.0))
 }

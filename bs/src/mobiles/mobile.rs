@@ -149,6 +149,9 @@ impl Mobile {
         let answered = self.dl.harq.answer(acid, answer, most, &mut out.count().dl_harq)?;
         let was_heard = answer != Ack::Null;
         self.dl.adaptation.observe_assignment(was_heard);
+        if answered.is_periodic {
+            self.dl.adaptation.calm();
+        }
         if let Some(at_limit) = answered.at_limit.filter(|_| answered.is_first && was_heard) {
             self.dl.adaptation.observe_burst(answered.basis, answer == Ack::Ack, at_limit);
         }
@@ -161,17 +164,14 @@ impl Mobile {
     }
 
     pub fn take_feedback(&mut self, feedback: Feedback, frame: Frame) {
-        for detail in feedback.details {
-            self.dl.adaptation.report_detail(frame.air.dl.info().mimo, detail);
-        }
         let Some(report) = feedback.report else { return };
         self.presence.report(frame.count);
-        if frame.air.reports_own_partition(frame.number().get()) {
-            self.dl.adaptation.report(Partition::Own, Db(report.sinr_db));
-        } else {
-            self.dl.adaptation.report(Partition::Shared, Db(report.sinr_db));
+        let partition = frame.air.reported_partition(frame.number().get());
+        self.dl.adaptation.report(partition, Db(report.sinr_db));
+        if partition == Partition::Shared {
             self.ul.adaptation.report_downlink(Db(report.sinr_db));
         }
+        feedback.details.into_iter().for_each(|detail| self.dl.adaptation.report_detail(detail));
         if report.request {
             self.presence.set_roused(true);
             self.ul.requests.flag();

@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use dot16_access::{Air, CodeUse, Detail, Placement, Report};
+use dot16_access::{Air, BeamReport, CodeUse, Detail, Placement, Report};
 use dot16_core::{Db, Dbm};
 use dot16_dsp::{Iq, IqBlock, Sample};
 use dot16_fec::{BurstDecoder, SoftBurst, SubPacket};
+use dot16_phy::downlink::PollIe;
 use dot16_phy::numerology::UL_SYMBOLS;
 use dot16_phy::ofdm::{Grid, Ofdm};
 use dot16_phy::uplink::ranging::{Detection, Detector, Group};
@@ -154,9 +155,7 @@ impl UplinkReceiver {
     /// What came on the fast-feedback channels of `slot`.
     pub fn feedback(&self, frame: Frame, slot: u16) -> Feedback {
         let (air, number) = (frame.air, frame.number().get());
-        let read = |(subframe, channel): (usize, usize)| {
-            air.ul.read_feedback(&self.grids[subframe], channel, self.noise[subframe]).map(|word| word.value)
-        };
+        let read = |place| self.word(air, place);
         let detail = |(word, place)| match read(place) {
             Some(bits) => Some(Detail::from_bits(air.dl.info(), word, bits)),
             None => Detail::missing(air.dl.info(), word),
@@ -165,6 +164,20 @@ impl UplinkReceiver {
             details: air.feedback.detail_channels(slot, number).enumerate().filter_map(detail).collect(),
             report: air.feedback.channel(slot, number).and_then(read).map(Report::from_bits),
         }
+    }
+
+    /// The answer to a poll on beams.
+    pub fn beams(&self, air: &Air, poll: &PollIe) -> Option<BeamReport> {
+        let places = (usize::from(poll.place)..).take(BeamReport::words(poll));
+        BeamReport::read(
+            poll,
+            air.dl.info().antennas,
+            places.map(|place| self.word(air, air.polled_channel(place)?)),
+        )
+    }
+
+    fn word(&self, air: &Air, (subframe, channel): (usize, usize)) -> Option<u8> {
+        air.ul.read_feedback(&self.grids[subframe], channel, self.noise[subframe]).map(|word| word.value)
     }
 
     pub fn codes(&mut self, frame: Frame) -> Vec<HeardCode> {

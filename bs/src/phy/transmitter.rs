@@ -79,13 +79,15 @@ impl DownlinkTransmitter {
         if let Some(loan) = loan.as_mut().filter(|_| placement.is_lent(transmitter.layout())) {
             return loan.put(placement.node, symbols);
         }
+        if let Some(bands) = placement.subbands(transmitter.layout()) {
+            let Placement { subframes, mimo, .. } = placement.clone();
+            return transmitter.subband_burst(subframes, bands, mimo, &transmission.beams, symbols);
+        }
         let mut rest = symbols.as_slice();
         for subframe in placement.dl_subframes(transmitter.layout()).collect::<Vec<_>>() {
             let (part, later) = rest.split_at(placement.dl_tones_in(transmitter.layout(), subframe));
             match (placement.mimo, placement.bands) {
-                (Some(mode), _) => {
-                    transmitter.mimo_burst(subframe, placement.node, mode, &transmission.beams, part)
-                }
+                (Some(_), _) => transmitter.multiplexed_burst(subframe, placement.node, part),
                 (_, Some(bands)) => transmitter.band_burst(subframe, bands, part),
                 _ => transmitter.burst(subframe, placement.node, part, 0.0),
             }

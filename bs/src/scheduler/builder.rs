@@ -137,6 +137,38 @@ impl<'a> PlanBuilder<'a> {
         self.grid.position(subframe, (!to.is_common).then_some(to.mask), self.ie_boost(to.boost))
     }
 
+    /// A position for an IE that any USCCH of the frame may hold: in the one with the most power to spare.
+    pub fn roomiest_position(&self, mobile: &Mobile) -> Result<Position, Shortage> {
+        let subframes = 0..self.frame.air.dl.subframes();
+        let positions =
+            subframes.filter_map(|subframe| self.position(subframe, Addressee::mobile(mobile)).ok());
+        let power = |position: &Position| self.grid.power(position.subframe);
+        positions.max_by(|a, b| power(a).total_cmp(&power(b))).ok_or(Shortage::IePosition)
+    }
+
+    /// Whether a polled word can be sent at `place`.
+    pub fn can_poll(&self, place: usize) -> bool {
+        self.frame.air.polled_channel(place).is_some_and(|(subframe, channel)| {
+            let past = channel.checked_sub(self.frame.air.ul.feedback_channels());
+            past.is_none_or(|past| self.grid.can_displace_acks(subframe, past))
+        })
+    }
+
+    /// Keeps the ACK channels that polled words at `places` lie on.
+    pub fn reserve_polled(&mut self, places: Range<usize>) {
+        let air = self.frame.air;
+        for (subframe, channel) in places.filter_map(|place| air.polled_channel(place)) {
+            if let Some(past) = channel.checked_sub(air.ul.feedback_channels()) {
+                self.grid.displace_acks(subframe, past);
+            }
+        }
+    }
+
+    /// Keeps LRUs for bursts that are yet to be made.
+    pub fn reserve_dl(&mut self, placement: &Placement) {
+        self.data_tones += self.grid.take_dl(placement);
+    }
+
     /// A position for the IE of a downlink burst in `subframes`, and a channel for its acknowledgement.
     pub fn dl_control(&self, mobile: &Mobile, subframes: &Range<usize>) -> Result<(Position, u8), Shortage> {
         let position =

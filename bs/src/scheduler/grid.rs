@@ -14,6 +14,11 @@ use crate::frame::Frame;
 
 /// Two ACK IEs share their tones only if their powers are this close, or if there is no other choice.
 const SIMILAR_POWER_DB: f32 = 3.0;
+/// The power, in LRUs, by which rounding to whole LRUs may overdraw a subframe.
+const POWER_SLACK: f32 = 0.5;
+/// The share by which a precoding cell may overdraw a subframe, if the frame's others have that to spare. Else a few
+/// loud IEs would cost it bands for the whole frame.
+const POOLED_POWER: f32 = 0.25;
 
 struct DlSubframe {
     taken: Vec<bool>,
@@ -44,10 +49,12 @@ impl<'a> ResourceGrid<'a> {
         let (layout, timing, ack_channels) = (&frame.air.dl, &frame.air.timing, frame.air.ul.ack_channels());
         let frame = frame.number().get();
         let dl_subframe = |subframe| DlSubframe {
-            taken: (0..layout.lrus()).map(|lru| lru >= layout.lrus_in(subframe)).collect(),
+            taken: (0..layout.lrus())
+                .map(|lru| lru >= layout.lrus_in(subframe) || layout.lru_power(frame, subframe, lru) == 0.0)
+                .collect(),
             positions: vec![false; layout.position_count(frame, subframe)],
             control_end: layout.control_end(frame, subframe, 0),
-            power: (layout.lrus() - layout.first_lru(frame, subframe)) as f32,
+            power: (layout.info().numerology.bandwidth.prus() - layout.first_lru(frame, subframe)) as f32,
             ack_indices: vec![None; layout.info().uscch.ack_ies.into()],
         };
         let ul_subframe =
@@ -95,7 +102,7 @@ impl<'a> ResourceGrid<'a> {
         let index = index.ok_or(Shortage::IePosition)?;
         let position = Position { subframe, index, boost };
         let grown = state.control_end..self.control_end_with(position);
-        (!state.taken[grown].contains(&true) && self.power_of(position) <= state.power)
+        (!state.taken[grown].contains(&true) && self.power_of(position) <= self.spare_power(subframe, 1))
             .then_some(position)
             .ok_or(Shortage::IePosition)
     }
@@ -149,7 +156,8 @@ impl<'a> ResourceGrid<'a> {
         let usable = lrus.start.max(self.control_end_with(last))..lrus.end;
         let from_top: Vec<_> = (0..top).rev().map(|lru| state.taken[lru] || !usable.contains(&lru)).collect();
         let channels = &self.ul[self.timing.answer(last.subframe)].ack_channels;
-        let has_power = count as f32 + ie.len() as f32 * self.power_of(last) <= state.power;
+        let each = self.layout.lru_power(self.frame, last.subframe, lrus.start);
+        let has_power = count as f32 * each + ie.len() as f32 * self.power_of(last) <= state.power;
         let first = first_run(&from_top, count, unit).filter(|_| has_power).ok_or(Shortage::Lrus)?;
         Ok((first / unit, first_run(channels, acks, 1).ok_or(Shortage::AckChannel)? as u8))
     }
@@ -187,8 +195,10 @@ impl<'a> ResourceGrid<'a> {
         for subframe in subframes.clone() {
             let ie = (position.subframe == subframe).then_some(position);
             first = first.max(ie.map_or(self.dl[subframe].control_end, |ie| self.control_end_with(ie)));
-            most =
-                most.min((self.dl[subframe].power - ie.map_or(0.0, |ie| self.power_of(ie))).round() as usize);
+            let power = self.spare_power(subframe, subframes.len()) - ie.map_or(0.0, |ie| self.power_of(ie));
+            most = most.min(
+                ((power + POWER_SLACK) / self.layout.lru_power(self.frame, subframe, lrus.start)) as usize,
+            );
         }
         let is_free = |lru: usize| self.dl[subframes.clone()].iter().all(|state| !state.taken[lru]);
         let runs = free_runs(first..lrus.end, is_free).into_iter().rev();
@@ -205,6 +215,31 @@ impl<'a> ResourceGrid<'a> {
         self.dl[placement.subframes.clone()].iter().all(is_free)
             && !self.ul[self.timing.answer(placement.subframes.end - 1)].ack_channels
                 [usize::from(ack_channel)]
+    }
+
+    /// Whether the LRUs of `placement` are free, and its subframes have the power for them.
+    pub fn dl_has_room(&self, placement: &Placement) -> bool {
+        let subframes = &placement.subframes;
+        let lrus: Vec<_> = placement.dl_nodes(self.layout).flat_map(Node::range).collect();
+        lrus.iter().all(|&lru| self.dl_lru_is_free(&placement.subframes, lru))
+            && subframes
+                .clone()
+                .all(|at| lrus.len() as f32 <= self.spare_power(at, subframes.len()) + POWER_SLACK)
+    }
+
+    /// The power that a subframe can give to something that takes as much in each of `span` subframes.
+    fn spare_power(&self, subframe: usize, span: usize) -> f32 {
+        let (own, info) = (self.dl[subframe].power, self.layout.info());
+        if !info.mimo.is_precoded() || subframe >= self.layout.subframes() {
+            return own;
+        }
+        let pooled: f32 = self.dl[..self.layout.subframes()].iter().map(|state| state.power).sum();
+        (own + POOLED_POWER * info.numerology.bandwidth.prus() as f32).min(pooled / span as f32)
+    }
+
+    /// The power that a subframe has left.
+    pub fn power(&self, subframe: usize) -> f32 {
+        self.dl[subframe].power
     }
 
     pub fn dl_lru_is_free(&self, subframes: &Range<usize>, lru: usize) -> bool {
@@ -224,9 +259,10 @@ impl<'a> ResourceGrid<'a> {
         for subframe in placement.dl_subframes(self.layout) {
             let state = &mut self.dl[subframe];
             let lrus = placement.dl_nodes(self.layout).flat_map(Node::range);
-            let taken = lrus.filter(|&lru| !std::mem::replace(&mut state.taken[lru], true)).count();
-            state.power -= taken as f32;
-            tones += taken * self.layout.lru_tones(subframe);
+            for lru in lrus.filter(|&lru| !std::mem::replace(&mut state.taken[lru], true)) {
+                state.power -= self.layout.lru_power(self.frame, subframe, lru);
+                tones += self.layout.lru_tones(subframe);
+            }
         }
         tones
     }
@@ -268,6 +304,21 @@ impl<'a> ResourceGrid<'a> {
         let answer = self.timing.answer(subframe);
         let free = self.ul[answer].ack_channels.iter().filter(|taken| !**taken).count();
         free.saturating_sub(others.iter().filter(|&&other| self.timing.answer(other) == answer).count())
+    }
+
+    /// The ACK channels of the uplink's `subframe` that a feedback channel so far past the cell's own lies on.
+    fn displaced(&self, subframe: usize, past: usize) -> Range<usize> {
+        let end = self.ul[subframe].ack_channels.len() - 2 * past;
+        end - 2..end
+    }
+
+    pub fn can_displace_acks(&self, subframe: usize, past: usize) -> bool {
+        !self.ul[subframe].ack_channels[self.displaced(subframe, past)].contains(&true)
+    }
+
+    pub fn displace_acks(&mut self, subframe: usize, past: usize) {
+        let channels = self.displaced(subframe, past);
+        self.ul[subframe].ack_channels[channels].fill(true);
     }
 
     pub fn take_ack_channel(&mut self, subframe: usize, channel: u8) {

@@ -194,6 +194,13 @@ fn proportional_fairness_serves_both() {
 }
 
 #[test]
+fn alpha_fairness_favours_the_good_link_and_keeps_a_floor_under_the_bad_one() {
+    let [(near, far), (fair, _)] =
+        ["alpha-fair", "proportional-fair"].map(|policy| near_and_far(policy, Direction::Down));
+    assert!(near.bits > 1.15 * fair.bits && far.bits > 0.12 * near.bits, "{near:?} {far:?} {fair:?}");
+}
+
+#[test]
 fn no_two_bursts_share_an_lru_and_none_lies_on_the_uscch() {
     let mut bench = Bench::new("proportional-fair");
     (0..20).for_each(|index| bench.add(NodeId(10 + index), f32::from(index)));

@@ -4,15 +4,18 @@ use dot16_core::config::{CellConfig, Reuse};
 use dot16_dsp::to_db;
 use dot16_mac::message::Backoff;
 use dot16_mac::{Cid, Item, Message, parse_burst};
-use dot16_phy::downlink::{self, Mimo, Partitioning, RelayZone, SUBBAND_PRUS, SystemInfo, UscchConfig};
+use dot16_phy::downlink::{self, Partitioning, RelayZone, SUBBAND_PRUS, SystemInfo, UscchConfig};
 use dot16_phy::numerology::{Bandwidth, SUBCARRIER_SPACING_HZ};
 use dot16_phy::uplink::{self, LayoutError, UplinkConfig};
 
-use crate::{Detail, FeedbackPlan, Profile, Timing, selects_bands};
+use crate::{Detail, FeedbackPlan, Partition, Profile, Timing, selects_bands};
 
 const THERMAL_DBM_PER_HZ: f32 = -174.0;
 /// ACK and feedback channels in each uplink subframe, and the most mobiles that they suit.
 const CONTROL_SIZES: [(u8, u8, u16); 3] = [(4, 2, 4), (8, 4, 16), (16, 4, u16::MAX)];
+
+/// The ACK channels of each subframe that polls leave alone.
+const KEPT_ACK_CHANNELS: usize = 4;
 
 /// The most mobiles for which a 5 MHz cell keeps its small USCCH.
 const CROWD: u16 = 80;
@@ -57,9 +60,27 @@ impl Air {
         (1..=suited.min(largest)).rev().find_map(|size| plan(size).ok()).map_or_else(|| plan(0), Ok)
     }
 
-    /// Whether a report in `frame` is of the cell's own partition and not the shared one.
-    pub fn reports_own_partition(&self, frame: u32) -> bool {
-        self.dl.info().partitioning != Partitioning::One && frame / self.feedback.period % 2 == 1
+    /// The partition that a report in `frame` is of.
+    pub fn reported_partition(&self, frame: u32) -> Partition {
+        let lrus = self.dl.data_lrus();
+        match (frame / self.feedback.period % 4, self.dl.info().partitioning) {
+            (turn, _) if lrus.own.is_empty() || turn == 0 => Partition::Shared,
+            (2, Partitioning::Soft) => Partition::Foreign,
+            (2, _) => Partition::Shared,
+            _ => Partition::Own,
+        }
+    }
+
+    /// The uplink subframe and channel of a polled word. Past the feedback channels, places go on in the ACK channels
+    /// of all subframes but the last, which answers the bursts on subbands.
+    pub fn polled_channel(&self, place: usize) -> Option<(usize, usize)> {
+        let (subframes, channels) = (&self.feedback.subframes, self.ul.feedback_channels());
+        let Some(past) = place.checked_sub(channels * subframes.len()) else {
+            return Some(self.feedback.at(place));
+        };
+        let depth = past.checked_div(subframes.len() - 1)?;
+        let is_spare = 2 * (depth + 1) + KEPT_ACK_CHANNELS <= self.ul.ack_channels();
+        is_spare.then(|| (subframes.start + past % (subframes.len() - 1), channels + depth))
     }
 
     /// How many mobiles its feedback channels serve.
@@ -116,7 +137,7 @@ fn system_info(config: &CellConfig, change_count: u8) -> SystemInfo {
         partitioning: match config.reuse {
             Reuse::One => Partitioning::One,
             Reuse::Three => Partitioning::Three,
-            Reuse::Fractional => Partitioning::Fractional,
+            Reuse::Fractional => Partitioning::Soft,
         },
         relay_zone: match &config.relay_zone {
             None => RelayZone::None,
@@ -134,11 +155,18 @@ fn system_info(config: &CellConfig, change_count: u8) -> SystemInfo {
     }
 }
 
-/// A cell that precodes can do so only in subbands, so by default it keeps just enough DRUs for its USCCH.
+/// A cell that precodes can do so only in subbands, so by default it keeps just enough DRUs for its USCCH, or
+/// half of the carrier for its partitions.
 fn subbands(config: &CellConfig) -> u8 {
     let bandwidth = config.numerology.bandwidth;
-    let distributed = bandwidth.scale().div_ceil(2) * if config.capacity <= 4 { 1 } else { 2 };
+    let distributed = match (bandwidth, config.capacity) {
+        (_, ..=4) | (Bandwidth::Mhz5, ..=16) => bandwidth.scale().div_ceil(2),
+        _ => 2 * bandwidth.scale().div_ceil(2),
+    };
     match config.air.subbands {
+        0 if config.air.mimo.is_precoded() && config.reuse != Reuse::One => {
+            (bandwidth.prus() / SUBBAND_PRUS / 2) as u8
+        }
         0 if config.air.mimo.is_precoded() => (bandwidth.prus() / SUBBAND_PRUS - distributed) as u8,
         chosen => chosen,
     }
@@ -157,14 +185,21 @@ fn profile(
         (1 + Detail::words(info), subframes.saturating_sub(air.long_range.into()).max(1));
     let spread = if words > 1 && numerology.bandwidth > Bandwidth::Mhz5 { 2 } else { 1 };
     let feedback_channels = (spread * feedback_channels).max(words.div_ceil(reporting) as u8);
-    let bursts = if info.mimo == Mimo::MultiUser {
-        2 * spread
-    } else if selects_bands(info) {
-        spread
-    } else {
-        1
-    };
-    let ack_channels = (bursts * ack_channels).min(16);
+    let bursts = if selects_bands(info) { spread } else { 1 };
+    let least = if info.partitioning == Partitioning::Soft { CONTROL_SIZES[1].0 } else { 0 };
+    let (mut ack_channels, mut feedback_channels) =
+        ((bursts * ack_channels).clamp(least, 16), feedback_channels);
+    let mut reports = usize::from(feedback_channels) * reporting / words;
+    if info.mimo.is_precoded() {
+        reports = reports.div_ceil(2);
+        // Every burst on subbands is answered in the last subframe, and polls use the channels that reports leave.
+        let is_wide = numerology.bandwidth > Bandwidth::Mhz5;
+        (ack_channels, feedback_channels) = match ack_channels {
+            ..8 => (6, 3),
+            _ if !is_wide => (8, 8),
+            _ => (12, 6),
+        };
+    }
     let mut uplink = UplinkConfig {
         small_tiles: air.small_tiles,
         ack_channels,
@@ -176,7 +211,6 @@ fn profile(
     if let Some(used) = &air.ul_subchannels {
         uplink.subchannels = UplinkConfig::bitmap(numerology.bandwidth, used.iter().map(|&k| k.into()));
     }
-    let reports = usize::from(feedback_channels) * reporting / words;
     let noise_dbm = THERMAL_DBM_PER_HZ + to_db(SUBCARRIER_SPACING_HZ as f32) + config.noise_figure_db;
     Profile {
         cell: config.id,

@@ -1,7 +1,7 @@
-//! What a mobile reports beyond one SINR, on further fast-feedback channels: rank, PMI and its bands.
+//! What a mobile reports beyond one SINR, on further fast-feedback channels: two streams, or its bands.
 
 use dot16_dsp::to_db;
-use dot16_phy::downlink::{AmcZone, BANDS, Mimo, Receiver, Sounding, SystemInfo};
+use dot16_phy::downlink::{AmcZone, BANDS, Mimo, Receiver, SystemInfo};
 
 /// The most words of detail in a report.
 const MOST_DETAILS: usize = BANDS / BANDS_IN_WORD;
@@ -9,39 +9,13 @@ const BANDS_IN_WORD: usize = 3;
 /// What each 2-bit level of a band stands for, against the whole band. Only good bands need to be told apart.
 const BAND_LEVELS_DB: [f32; 4] = [-2.2, 0.0, 1.3, 2.7];
 const LOWEST_DB: f32 = -4.0;
-const STEP_DB: f32 = 2.0;
 const OPEN_LOOP_STEP_DB: f32 = 0.5;
-/// How far the codes are from capacity, as a ratio.
-const CODING_GAP: f32 = 2.0;
-
-/// A way of using the antennas that a mobile can report an SINR for.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Streams {
-    /// One beam.
-    One,
-    /// Two beams of its own.
-    Two,
-    /// One beam, beside one other user's.
-    TwoUsers,
-    /// One beam, beside three other users'.
-    FourUsers,
-}
 
 /// Six bits of a report.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Detail {
-    /// The effective SINR of each stream, from -4 to 26 dB in steps of 2. Under closed-loop single-user MIMO, `streams`
-    /// is the rank that the mobile prefers.
-    Rank {
-        /// What the SINR is for.
-        streams: Streams,
-        /// The SINR.
-        sinr_db: f32,
-    },
     /// The effective SINR of each of two streams on the common ports, from -4 to 27.5 dB in steps of 0.5.
     OpenLoop(f32),
-    /// The best entry of the codebook.
-    Pmi(u8),
     /// How three neighbouring twelfths of the band compare with the whole.
     Bands {
         /// The lowest of them.
@@ -57,41 +31,30 @@ pub fn selects_bands(info: &SystemInfo) -> bool {
 }
 
 impl Detail {
-    /// The words of detail in each report to this cell.
+    /// The words of detail in each report to this cell. One that precodes polls for them instead.
     pub fn words(info: &SystemInfo) -> usize {
         match info.mimo {
             Mimo::Diversity => MOST_DETAILS * usize::from(selects_bands(info)),
             Mimo::OpenLoop => 1,
-            Mimo::Beamforming => 2,
-            Mimo::ClosedLoop | Mimo::MultiUser => 3,
+            Mimo::Beamforming | Mimo::ClosedLoop | Mimo::MultiUser => 0,
         }
     }
 
-    /// The details of a mobile's `turn`-th report, from the loaded frame. `whole_db` is the SINR that it reports.
-    pub fn measure(receiver: &Receiver, whole_db: f32, turn: u32) -> Vec<Self> {
+    /// The details of a mobile's report, from the loaded frame. `whole_db` is the SINR that it reports.
+    pub fn measure(receiver: &Receiver, whole_db: f32) -> Vec<Self> {
         let info = receiver.layout().info();
         if selects_bands(info) {
             let bands = receiver.bands().map(|sinr| to_db(sinr) - whole_db);
             let words = (0..).step_by(BANDS_IN_WORD).zip(bands.as_chunks().0);
             return words.map(|(first, &relative_db)| Self::Bands { first, relative_db }).collect();
         }
-        let precoded = receiver.sound().into_iter().flat_map(|sounding| {
-            let (streams, sinr) = choose(info.mimo, &sounding, turn);
-            let pmi = if streams == Streams::Two { sounding.pair_pmi } else { sounding.pmi };
-            [Self::Rank { streams, sinr_db: to_db(sinr) }, Self::Pmi(pmi)]
-        });
-        let open = std::iter::once_with(|| Self::OpenLoop(to_db(receiver.multiplexed_sinr())));
-        precoded.chain(open).take(Self::words(info)).collect()
+        vec![Self::OpenLoop(to_db(receiver.multiplexed_sinr()))]
     }
 
     /// Its six bits.
     pub fn to_bits(self) -> u8 {
         match self {
-            Self::Rank { streams, sinr_db } => {
-                (streams as u8) << 4 | (((sinr_db - LOWEST_DB) / STEP_DB).round() as u8).min(15)
-            }
             Self::OpenLoop(sinr_db) => (((sinr_db - LOWEST_DB) / OPEN_LOOP_STEP_DB).round() as u8).min(63),
-            Self::Pmi(pmi) => pmi,
             Self::Bands { relative_db, .. } => relative_db.iter().fold(0, |bits, db| {
                 bits << 2
                     | BAND_LEVELS_DB.windows(2).filter(|pair| 2.0 * db > pair[0] + pair[1]).count() as u8
@@ -110,27 +73,9 @@ impl Detail {
         if selects_bands(info) {
             let relative_db = [4, 2, 0].map(|shift| BAND_LEVELS_DB[two_bits(shift)]);
             Self::Bands { first: word * BANDS_IN_WORD, relative_db }
-        } else if word == 2 || !info.mimo.is_precoded() {
-            Self::OpenLoop(LOWEST_DB + OPEN_LOOP_STEP_DB * f32::from(bits))
-        } else if word == 0 {
-            let streams = [Streams::One, Streams::Two, Streams::TwoUsers, Streams::FourUsers][two_bits(4)];
-            Self::Rank { streams, sinr_db: LOWEST_DB + STEP_DB * f32::from(bits & 15) }
         } else {
-            Self::Pmi(bits)
+            Self::OpenLoop(LOWEST_DB + OPEN_LOOP_STEP_DB * f32::from(bits))
         }
-    }
-}
-
-fn choose(mimo: Mimo, sounding: &Sounding, turn: u32) -> (Streams, f32) {
-    // One stream is worth no more than the fastest MCS, about 5.5 bits.
-    let bits = |sinr: f32| (1.0 + sinr / CODING_GAP).log2().min(5.5);
-    match (mimo, turn % 3) {
-        (Mimo::ClosedLoop, _) if 2.0 * bits(sounding.two_beams) > bits(sounding.one_beam) => {
-            (Streams::Two, sounding.two_beams)
-        }
-        (Mimo::MultiUser, 1) => (Streams::TwoUsers, sounding.two_users),
-        (Mimo::MultiUser, 2) => (Streams::FourUsers, sounding.four_users),
-        _ => (Streams::One, sounding.one_beam),
     }
 }
 
@@ -149,13 +94,8 @@ mod tests {
             through(SystemInfo { subbands: 4, ..plain }, 2, bands([9.0, -1.0, -2.5])),
             bands([2.7, 0.0, -2.2])
         );
-        let (info, rank) = (SystemInfo { mimo: Mimo::MultiUser, ..plain }, |sinr_db| Detail::Rank {
-            streams: Streams::TwoUsers,
-            sinr_db,
-        });
-        assert_eq!([-30.0, 7.3, 50.0].map(|db| through(info, 0, rank(db))), [-4.0, 8.0, 26.0].map(rank));
-        assert_eq!(through(info, 1, Detail::Pmi(41)), Detail::Pmi(41));
-        let open = [-9.0, 17.6, 40.0].map(|db| through(info, 2, Detail::OpenLoop(db)));
+        let info = SystemInfo { mimo: Mimo::OpenLoop, ..plain };
+        let open = [-9.0, 17.6, 40.0].map(|db| through(info, 0, Detail::OpenLoop(db)));
         assert_eq!(open, [-4.0, 17.5, 27.5].map(Detail::OpenLoop));
     }
 }

@@ -5,6 +5,19 @@ use std::ops::Range;
 const LOWEST_DB: f32 = -7.0;
 const LEVELS: u8 = 32;
 
+/// Which LRUs a downlink burst lies in, or a report is of.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Partition {
+    /// The DRUs that all cells use alike. Without frequency reuse, every LRU.
+    Shared,
+    /// The cell's own reuse-3 partition.
+    Own,
+    /// The other two, under fractional reuse.
+    Foreign,
+    /// The CRUs of a cell with frequency reuse. They are reported with the shared DRUs.
+    Subbands,
+}
+
 /// A channel quality report.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Report {
@@ -18,6 +31,11 @@ impl Report {
     /// Its six bits.
     pub fn to_bits(self) -> u8 {
         ((self.sinr_db - LOWEST_DB).round() as u8).min(LEVELS - 1) << 1 | u8::from(self.request)
+    }
+
+    /// An SINR as the cell will read it.
+    pub fn rounded(sinr_db: f32) -> f32 {
+        Self::from_bits(Self { sinr_db, request: false }.to_bits()).sinr_db
     }
 
     /// The report with those bits.
@@ -40,18 +58,23 @@ pub struct FeedbackPlan {
 impl FeedbackPlan {
     /// The uplink subframe and channel of `slot`, if it reports in `frame`.
     pub fn channel(&self, slot: u16, frame: u32) -> Option<(usize, usize)> {
-        self.place(slot, frame, 0)
+        self.places(slot, frame).next().map(|place| self.at(place))
     }
 
     /// The uplink subframe and channel of each detail that goes with that report.
     pub fn detail_channels(&self, slot: u16, frame: u32) -> impl Iterator<Item = (usize, usize)> {
-        (1..=self.details).filter_map(move |word| self.place(slot, frame, word))
+        self.places(slot, frame).skip(1).map(|place| self.at(place))
     }
 
-    fn place(&self, slot: u16, frame: u32, word: usize) -> Option<(usize, usize)> {
-        let place = (u32::from(slot) / self.period) as usize * (1 + self.details) + word;
-        let (first, count) = (self.subframes.start, self.subframes.len());
-        (self.frames_until(slot, frame) == 0).then_some((first + place % count, place / count))
+    /// The uplink subframe and channel of a place: the channels are counted across the subframes.
+    pub fn at(&self, place: usize) -> (usize, usize) {
+        (self.subframes.start + place % self.subframes.len(), place / self.subframes.len())
+    }
+
+    /// The places that `slot` takes in `frame`.
+    pub fn places(&self, slot: u16, frame: u32) -> Range<usize> {
+        let first = (u32::from(slot) / self.period) as usize * (1 + self.details);
+        if self.frames_until(slot, frame) == 0 { first..first + 1 + self.details } else { 0..0 }
     }
 
     /// Frames from `frame` to the next in which `slot` reports.

@@ -3,6 +3,7 @@
 
 mod address;
 mod air;
+mod beams;
 mod connections;
 mod detail;
 mod feedback;
@@ -18,9 +19,10 @@ pub mod scheduling;
 
 pub use address::{BROADCAST, CodeUse, MASK_FRAMES, purpose_of};
 pub use air::Air;
+pub use beams::{BandBeam, BeamMeter, BeamReport, LongTerm};
 pub use connections::{Arrivals, BearerState, Connections, Receipts, Waiting};
-pub use detail::{Detail, Streams, selects_bands};
-pub use feedback::{FeedbackPlan, Report, ScanGaps};
+pub use detail::{Detail, selects_bands};
+pub use feedback::{FeedbackPlan, Partition, Report, ScanGaps};
 pub use group::{Codebooks, GROUP_IDLE_FRAMES, GROUP_MASK, GroupBurst, group_lrus};
 pub use group_sets::GroupSets;
 pub use handover_policy::{HandoverPolicy, Measurements, cell_handover_policy, mobile_handover_policy};

@@ -2,8 +2,11 @@
 
 use std::ops::Range;
 
-use dot16_phy::downlink::{Bands, DlIe, Layout, MimoMode, Node, Tree, UlIe};
+use dot16_phy::downlink::{AmcZone, Bands, DlIe, Layout, MimoMode, Node, Tree, UlIe};
+use dot16_phy::numerology::Bandwidth;
 use dot16_phy::uplink::{self, LRU_DATA_TONES};
+
+use crate::profile::{DCD_FRAME, DESCRIPTOR_PERIOD, UCD_FRAME};
 
 /// The same LRUs in one subframe or, with a long TTI, in all from there to the end of the direction.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -14,7 +17,7 @@ pub struct Placement {
     pub node: Node,
     /// How a downlink burst uses the antennas, if not for transmit diversity.
     pub mimo: Option<MimoMode>,
-    /// Narrows a downlink burst to these bands, and to those of its subframes that are band AMC zones.
+    /// Narrows a downlink burst to these bands, and to the subbands within them or to its band AMC zones.
     pub bands: Option<Bands>,
 }
 
@@ -29,6 +32,23 @@ impl Placement {
         let last = (first..layout.subframes()).rfind(|&zone| layout.is_band_zone(zone)).unwrap_or(first);
         let all = Node { first: 0, count: layout.lrus() as u16 };
         Self { bands: Some(bands), ..Self::new(first..last + 1, all) }
+    }
+
+    /// The subbands within `bands` for all of `frame`, but for the subframes up to the one with the BCH, UCD or DCD.
+    pub fn in_subbands(layout: &Layout, frame: u32, bands: Bands, mimo: Option<MimoMode>) -> Self {
+        let first = match [UCD_FRAME, DCD_FRAME].contains(&(frame % DESCRIPTOR_PERIOD)) {
+            // At 5 MHz a descriptor needs a subframe of six symbols.
+            true if layout.info().numerology.bandwidth == Bandwidth::Mhz5 && layout.subframes() > 2 => 2,
+            true => 1,
+            false => usize::from(layout.has_bch(frame, 0)),
+        };
+        let all = Node { first: 0, count: layout.lrus() as u16 };
+        Self { subframes: first..layout.subframes(), node: all, mimo, bands: Some(bands) }
+    }
+
+    /// Its bands, if it lies on the subbands within them.
+    pub fn subbands(&self, layout: &Layout) -> Option<Bands> {
+        self.bands.filter(|_| layout.info().amc_zone != AmcZone::Band)
     }
 
     /// Where the DL IE found in `subframe` points; `None` if it is empty or points outside the frame.
@@ -46,7 +66,8 @@ impl Placement {
 
     /// The subframes in which it has tones, if it is in the downlink.
     pub fn dl_subframes(&self, layout: &Layout) -> impl Iterator<Item = usize> {
-        self.subframes.clone().filter(|&subframe| self.bands.is_none() || layout.is_band_zone(subframe))
+        let has_all = self.bands == self.subbands(layout);
+        self.subframes.clone().filter(move |&subframe| has_all || layout.is_band_zone(subframe))
     }
 
     /// Its runs of LRUs in each of those.

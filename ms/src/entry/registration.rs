@@ -58,6 +58,7 @@ impl Registration {
         Self {
             address: config.id.address(),
             capabilities: Capabilities {
+                enhanced_fast_feedback: true,
                 enhanced_ul_ack: config.enhanced_ul_ack,
                 max_power_half_dbm: Some((2.0 * config.power_dbm).round() as i8),
                 profile: Vec::new(),

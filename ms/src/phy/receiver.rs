@@ -1,13 +1,13 @@
 //! Demodulates one cell's frames, and decodes what it is asked for.
 
-use dot16_access::{BROADCAST, Detail, GROUP_MASK, Placement};
+use dot16_access::{BROADCAST, BeamMeter, Detail, GROUP_MASK, Placement, Report};
 use dot16_core::Db;
-use dot16_dsp::{Iq, IqBlock, Sample};
+use dot16_dsp::{Iq, IqBlock, Sample, to_db};
 use dot16_fec::{BurstDecoder, BurstSize, Mcs, SoftBurst, SubPacket};
 use dot16_mac::{Cid, Item, Message, parse_burst};
 use dot16_phy::aas::Loan;
 use dot16_phy::acquire::Lock;
-use dot16_phy::downlink::{DlIe, GroupIe, Ie, Layout, Pbch, Reading, Receiver};
+use dot16_phy::downlink::{DlIe, GroupIe, Ie, Layout, Pbch, PollIe, Reading, Receiver};
 use dot16_phy::numerology::SUPERFRAME;
 use dot16_phy::sync::{Meter, Sighting};
 
@@ -40,6 +40,11 @@ pub(crate) struct CellReceiver {
     failed_bchs: u32,
     /// Those of them that have failed since it last read an assignment.
     unconfirmed_bchs: u32,
+    beams: BeamMeter,
+    /// The SINR that the loaded frame would be reported with.
+    whole: Db,
+    /// The answer to the loaded frame's poll: each word's place among the fast-feedback channels, and its bits.
+    polled: Vec<(usize, u8)>,
     decoder: BurstDecoder,
     /// The last burst's symbols, and their SINRs.
     symbols: Vec<Iq>,
@@ -55,6 +60,9 @@ impl CellReceiver {
             heard: Vec::new(),
             failed_bchs: 0,
             unconfirmed_bchs: 0,
+            beams: BeamMeter::default(),
+            whole: Db(0.0),
+            polled: Vec::new(),
             decoder: BurstDecoder::new(),
             symbols: Vec::new(),
             snr: Vec::new(),
@@ -102,12 +110,14 @@ impl CellReceiver {
     /// Awaits a later frame.
     pub fn advance(&mut self, frames: u32) {
         self.heard.clear();
+        self.polled.clear();
         self.tracker.advance(frames);
     }
 
     /// Awaits the first frame that begins at `now` or later.
     pub fn skip_to(&mut self, now: Sample) {
         self.heard.clear();
+        self.polled.clear();
         self.tracker.skip_to(now);
     }
 
@@ -115,6 +125,8 @@ impl CellReceiver {
     pub fn load(&mut self) -> Reading {
         let reading = self.receiver.load(&self.heard, self.tracker.start(), self.tracker.frame().get());
         self.tracker.correct(&reading);
+        self.whole = Db(Report::rounded(to_db(reading.effective_sinr)));
+        self.beams.follow(&self.receiver, self.tracker.frame().get());
         reading
     }
 
@@ -170,9 +182,20 @@ impl CellReceiver {
         self.receiver.power_command(subframe, index.into())
     }
 
-    /// The details of bands and beams for the `turn`-th report, which gives `whole` for the band.
-    pub fn details(&self, whole: Db, turn: u32) -> Vec<Detail> {
-        Detail::measure(&self.receiver, whole.0, turn)
+    /// The details that go with a report of the loaded frame.
+    pub fn details(&self) -> Vec<Detail> {
+        Detail::measure(&self.receiver, self.whole.0)
+    }
+
+    /// Measures what a poll in the loaded frame asks for.
+    pub fn take_poll(&mut self, poll: &PollIe) {
+        let words = self.beams.answer(poll, &self.receiver, self.tracker.frame().get(), self.whole.0);
+        self.polled = (usize::from(poll.place)..).zip(words).collect();
+    }
+
+    /// The words that answer it, each with its place.
+    pub fn polled(&self) -> &[(usize, u8)] {
+        &self.polled
     }
 
     /// Measures cells on the loaded frame's S-SCH.
@@ -200,9 +223,15 @@ impl CellReceiver {
         if placement.is_lent(self.layout()) {
             return self.decode_lent(placement, sub_packet, soft);
         }
+        if let Some(bands) = placement.subbands(self.layout()) {
+            let Placement { subframes, mimo, .. } = placement.clone();
+            self.receiver.equalise_subbands(subframes, bands, mimo, &mut self.symbols, &mut self.snr);
+            soft.combine(sub_packet, &self.symbols, &self.snr);
+            return self.decoder.decode(soft);
+        }
         let mut subframes = placement.dl_subframes(self.receiver.layout());
         let equalise = |subframe, symbols: &mut _, snr: &mut _| match (placement.mimo, placement.bands) {
-            (Some(mode), _) => self.receiver.equalise_mimo(subframe, placement.node, mode, symbols, snr),
+            (Some(_), _) => self.receiver.equalise_multiplexed(subframe, placement.node, symbols, snr),
             (_, Some(bands)) => self.receiver.equalise_bands(subframe, bands, symbols, snr),
             _ => self.receiver.equalise(subframe, placement.node, symbols, snr),
         };

@@ -42,7 +42,14 @@ fn only_subframes_with_something_to_say_are_planned() {
     let f = fixture();
     let mut uplink = Uplink::new(Dbm(23.0));
     let answers = [Answer { subframe: 1, channel: 3, decoded: true }];
-    let due = Due { answers: &answers, report: None, code: None, ranging_request: None, advance: 40 };
+    let due = Due {
+        answers: &answers,
+        report: None,
+        details: Vec::new(),
+        code: None,
+        ranging_request: None,
+        advance: 40,
+    };
     let plan = uplink.plan(&f.west, &due, &mut Flows::new(f.mobile.id), &mut Outbox::default());
     let planned: Vec<_> =
         plan.subframes.iter().map(|plan| (plan.subframe, plan.advance, &plan.acks[..])).collect();

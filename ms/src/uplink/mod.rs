@@ -10,7 +10,7 @@ use dot16_mac::{Cid, Message};
 use dot16_phy::downlink::UlIe;
 use dot16_phy::numerology::{PRU_TONES, UL_SYMBOLS};
 use dot16_phy::uplink::ranging::TONES;
-pub(crate) use reports::{ChannelQuality, DueReport};
+pub(crate) use reports::{ChannelQuality, DueDetail, DueReport};
 
 use crate::allocation::{BandwidthRequests, Persistent};
 use crate::contention::{DueCode, SentCode};
@@ -24,6 +24,7 @@ use crate::phy::{CellReceiver, Load, PowerControl, SubframePlan};
 pub(crate) struct Due<'a> {
     pub answers: &'a [Answer],
     pub report: Option<DueReport>,
+    pub details: Vec<DueDetail>,
     pub code: Option<DueCode>,
     /// What a mobile without a CID sends in its bursts.
     pub ranging_request: Option<Message>,
@@ -179,7 +180,7 @@ impl Uplink {
             let answers = due.answers.iter().filter(|answer| answer.subframe == subframe);
             let acks: Vec<_> = answers.map(|answer| (answer.channel, answer.decoded)).collect();
             let report = due.report.as_ref().filter(|report| report.subframe == subframe);
-            let details = due.report.iter().flat_map(|report| &report.details);
+            let details = due.details.iter();
             let mut details: Vec<_> = details.filter(|detail| detail.subframe == subframe).collect();
             let tones_with =
                 |details| control_tones(air, acks.len(), usize::from(report.is_some()) + details);

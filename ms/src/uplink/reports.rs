@@ -1,6 +1,6 @@
 //! Channel reports on the fast-feedback channels.
 
-use dot16_access::{Air, Report};
+use dot16_access::{Air, Partition, Report};
 use dot16_core::Db;
 use dot16_phy::downlink::Reading;
 
@@ -11,6 +11,7 @@ use crate::phy::CellReceiver;
 pub(crate) struct ChannelQuality {
     shared: Db,
     own_partition: Db,
+    foreign_partitions: Db,
 }
 
 /// A report that falls in this frame.
@@ -20,7 +21,6 @@ pub(crate) struct DueReport {
     pub sinr: Db,
     /// Whether it is of the partition that all cells share, and not of the cell's own.
     pub is_shared: bool,
-    pub details: Vec<DueDetail>,
 }
 
 /// Six more bits about bands or beams, on a channel of their own.
@@ -35,6 +35,7 @@ impl ChannelQuality {
         Self {
             shared: Db::from_ratio(reading.effective_sinr),
             own_partition: Db::from_ratio(reading.own_effective_sinr),
+            foreign_partitions: Db::from_ratio(reading.foreign_effective_sinr),
         }
     }
 
@@ -46,20 +47,30 @@ impl ChannelQuality {
     pub fn report(self, slot: u16, air: &Air, receiver: &CellReceiver) -> Option<DueReport> {
         let frame = receiver.tracker().frame().get();
         let (subframe, channel) = air.feedback.channel(slot, frame)?;
-        let mut details = Vec::new();
-        if air.feedback.details > 0 {
-            let measured = receiver.details(as_reported(self.shared), frame / air.feedback.period);
-            for ((subframe, channel), detail) in air.feedback.detail_channels(slot, frame).zip(measured) {
-                details.push(DueDetail { subframe, channel, bits: detail.to_bits() });
-            }
-        }
-        let is_shared = !air.reports_own_partition(frame);
-        let sinr = as_reported(if is_shared { self.shared } else { self.own_partition });
-        Some(DueReport { subframe, channel, sinr, is_shared, details })
+        let partition = air.reported_partition(frame);
+        let sinr = match partition {
+            Partition::Own => self.own_partition,
+            Partition::Foreign => self.foreign_partitions,
+            Partition::Shared | Partition::Subbands => self.shared,
+        };
+        Some(DueReport {
+            subframe,
+            channel,
+            sinr: Db(Report::rounded(sinr.0)),
+            is_shared: partition == Partition::Shared,
+        })
     }
 }
 
-/// An SINR as the cell will read it.
-fn as_reported(sinr: Db) -> Db {
-    Db(Report::from_bits(Report { sinr_db: sinr.0, request: false }.to_bits()).sinr_db)
+impl DueDetail {
+    /// Those that go with this frame's report from that feedback slot, and those that a poll has asked for.
+    pub fn all(slot: u16, air: &Air, receiver: &CellReceiver) -> Vec<Self> {
+        let places = air.feedback.places(slot, receiver.tracker().frame().get());
+        let details = if places.len() > 1 { receiver.details() } else { Vec::new() };
+        let reported =
+            places.skip(1).zip(details).map(|(place, detail)| (air.feedback.at(place), detail.to_bits()));
+        let polled =
+            receiver.polled().iter().filter_map(|&(place, bits)| Some((air.polled_channel(place)?, bits)));
+        reported.chain(polled).map(|((subframe, channel), bits)| Self { subframe, channel, bits }).collect()
+    }
 }

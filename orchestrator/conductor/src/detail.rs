@@ -5,7 +5,7 @@ use std::ops::Range;
 use dot16_core::config::Direction;
 use dot16_core::{NodeId, Signal, Trace};
 use dot16_dsp::Sample;
-use dot16_phy::downlink::{BandIe, Ie, MimoIe};
+use dot16_phy::downlink::{BandIe, Ie, SubbandIe};
 
 /// A cell's assignments are kept up to this many.
 const MOST_ATTEMPTS: usize = 10_000;
@@ -76,7 +76,8 @@ impl Detail {
             Some(Ie::Dl(ie)) if ie.resource.is_none() => return,
             Some(
                 Ie::Dl(ie)
-                | Ie::Mimo(MimoIe { assignment: ie, .. })
+                | Ie::Multiplexed(ie)
+                | Ie::Subbands(SubbandIe { assignment: ie, .. })
                 | Ie::Bands(BandIe { assignment: ie, .. }),
             ) => (Direction::Down, ie.acid, ie.attempt, ie.ai_sn, ie.mcs),
             _ => return,

@@ -23,6 +23,7 @@ cases! {
     to_relay_with_download: "handover/to-relay-with-download",
     idle_relay: "radio/idle-relay",
     relays_in_fading: "radio/relays-in-fading",
+    precoding: "radio/precoding",
     call_behind_relay: "scheduling/call-behind-relay",
     call_beside_upload: "scheduling/call-beside-upload",
     overload_with_deadline: "scheduling/overload-with-deadline",

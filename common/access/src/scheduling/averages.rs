@@ -28,6 +28,17 @@ impl Averages {
         *average = (*average * (1.0 - FRAME_WEIGHT)).max(LEAST);
     }
 
+    /// Whether the mobile has the lowest ID, which marks once a frame.
+    pub fn is_first(&self, mobile: NodeId) -> bool {
+        self.0.keys().next() == Some(&mobile)
+    }
+
+    /// The mean, in which each counts by its root, so that idle mobiles do not.
+    pub fn typical(&self) -> f32 {
+        let sum = |of: fn(f32) -> f32| self.0.values().copied().map(of).sum::<f32>();
+        sum(|average| average * average.sqrt()) / sum(f32::sqrt).max(LEAST)
+    }
+
     pub fn forget(&mut self, mobile: NodeId) {
         self.0.remove(&mobile);
     }

@@ -26,6 +26,7 @@ policies! {
     "proportional-fair" => proportional_fair::ProportionalFair,
     "round-robin" => round_robin::RoundRobin,
     "max-rate" => max_rate::MaxRate,
+    "alpha-fair" => alpha_fair::AlphaFair,
 }
 
 /// What one resource would carry for one mobile. Rates are in one unit among the prospects that are compared.

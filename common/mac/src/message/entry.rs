@@ -32,6 +32,7 @@ mod rng_rsp {
 
 const MAX_POWER: u8 = 3;
 const UL_CONTROL_CHANNELS: u8 = 173;
+const ENHANCED_FAST_FEEDBACK: u8 = 1 << 1;
 const ENHANCED_UL_ACK: u8 = 1 << 3;
 
 const ARQ_SUPPORT: u8 = 10;
@@ -232,6 +233,8 @@ impl RngRsp {
 /// The basic capabilities that a mobile offers in SBC-REQ, or that a cell settles on in SBC-RSP.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Capabilities {
+    /// Fast feedback in words of six bits: bit 1 of the uplink control channel TLV.
+    pub enhanced_fast_feedback: bool,
     /// The enhanced UL ACK channel: bit 3 of the uplink control channel TLV.
     pub enhanced_ul_ack: bool,
     /// The mobile's greatest power with any modulation, in steps of 0.5 dBm.
@@ -242,15 +245,19 @@ pub struct Capabilities {
 
 impl Capabilities {
     pub(super) fn write(&self, w: &mut Writer) {
+        let channels = (ENHANCED_FAST_FEEDBACK * u8::from(self.enhanced_fast_feedback))
+            | (ENHANCED_UL_ACK * u8::from(self.enhanced_ul_ack));
         w.optional(MAX_POWER, self.max_power_half_dbm.map(|power| [power_code(power); 4]))
-            .tlv(UL_CONTROL_CHANNELS, &if self.enhanced_ul_ack { ENHANCED_UL_ACK } else { 0 })
+            .tlv(UL_CONTROL_CHANNELS, &channels)
             .unless_default(PROFILE, &self.profile);
     }
 
     pub(super) fn read(r: &mut Reader) -> Result<Self> {
         let tlvs = r.tlvs()?;
+        let channels: u8 = tlvs.or_default(UL_CONTROL_CHANNELS)?;
         Ok(Self {
-            enhanced_ul_ack: tlvs.or_default::<u8>(UL_CONTROL_CHANNELS)? & ENHANCED_UL_ACK != 0,
+            enhanced_fast_feedback: channels & ENHANCED_FAST_FEEDBACK != 0,
+            enhanced_ul_ack: channels & ENHANCED_UL_ACK != 0,
             max_power_half_dbm: tlvs
                 .optional(MAX_POWER)?
                 .map(|[_, qpsk, _, _]: [u8; 4]| power_from_code(qpsk)),

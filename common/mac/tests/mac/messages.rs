@@ -15,7 +15,12 @@ fn literals() -> Vec<(&'static str, Vec<u8>)> {
 }
 
 fn descriptors_and_entry() -> Vec<Message> {
-    let capabilities = Capabilities { enhanced_ul_ack: true, max_power_half_dbm: Some(46), profile: vec![] };
+    let capabilities = Capabilities {
+        enhanced_fast_feedback: true,
+        enhanced_ul_ack: true,
+        max_power_half_dbm: Some(46),
+        profile: vec![],
+    };
     vec![
         Message::Ucd(Ucd {
             change_count: 3,

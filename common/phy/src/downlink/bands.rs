@@ -8,6 +8,9 @@ pub const BANDS: usize = 12;
 pub struct Bands(pub u16);
 
 impl Bands {
+    /// A subband burst's symbols are dealt out so many apart, so that each turbo block meets every band and subframe.
+    pub(super) const STRIDE: usize = 61;
+
     /// Their numbers, rising.
     pub fn iter(self) -> impl Iterator<Item = usize> {
         (0..BANDS).filter(move |band| self.0 >> band & 1 == 1)

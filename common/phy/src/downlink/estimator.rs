@@ -1,15 +1,17 @@
 //! The channel and the noise over a whole downlink frame, from the common pilots.
 
 use std::f32::consts::{FRAC_1_SQRT_2, TAU};
+use std::ops::Range;
 
 use dot16_dsp::Iq;
 use multiversion::multiversion;
 
+use super::interference::Interference;
 use super::layout::Layout;
-use super::mapping::{PRU_PAIRS, pilot_pair};
+use super::mapping::{PRU_PAIRS, Part, pilot_pair};
 use super::matrix::{Correlation, Matrix2x2, SILENT, blend, energy, gather, total_energy, turn};
 use super::scramble::pilot_signs;
-use super::smoother::{Class, LocalSmoother, PILOTS, Smoother};
+use super::smoother::{Class, PILOTS, Smoother};
 use super::track::{CYCLE, Track};
 use crate::numerology::{PRU_TONES, SUBFRAMES};
 use crate::ofdm::Grid;
@@ -20,17 +22,10 @@ const PRESENT: f32 = 14.5;
 const NOISE_FLOOR: f32 = 1e-6;
 /// About the share of a knot's noise that smoothing leaves: the price of each further knot.
 const SMOOTHED: f32 = 0.4;
+/// The symbols over which the channel's change gives its Doppler spread.
+const DOPPLER_LAG: usize = 6;
 /// PRUs that choose the number of knots.
 const TRIAL_PRUS: usize = 24;
-
-/// A set of PRUs with one level of interference.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Part {
-    Shared,
-    Own,
-    Contiguous,
-    Whole,
-}
 
 /// What the pilots say of the frame as a whole. Powers are per tone and antenna.
 #[derive(Debug, Clone, Copy, Default)]
@@ -55,6 +50,8 @@ pub(super) struct Estimator {
     class: Class,
     /// Descrambled and brought to unit power: by symbol after the SCH, then by PRU.
     pilots: Vec<Matrix2x2>,
+    /// For each of those, the product of its two signs.
+    twists: Vec<f32>,
     knots: Vec<Matrix2x2>,
     residuals: Vec<Matrix2x2>,
     /// One knot's pilots in the order of frequency.
@@ -64,7 +61,8 @@ pub(super) struct Estimator {
     /// What each port's unit data symbol is heard as, at the pair's centre: by knot, then by pair.
     channel: Vec<Matrix2x2>,
     /// By subframe and [`Part`].
-    noise: [[f32; 4]; SUBFRAMES],
+    noise: [[f32; 5]; SUBFRAMES],
+    pub interference: Interference,
     /// Brings a pair's two tones to its centre.
     pub centring: [Iq; 2],
     pub summary: Summary,
@@ -73,9 +71,13 @@ pub(super) struct Estimator {
 impl Estimator {
     pub fn new(layout: &Layout) -> Self {
         let (prus, rows) = (layout.info().numerology.bandwidth.prus(), layout.pilot_symbols() - 1);
+        let signs = (1..=rows).flat_map(|symbol| pilot_signs(layout.info().cell_id, symbol).take(prus));
+        let sounding = layout.sounding_symbols();
         Self {
             prus,
-            tracks: Track::candidates(rows),
+            twists: signs.map(|[first, second]| first * second).collect(),
+            interference: Interference::new(prus),
+            tracks: Track::candidates(rows, sounding.start - 1..sounding.end - 1),
             chosen: 0,
             class: Class::default(),
             pilots: vec![SILENT; rows * prus],
@@ -84,7 +86,7 @@ impl Estimator {
             ordered: vec![SILENT; PILOTS.len() * prus],
             turns: vec![Iq::ONE; PRU_PAIRS * prus],
             channel: vec![SILENT; PRU_PAIRS * prus],
-            noise: [[1.0; 4]; SUBFRAMES],
+            noise: [[1.0; 5]; SUBFRAMES],
             centring: [Iq::ONE; 2],
             summary: Summary::default(),
         }
@@ -96,10 +98,11 @@ impl Estimator {
     pub fn run(&mut self, layout: &Layout, grids: &[Grid; 2], is_steady: bool) -> bool {
         let is_steady = is_steady && self.summary.present;
         let cell_id = layout.info().cell_id;
-        let power = collect(grids, cell_id, self.prus, &mut self.pilots);
+        let power = collect(grids, cell_id, layout.sounding_symbols(), self.prus, &mut self.pilots);
         if !(1e-24..1e12).contains(&power) {
-            (self.chosen, self.summary, self.noise) = (0, Summary::default(), [[1.0; 4]; SUBFRAMES]);
+            (self.chosen, self.summary, self.noise) = (0, Summary::default(), [[1.0; 5]; SUBFRAMES]);
             self.channel.fill(SILENT);
+            self.interference = Interference::new(self.prus);
             return false;
         }
         if !is_steady {
@@ -111,6 +114,8 @@ impl Estimator {
         let (slope, in_frequency) = self.measure_delay(cell_id);
         let (rotation, in_time) = self.measure_rotation();
         let error = self.smooth(cell_id, signal, noise, power, is_steady);
+        let freedom = self.tracks[self.chosen].freedom();
+        self.interference.finish(&layout.partitions().parts(), freedom, error / (noise + error));
         self.summary = Summary {
             present: in_time.max(in_frequency) > PRESENT,
             signal: signal * power,
@@ -140,9 +145,55 @@ impl Estimator {
         self.turns[pair]
     }
 
-    /// The smoother for dedicated pilots in this channel.
-    pub fn local_smoother(&self) -> &'static LocalSmoother {
-        LocalSmoother::of(self.class)
+    /// Its class of delay spread.
+    pub fn class(&self) -> Class {
+        self.class
+    }
+
+    /// Whether the channel is the same in every symbol of the frame.
+    pub fn is_still(&self) -> bool {
+        self.tracks[self.chosen].knots == 1
+    }
+
+    /// How far the channel moves in a symbol, in radians as a root mean square.
+    pub fn doppler(&self) -> f32 {
+        let (mut change, mut power) = (0.0, f32::MIN_POSITIVE);
+        let firsts = (1..=self.tracks[self.chosen].rows.len() - DOPPLER_LAG).cycle().step_by(CYCLE);
+        for (pru, first) in (0..self.prus).zip(firsts) {
+            let [early, late] = [first, first + DOPPLER_LAG].map(|at| self.symbol(at).pair(pru * PRU_PAIRS));
+            change += energy(&std::array::from_fn(|lane| late[lane] - early[lane]));
+            power += energy(&early);
+        }
+        (change / power).sqrt() / DOPPLER_LAG as f32
+    }
+
+    /// For each two of the antennas between the ports, what each PRU's middle hears of them at a tone's power.
+    pub fn inner_antennas(&self, layout: &Layout, grids: &[Grid; 2]) -> Vec<Vec<Matrix2x2>> {
+        let (cell_id, middle) = (layout.info().cell_id, |pru: usize| pru * PRU_PAIRS + PILOTS[1]);
+        let flattened = |symbol: usize| {
+            let (tones, pair) =
+                ([grids[0].symbol(symbol), grids[1].symbol(symbol)], pilot_pair(cell_id, symbol));
+            (0..self.prus).zip(pilot_signs(cell_id, symbol)).map(move |(pru, signs)| {
+                let back = self.turns[pru * PRU_PAIRS + pair].conj();
+                turn(
+                    gather(tones, pru * PRU_PAIRS + pair),
+                    [0, 1].map(|at| self.centring[at] * back * signs[at]),
+                )
+            })
+        };
+        let restored = |(pru, links)| turn(links, [self.turns[middle(pru)]; 2]);
+        let symbols = layout.sounding_symbols();
+        if layout.info().antennas != 4 {
+            return symbols.map(|symbol| flattened(symbol).enumerate().map(restored).collect()).collect();
+        }
+        // Two antennas have all three symbols, and so every pilot pair.
+        let (mut pilots, mut pairs) = (vec![SILENT; self.ordered.len()], vec![SILENT; self.turns.len()]);
+        for symbol in symbols {
+            let slots = pilots.iter_mut().skip(pilot_pair(cell_id, symbol) / PILOTS[1]).step_by(PILOTS.len());
+            slots.zip(flattened(symbol)).for_each(|(slot, pilot)| *slot = pilot);
+        }
+        Smoother::of(self.class).run(&pilots, &mut pairs);
+        vec![(0..self.prus).map(|pru| (pru, pairs[middle(pru)])).map(restored).collect()]
     }
 
     /// Chooses the fit that leaves data the best SINR.
@@ -152,8 +203,9 @@ impl Estimator {
         let mut best = f32::NEG_INFINITY;
         for (index, track) in self.tracks.iter().enumerate() {
             track.fit(&self.pilots, TRIAL_PRUS, &mut self.knots);
-            let (rows, freedom, out) = (track.rows.len(), track.freedom(), &mut self.residuals[..TRIAL_PRUS]);
-            let left: f32 = (0..rows).map(|row| track.residuals(row, &self.pilots, &self.knots, out)).sum();
+            let (rows, freedom, out) = (track.heard(), track.freedom(), &mut self.residuals[..TRIAL_PRUS]);
+            let left: f32 =
+                (0..track.rows.len()).map(|row| track.residuals(row, &self.pilots, &self.knots, out)).sum();
             let noise = (left / freedom * rows as f32 / power).max(NOISE_FLOOR);
             // More knots measure the signal less surely, and must not win by luck.
             let doubt = ((freedom.recip() - (rows as f32).recip()) / (4 * TRIAL_PRUS) as f32).sqrt();
@@ -167,16 +219,17 @@ impl Estimator {
     /// Fills the table of noise, and returns the whole frame's as a share of `power`.
     fn measure_noise(&mut self, layout: &Layout, power: f32) -> f32 {
         let (track, partitions) = (&self.tracks[self.chosen], layout.partitions());
-        let parts = [&partitions.shared, &partitions.own, &partitions.contiguous];
+        let parts = partitions.parts();
         let mut total = 0.0;
         for (subframe, noise) in self.noise[..layout.subframes()].iter_mut().enumerate() {
-            let (mut sums, mut freedom) = ([0.0; 4], 0.0);
+            let (mut sums, mut freedom) = ([0.0; 5], 0.0);
             for row in layout.data_symbols(subframe).map(|symbol| symbol - 1) {
                 let whole = track.residuals(row, &self.pilots, &self.knots, &mut self.residuals);
                 for (sum, prus) in sums.iter_mut().zip(parts) {
                     let of_part = || prus.iter().map(|pru| energy(&self.residuals[*pru])).sum();
                     *sum += if prus.len() == self.prus { whole } else { of_part() };
                 }
+                self.interference.add(&self.residuals, &self.twists[row * self.prus..]);
                 sums[Part::Whole as usize] += whole;
                 freedom += track.rows[row].freedom;
             }
@@ -284,9 +337,9 @@ impl Slice<'_> {
     }
 }
 
-/// Descrambles the pilots and brings them to unit power. Returns the power that they had.
+/// Descrambles the ports' pilots, which `gap` lacks, and brings them to unit power. Returns the power that they had.
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn collect(grids: &[Grid; 2], cell_id: u8, prus: usize, pilots: &mut [Matrix2x2]) -> f32 {
+fn collect(grids: &[Grid; 2], cell_id: u8, gap: Range<usize>, prus: usize, pilots: &mut [Matrix2x2]) -> f32 {
     for (symbol, row) in (1..).zip(pilots.chunks_exact_mut(prus)) {
         let (tones, pair) = ([grids[0].symbol(symbol), grids[1].symbol(symbol)], pilot_pair(cell_id, symbol));
         for (pru, (pilot, signs)) in row.iter_mut().zip(pilot_signs(cell_id, symbol)).enumerate() {
@@ -294,7 +347,8 @@ fn collect(grids: &[Grid; 2], cell_id: u8, prus: usize, pilots: &mut [Matrix2x2]
             *pilot = std::array::from_fn(|lane| heard[lane] * signs[lane / 2 % 2]);
         }
     }
-    let power = total_energy(pilots) / (4 * pilots.len()) as f32;
+    pilots[(gap.start - 1) * prus..(gap.end - 1) * prus].fill(SILENT);
+    let power = total_energy(pilots) / (4 * (pilots.len() - gap.len() * prus)) as f32;
     let scale = power.sqrt().recip();
     pilots.as_flattened_mut().iter_mut().for_each(|part| *part *= scale);
     power

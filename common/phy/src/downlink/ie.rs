@@ -9,8 +9,11 @@ pub const IE_BYTES: usize = 4;
 const DL_TYPE: u8 = 0;
 const UL_TYPE: u8 = 1;
 const BAND_TYPE: u8 = 4;
-/// A DL MIMO IE's type is this plus the number of its mode.
-const MIMO_TYPE: u8 = 8;
+const MULTIPLEXED_TYPE: u8 = 12;
+/// The type of a subband IE gives the upper two bits of its mode's number.
+const SUBBAND_TYPES: [u8; 4] = [5, 6, 7, 15];
+/// The number in place of a mode's that makes it a feedback poll.
+const POLL: u8 = 23;
 /// A flag and a node of the channel tree, or else a bit for each band.
 const PLACE_BITS: usize = BANDS;
 const EMPTY: u16 = 0x7ff;
@@ -66,47 +69,87 @@ pub struct UlIe {
 pub enum MimoMode {
     /// Open loop: a stream on each of the two common ports.
     Multiplexed,
-    /// Closed loop, one user, one stream.
-    OneBeam,
-    /// Closed loop, one user, two streams.
-    TwoBeams,
-    /// Closed loop, up to four users: this one's pilot stream, 0 to 3.
-    MultiUser(u8),
+    /// One beam from two antennas, with its PMI.
+    OneBeam(u8),
+    /// The same at half power, beside another user on the beam at right angles to it.
+    TwoUsers(u8),
+    /// Both of those beams for one user. The PMI is under 4.
+    TwoBeams(u8),
+    /// One stream with dedicated pilots, beside any other users' streams.
+    Dedicated {
+        /// Its pilots.
+        stream: u8,
+        /// The sets of pilots on its tones, 1 or 2. Each has room for two streams.
+        sets: u8,
+    },
+    /// Both streams of one set of dedicated pilots.
+    DedicatedPair,
 }
 
 impl MimoMode {
-    const ALL: [Self; 7] = [
-        Self::MultiUser(0),
-        Self::MultiUser(1),
-        Self::MultiUser(2),
-        Self::MultiUser(3),
-        Self::Multiplexed,
-        Self::OneBeam,
-        Self::TwoBeams,
-    ];
-
     /// The streams that the mobile receives.
     pub fn streams(self) -> usize {
-        if matches!(self, Self::Multiplexed | Self::TwoBeams) { 2 } else { 1 }
+        if matches!(self, Self::Multiplexed | Self::TwoBeams(_) | Self::DedicatedPair) { 2 } else { 1 }
     }
 
-    fn number(self) -> u8 {
+    /// The sets of dedicated pilots on its tones.
+    pub fn pilot_sets(self) -> usize {
         match self {
-            Self::MultiUser(stream) => stream & 3,
-            Self::Multiplexed => 4,
-            Self::OneBeam => 5,
-            Self::TwoBeams => 6,
+            Self::Dedicated { sets, .. } => sets.clamp(1, 2).into(),
+            Self::DedicatedPair => 1,
+            _ => 0,
         }
+    }
+
+    fn number(mode: Option<Self>) -> u8 {
+        match mode {
+            Some(Self::OneBeam(pmi)) => pmi % 8,
+            Some(Self::TwoUsers(pmi)) => 8 + pmi % 8,
+            Some(Self::TwoBeams(pmi)) => 16 + pmi % 4,
+            None => 20,
+            Some(Self::Multiplexed) => 21,
+            Some(Self::DedicatedPair) => 22,
+            Some(Self::Dedicated { stream, sets: ..=1 }) => 24 + stream % 2,
+            Some(Self::Dedicated { stream, .. }) => 28 + stream % 4,
+        }
+    }
+
+    /// The inner `None` is SFBC.
+    fn numbered(number: u8) -> Option<Option<Self>> {
+        Some(Some(match number {
+            0..8 => Self::OneBeam(number),
+            8..16 => Self::TwoUsers(number - 8),
+            16..20 => Self::TwoBeams(number - 16),
+            20 => return Some(None),
+            21 => Self::Multiplexed,
+            22 => Self::DedicatedPair,
+            24..26 => Self::Dedicated { stream: number - 24, sets: 1 },
+            28..32 => Self::Dedicated { stream: number - 28, sets: 2 },
+            _ => return None,
+        }))
     }
 }
 
-/// Assigns a downlink burst with several streams or with precoding.
+/// Assigns a downlink burst the subbands within some bands, for the whole frame.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct MimoIe {
-    /// The burst.
+pub struct SubbandIe {
+    /// The burst. Its `attempt` stops at 1, and the bands and the mode take the place of what says where it lies.
     pub assignment: DlIe,
-    /// How it is sent.
-    pub mode: MimoMode,
+    /// Where it lies.
+    pub bands: Bands,
+    /// How it is sent, if not by SFBC.
+    pub mode: Option<MimoMode>,
+}
+
+/// Asks a mobile to report on beams in this frame.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct PollIe {
+    /// The first of the fast-feedback channels to use, counted across the subframes.
+    pub place: u8,
+    /// Whether to report on the long term.
+    pub long_term: bool,
+    /// The bands to report on.
+    pub bands: Bands,
 }
 
 /// Assigns a downlink burst the same bands in each band AMC zone from the next subframe on.
@@ -125,8 +168,12 @@ pub enum Ie {
     Dl(DlIe),
     /// The UL assignment IE.
     Ul(UlIe),
-    /// The DL MIMO assignment IE.
-    Mimo(MimoIe),
+    /// The DL MIMO assignment IE for two streams on the common ports.
+    Multiplexed(DlIe),
+    /// The DL MIMO assignment IE of a cell that precodes.
+    Subbands(SubbandIe),
+    /// The feedback poll IE.
+    Poll(PollIe),
     /// The band AMC assignment IE.
     Bands(BandIe),
 }
@@ -136,7 +183,28 @@ impl Ie {
     pub fn to_bytes(&self) -> [u8; IE_BYTES] {
         match self {
             Self::Dl(ie) => ie.to_bytes(DL_TYPE, ie.place()),
-            Self::Mimo(MimoIe { assignment: ie, mode }) => ie.to_bytes(MIMO_TYPE + mode.number(), ie.place()),
+            Self::Multiplexed(ie) => ie.to_bytes(MULTIPLEXED_TYPE, ie.place()),
+            Self::Subbands(SubbandIe { assignment: ie, bands, mode }) => {
+                let number = MimoMode::number(*mode);
+                Writer::new()
+                    .put(4, SUBBAND_TYPES[usize::from(number / 8)])
+                    .put(4, ie.mcs)
+                    .put(PLACE_BITS, bands.0)
+                    .put(3, number)
+                    .put(3, ie.acid)
+                    .put(1, ie.ai_sn)
+                    .put(1, ie.attempt > 0)
+                    .put(4, ie.ack_channel)
+                    .finish()
+            }
+            Self::Poll(PollIe { place, long_term, bands }) => Writer::new()
+                .put(4, SUBBAND_TYPES[usize::from(POLL / 8)])
+                .put(4, 0u8)
+                .put(PLACE_BITS, bands.0)
+                .put(3, POLL)
+                .put(1, *long_term)
+                .put(8, *place)
+                .finish(),
             Self::Bands(BandIe { assignment: ie, bands }) => ie.to_bytes(BAND_TYPE, bands.0),
             Self::Ul(ie) => Writer::new()
                 .put(4, UL_TYPE)
@@ -157,6 +225,23 @@ impl Ie {
     pub fn parse(bytes: &[u8; IE_BYTES]) -> Option<Self> {
         let mut fields = Reader::new(bytes);
         let (kind, mcs, place) = (fields.take(4)?, fields.take(4)?, fields.wide(PLACE_BITS)?);
+        if let Some(upper) = SUBBAND_TYPES.iter().position(|legal| *legal == kind) {
+            let (number, bands) = (8 * upper as u8 + fields.take(3)?, Bands(place));
+            if number == POLL {
+                let poll = PollIe { long_term: fields.flag()?, place: fields.take(8)?, bands };
+                return (mcs == 0).then_some(Self::Poll(poll));
+            }
+            let assignment = DlIe {
+                mcs,
+                acid: fields.take(3)?,
+                ai_sn: fields.flag()?,
+                attempt: fields.take(1)?,
+                ack_channel: fields.take(4)?,
+                ..DlIe::default()
+            };
+            let mode = MimoMode::numbered(number).filter(|_| place > 0)?;
+            return Some(Self::Subbands(SubbandIe { assignment, bands, mode }));
+        }
         let (next_subframe, resource) = (place > EMPTY, Some(place & EMPTY).filter(|index| *index != EMPTY));
         let (long_tti, persistent) = (fields.flag()?, fields.flag()?);
         if kind == UL_TYPE {
@@ -191,8 +276,7 @@ impl Ie {
             let is_valid = place > 0 && !long_tti && !persistent;
             return is_valid.then_some(Self::Bands(BandIe { assignment, bands: Bands(place) }));
         }
-        let mode = *MimoMode::ALL.get(usize::from(kind.checked_sub(MIMO_TYPE)?))?;
-        Some(Self::Mimo(MimoIe { assignment, mode }))
+        (kind == MULTIPLEXED_TYPE).then_some(Self::Multiplexed(assignment))
     }
 }
 
@@ -232,6 +316,12 @@ mod tests {
         let assignment = DlIe { persistent: false, ..dl };
         let bands = Ie::Bands(BandIe { assignment, bands: [0, 4, 11].into_iter().collect() });
         assert_eq!(bands.to_bytes(), [0x49, 0x81, 0b0001_0010, 0b1010_0111]);
+        let (bands, mode) = (Bands(0x811), Some(MimoMode::TwoUsers(5)));
+        assert_eq!(Ie::Subbands(SubbandIe { assignment, bands, mode }).to_bytes(), [0x69, 0x81, 0x1b, 0x57]);
+        assert_eq!(
+            Ie::Poll(PollIe { place: 9, long_term: true, bands }).to_bytes(),
+            [0x70, 0x81, 0x1f, 0x09]
+        );
     }
 
     proptest! {

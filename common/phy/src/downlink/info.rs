@@ -17,10 +17,20 @@ pub const SBCH_PERIOD: u32 = 4;
 const ANTENNAS: [u8; 3] = [2, 4, 8];
 const RATIOS: [Ratio; 3] = [Ratio::FourFour, Ratio::FiveThree, Ratio::SixTwo];
 const PREFIXES: [CyclicPrefix; 2] = [CyclicPrefix::Eighth, CyclicPrefix::Sixteenth];
-const PARTITIONINGS: [Partitioning; 3] = [Partitioning::One, Partitioning::Three, Partitioning::Fractional];
+const PARTITIONINGS: [Partitioning; 4] =
+    [Partitioning::One, Partitioning::Three, Partitioning::Fractional, Partitioning::Soft];
 const AMC_ZONES: [AmcZone; 3] = [AmcZone::None, AmcZone::Regular, AmcZone::Band];
-const MIMOS: [Mimo; 5] =
-    [Mimo::Diversity, Mimo::OpenLoop, Mimo::Beamforming, Mimo::ClosedLoop, Mimo::MultiUser];
+/// Each with whether the cell sends a midamble.
+const MIMOS: [(Mimo, bool); 8] = [
+    (Mimo::Diversity, false),
+    (Mimo::OpenLoop, false),
+    (Mimo::Beamforming, true),
+    (Mimo::ClosedLoop, true),
+    (Mimo::MultiUser, true),
+    (Mimo::Beamforming, false),
+    (Mimo::ClosedLoop, false),
+    (Mimo::MultiUser, false),
+];
 /// The bytes of the SBCH that are not all reserved.
 const SBCH_USED: usize = 6;
 const RELAY_ZONES: [RelayZone; 3] = [RelayZone::None, RelayZone::Wide, RelayZone::Narrow];
@@ -35,6 +45,19 @@ pub enum Partitioning {
     Three,
     /// Three eighths of the DRUs are shared; the rest form three partitions, each one node at 10 MHz.
     Fractional,
+    /// As `Three`, but the cell also uses the other two partitions, at low power.
+    Soft,
+}
+
+impl Partitioning {
+    /// The power of data in the cell's own partition and in the other two, over the nominal.
+    pub(super) fn powers(self) -> (f32, f32) {
+        match self {
+            Self::One | Self::Fractional => (1.0, 0.0),
+            Self::Three => (3.0, 0.0),
+            Self::Soft => (2.9, 0.05),
+        }
+    }
 }
 
 /// Whether the frame ends in a relay zone, and the shape of its slots.
@@ -78,7 +101,7 @@ pub enum Mimo {
 }
 
 impl Mimo {
-    /// Whether the cell precodes, and so sends a midamble.
+    /// Whether the cell precodes.
     pub fn is_precoded(self) -> bool {
         !matches!(self, Self::Diversity | Self::OpenLoop)
     }
@@ -151,6 +174,9 @@ pub struct SystemInfo {
     pub amc_zone: AmcZone,
     /// How it uses its antennas.
     pub mimo: Mimo,
+    /// Whether a cell that precodes keeps its last symbol for a midamble, as those of release 0.1 do.
+    #[serde(default)]
+    pub midamble: bool,
     /// The relay zone.
     pub relay_zone: RelayZone,
     /// Whether the last access subframe is idle, which widens the gap for a round trip beyond 13 km. Two subframes are
@@ -222,6 +248,7 @@ impl SystemInfo {
             subbands: 0,
             amc_zone: AmcZone::None,
             mimo: Mimo::Diversity,
+            midamble: false,
             relay_zone: RelayZone::None,
             long_range: false,
             uscch: UscchConfig::for_load(numerology.bandwidth, 8),
@@ -251,6 +278,7 @@ impl SystemInfo {
 
     /// The SBCH of the superframe that holds `frame`.
     pub fn sbch(&self, frame: u32) -> [u8; SBCH_BYTES] {
+        let mimo = (self.mimo, self.midamble && self.mimo.is_precoded());
         Writer::new()
             .put(3, self.numerology.ratio as u8)
             .put(2, code(&ANTENNAS, self.antennas))
@@ -260,7 +288,7 @@ impl SystemInfo {
             .put(1, code(&UscchConfig::ACK_REPETITIONS, self.uscch.ack_repetition))
             .put(1, code(&UscchConfig::PC_REPETITIONS, self.uscch.pc_repetition))
             .put(2, self.amc_zone as u8)
-            .put(3, self.mimo as u8)
+            .put(3, MIMOS.iter().position(|legal| *legal == mimo).unwrap_or(0) as u8)
             .put(12, frame / SUPERFRAME / SBCH_PERIOD * SBCH_PERIOD)
             .finish()
     }
@@ -274,7 +302,7 @@ impl SystemInfo {
         sbch: &[u8],
     ) -> Option<(Self, u32)> {
         let mut fields = Reader::new(sbch);
-        let info = Self {
+        let mut info = Self {
             numerology: Numerology { bandwidth, cyclic_prefix, ratio: fields.pick(3, &RATIOS)? },
             cell_id: pbch.cell_id,
             antennas: fields.pick(2, &ANTENNAS)?,
@@ -292,9 +320,11 @@ impl SystemInfo {
                 pc_repetition: fields.pick(1, &UscchConfig::PC_REPETITIONS)?,
             },
             amc_zone: fields.pick(2, &AMC_ZONES)?,
-            mimo: fields.pick(3, &MIMOS)?,
+            mimo: Mimo::Diversity,
+            midamble: false,
             change_count: pbch.change_count,
         };
+        (info.mimo, info.midamble) = fields.pick(3, &MIMOS)?;
         let first = fields.wide(12).map(u32::from).filter(|first| first.is_multiple_of(SBCH_PERIOD))?;
         fields.end()?;
         Some((info, (first + u32::from(pbch.superframe)) * SUPERFRAME))

@@ -7,9 +7,10 @@ use super::bands::{BANDS, Bands};
 use super::ie::MimoMode;
 use super::info::{AmcZone, RelayZone, SystemInfo};
 use super::mapping::{
-    self, DATA_PAIRS, DEDICATED_TONES, PRU_PAIRS, Partitions, Place, SUBBAND_PRUS, SUBCHANNEL_PAIRS,
+    self, DATA_PAIRS, DEDICATED_PAIRS, PRU_PAIRS, Part, Partitions, Place, SUBBAND_PRUS, SUBCHANNEL_PAIRS,
 };
 use super::scramble::{Purpose, word};
+use super::track::CYCLE;
 use super::tree::{Node, Tree};
 use crate::numerology::{SUBFRAMES, SUPERFRAME};
 
@@ -27,8 +28,10 @@ pub(super) const IE_PAIRS: usize = 24;
 pub struct DataLrus {
     /// DRUs of the reuse-1 partition. The BCH and the USCCH begin here.
     pub shared: Range<usize>,
-    /// DRUs of the cell's own reuse-3 partition. The other two partitions have no LRU numbers.
+    /// DRUs of the cell's own reuse-3 partition.
     pub own: Range<usize>,
+    /// DRUs of the other two, if the cell or its AMC zones use them.
+    pub foreign: Range<usize>,
     /// CRUs: four for each subband, rising in frequency.
     pub contiguous: Range<usize>,
 }
@@ -51,7 +54,7 @@ struct Tables {
 
 #[derive(Debug)]
 struct Subframe {
-    /// Without the SCH and the midamble.
+    /// Without the SCH and any midamble.
     symbols: Range<usize>,
     zone: AmcZone,
     lru_pairs: usize,
@@ -61,7 +64,7 @@ struct Subframe {
 impl Subframe {
     fn new(info: &SystemInfo, partitions: &Partitions, subframe: usize, is_last: bool) -> Self {
         let whole = info.numerology.dl_symbols(subframe);
-        let symbols = whole.start.max(1)..whole.end - usize::from(is_last && info.mimo.is_precoded());
+        let symbols = whole.start.max(1)..whole.end - usize::from(is_last && info.midamble);
         let zone =
             if subframe.is_multiple_of(info.uscch.period.into()) { AmcZone::None } else { info.amc_zone };
         let (prus, pairs) = (info.numerology.bandwidth.prus(), symbols.len() * DATA_PAIRS);
@@ -118,8 +121,8 @@ impl Layout {
 
     /// The PRUs that the cell may use, rising.
     pub(crate) fn prus(&self) -> Vec<usize> {
-        let Partitions { shared, own, contiguous } = &self.tables.partitions;
-        let mut prus = [&shared[..], own, contiguous].concat();
+        let mut prus =
+            [&self.partitions().distributed().concat()[..], &self.partitions().contiguous].concat();
         prus.sort_unstable();
         prus
     }
@@ -141,13 +144,20 @@ impl Layout {
 
     /// The LRUs by kind.
     pub fn data_lrus(&self) -> DataLrus {
-        let Partitions { shared, own, contiguous } = &self.tables.partitions;
-        let drus = shared.len() + own.len();
+        let [shared, own, foreign] = self.partitions().distributed().map(<[usize]>::len);
+        let drus = shared + own + foreign;
         DataLrus {
-            shared: 0..shared.len(),
-            own: shared.len()..drus,
-            contiguous: drus..drus + contiguous.len(),
+            shared: 0..shared,
+            own: shared..shared + own,
+            foreign: shared + own..drus,
+            contiguous: drus..drus + self.partitions().contiguous.len(),
         }
+    }
+
+    /// The power of a burst on an LRU, over the nominal. It is 0 where the cell must be silent.
+    pub fn lru_power(&self, frame: u32, subframe: usize, lru: usize) -> f32 {
+        let part = self.parts(frame, subframe, lru..lru + 1).next().filter(|_| subframe < self.subframes());
+        part.map_or(1.0, |(part, _)| self.power(part))
     }
 
     /// The CRUs of a subband, counted from the lowest in frequency.
@@ -184,24 +194,41 @@ impl Layout {
         self.tables.subframes.get(subframe).is_some_and(|subframe| subframe.zone == AmcZone::Band)
     }
 
-    /// The LRUs of one of the [`BANDS`] in a band AMC zone.
+    /// The LRUs of one of the [`BANDS`]: in a band AMC zone if the cell has those, and else its CRUs, if any.
     pub fn band(&self, band: usize) -> Node {
         let count = self.info.numerology.bandwidth.prus() / BANDS;
-        Node { first: (band * count) as u16, count: count as u16 }
+        let (first_cru, crus) = (self.data_lrus().contiguous.start, &self.partitions().contiguous);
+        let [first, end] = [band, band + 1].map(|edge| match self.info.amc_zone {
+            AmcZone::Band => edge * count,
+            _ => first_cru + crus.partition_point(|pru| *pru < edge * count),
+        });
+        Node { first: first as u16, count: (end - first) as u16 }
     }
 
-    /// Whether a burst on `node` may be precoded: it lies in the CRUs of a cell that precodes.
-    pub fn can_precode(&self, frame: u32, subframe: usize, node: Node) -> bool {
-        let (lrus, node) = (self.localised(frame, subframe), node.range());
-        let is_plain =
-            self.tables.subframes.get(subframe).is_some_and(|subframe| subframe.zone == AmcZone::None);
-        self.info.mimo.is_precoded() && is_plain && lrus.start <= node.start && node.end <= lrus.end
+    /// Whether the cell can send a burst in `mode` on the subbands within `bands`, in each of `subframes`.
+    pub fn can_precode(
+        &self,
+        frame: u32,
+        subframes: &Range<usize>,
+        bands: Bands,
+        mode: Option<MimoMode>,
+    ) -> bool {
+        let suits = |mode: MimoMode| {
+            mode == MimoMode::Multiplexed || (mode.pilot_sets() > 0) == (self.info.antennas > 2)
+        };
+        self.info.mimo.is_precoded()
+            && self.info.amc_zone == AmcZone::None
+            && !subframes.is_empty()
+            && subframes.end <= self.subframes()
+            && !self.has_bch(frame, subframes.start)
+            && bands.iter().all(|band| self.band(band).count > 0)
+            && mode.is_none_or(suits)
     }
 
     /// The symbols that an LRU carries for one mobile under `mode`.
     pub fn mimo_symbols(&self, subframe: usize, mode: MimoMode) -> usize {
-        let pilots = if mode == MimoMode::Multiplexed { 0 } else { DEDICATED_TONES };
-        self.lru_tones(subframe).saturating_sub(pilots) * mode.streams()
+        self.lru_tones(subframe).saturating_sub(2 * DEDICATED_PAIRS.len() * mode.pilot_sets())
+            * mode.streams()
     }
 
     /// Data tones in an LRU: 16 for each symbol, or 48 for each slot in a regular AMC zone.
@@ -285,9 +312,47 @@ impl Layout {
         self.data_symbols(self.subframes() - 1).end
     }
 
-    /// The midamble's symbol, if there is one.
-    pub(super) fn midamble(&self) -> Option<usize> {
-        self.info.mimo.is_precoded().then(|| self.pilot_symbols())
+    /// The symbols whose pilots come from the antennas between the ports. They lie late in the frame, but not last.
+    pub(super) fn sounding_symbols(&self) -> Range<usize> {
+        let (end, acquired) = (self.pilot_symbols(), self.data_symbols(1).end);
+        let first = end.saturating_sub(3 * CYCLE).max(acquired).min(end - 2 * CYCLE);
+        let sounds = self.info.mimo.is_precoded() && !self.info.midamble && self.info.antennas > 2;
+        first..first + if sounds { CYCLE } else { 0 }
+    }
+
+    /// The two antennas that send the pilots of a symbol.
+    pub(super) fn pilot_antennas(&self, symbol: usize) -> [usize; 2] {
+        let (sounding, last) = (self.sounding_symbols(), usize::from(self.info.antennas) - 1);
+        match sounding.contains(&symbol) {
+            true => [1, 2].map(|antenna| antenna + 2 * (symbol - sounding.start) % (last - 1)),
+            false => [0, last],
+        }
+    }
+
+    /// Cuts `lrus` where the power or the interference may change.
+    pub(super) fn parts(
+        &self,
+        frame: u32,
+        subframe: usize,
+        lrus: Range<usize>,
+    ) -> impl Iterator<Item = (Part, Range<usize>)> + use<> {
+        let DataLrus { shared, own, foreign, contiguous } = self.data_lrus();
+        let is_plain = self.has_bch(frame, subframe) || self.localised(frame, subframe).contains(&0);
+        [(Part::Shared, shared), (Part::Own, own), (Part::Foreign, foreign), (Part::Contiguous, contiguous)]
+            .into_iter()
+            .map(move |(part, all)| {
+                (if is_plain { Part::Whole } else { part }, lrus.start.max(all.start)..lrus.end.min(all.end))
+            })
+            .filter(|(_, lrus)| !lrus.is_empty())
+    }
+
+    /// The power of data in `part`, over the nominal.
+    pub(super) fn power(&self, part: Part) -> f32 {
+        match part {
+            Part::Own => self.info.partitioning.powers().0,
+            Part::Foreign => self.info.partitioning.powers().1,
+            _ => 1.0,
+        }
     }
 
     pub(super) fn partitions(&self) -> &Partitions {

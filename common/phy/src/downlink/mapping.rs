@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::info::{Partitioning, SystemInfo};
+use super::info::{AmcZone, Partitioning, SystemInfo};
 use super::scramble::{Purpose, word};
 
 /// Tone pairs in a PRU.
@@ -13,10 +13,10 @@ pub(super) const DATA_PAIRS: usize = 8;
 pub const SUBBAND_PRUS: usize = 4;
 /// The pairs of a PRU that carry its pilots in turn.
 pub(super) const PILOT_PAIRS: [usize; 3] = [0, 8, 4];
-/// The symbols of a subframe in which a precoded CRU has dedicated pilots on its other two pilot pairs.
-const DEDICATED_SYMBOLS: Range<usize> = 1..4;
-/// Tones that they take.
-pub(super) const DEDICATED_TONES: usize = 12;
+/// The pairs of a CRU that hold a set of dedicated pilots.
+pub(super) const DEDICATED_PAIRS: [usize; 2] = [1, 7];
+/// The symbol of each subframe that holds set 0. The next holds set 1.
+pub(super) const DEDICATED_SYMBOL: usize = 2;
 /// Data pairs that a regular AMC subchannel has in a symbol: those of 3 bins.
 pub(super) const SUBCHANNEL_PAIRS: usize = 12;
 /// The eighths of its partition that a DRU's pairs lie in, so that neighbours in the order are far apart.
@@ -60,41 +60,77 @@ impl Place {
     /// In a precoded CRU, the set of dedicated pilots that this pair belongs to: 0 or 1.
     #[inline]
     pub fn dedicated_set(self) -> Option<usize> {
-        self.exposure().checked_sub(1).filter(|_| DEDICATED_SYMBOLS.contains(&self.symbol()))
+        let set = self.symbol().checked_sub(DEDICATED_SYMBOL)?;
+        (set < 2 && DEDICATED_PAIRS.contains(&(self.pair() % PRU_PAIRS))).then_some(set)
     }
 }
 
-/// The PRUs that a cell uses, each list rising.
+/// A set of PRUs with one power and one level of interference.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Part {
+    Shared,
+    Own,
+    Foreign,
+    Contiguous,
+    Whole,
+}
+
+/// A carrier's PRUs by kind, each list rising.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Partitions {
     pub shared: Vec<usize>,
     pub own: Vec<usize>,
+    pub foreign: Vec<usize>,
     pub contiguous: Vec<usize>,
+    /// Whether the foreign PRUs have LRU numbers: the cell uses them, or its AMC zones do.
+    numbers_foreign: bool,
 }
 
 impl Partitions {
     pub fn new(info: &SystemInfo) -> Self {
         let (prus, subbands) = (info.numerology.bandwidth.prus(), usize::from(info.subbands));
         let groups = prus / SUBBAND_PRUS;
-        let is_subband = |group| (0..subbands).any(|band| (2 * band + 1) * groups / (2 * subbands) == group);
+        // A precoding cell's few DRUs hold little but boosted IEs, which must not meet its neighbours'.
+        let is_shifted = info.mimo.is_precoded() && !info.midamble && info.partitioning == Partitioning::One;
+        let shift = if is_shifted { usize::from(info.cell_id) } else { 0 };
+        let is_subband = |group| {
+            (0..subbands).any(|band| ((2 * band + 1) * groups / (2 * subbands) + shift) % groups == group)
+        };
         let (contiguous, distributed): (Vec<_>, Vec<_>) =
             (0..prus).partition(|pru| is_subband(pru / SUBBAND_PRUS));
         let count = distributed.len();
         let divided = 3 * match info.partitioning {
             Partitioning::One => 0,
-            Partitioning::Three => count.saturating_sub((count / 8).max(6)) / 3,
+            Partitioning::Three | Partitioning::Soft => count.saturating_sub((count / 8).max(6)) / 3,
             Partitioning::Fractional => 5 * count / 24,
         };
-        let mut partitions = Self { contiguous, ..Self::default() };
+        // Channel estimates smooth over neighbouring PRUs, so partitions of unlike interference keep to two runs each.
+        let run = |before: usize| {
+            if info.partitioning == Partitioning::Soft { 6 * before / divided } else { before }
+        };
+        let numbers_foreign = info.partitioning == Partitioning::Soft || info.amc_zone != AmcZone::None;
+        let mut partitions = Self { contiguous, numbers_foreign, ..Self::default() };
         for (index, pru) in distributed.into_iter().enumerate() {
             let before = index * divided / count;
             if (index + 1) * divided / count == before {
                 partitions.shared.push(pru);
-            } else if before % 3 == usize::from(info.cell_id % 3) {
+            } else if run(before) % 3 == usize::from(info.cell_id % 3) {
                 partitions.own.push(pru);
+            } else {
+                partitions.foreign.push(pru);
             }
         }
         partitions
+    }
+
+    /// The PRUs of each kind of DRU, in the order of their LRUs.
+    pub fn distributed(&self) -> [&[usize]; 3] {
+        [&self.shared, &self.own, if self.numbers_foreign { &self.foreign } else { &[] }]
+    }
+
+    /// The PRUs of each [`Part`] but the whole.
+    pub fn parts(&self) -> [&[usize]; 4] {
+        [&self.shared, &self.own, &self.foreign, &self.contiguous]
     }
 
     /// Every PRU as a shared DRU, as in the BCH's subframe.
@@ -105,7 +141,7 @@ impl Partitions {
     /// The data pairs of the frame's `symbols`: by LRU, then by symbol.
     pub fn places(&self, cell_id: u8, symbols: Range<usize>) -> Vec<Place> {
         let mut places = Vec::new();
-        for prus in [&self.shared, &self.own].into_iter().filter(|prus| !prus.is_empty()) {
+        for prus in self.distributed().into_iter().filter(|prus| !prus.is_empty()) {
             let (count, stride) = (prus.len(), stride(prus.len()));
             for dru in 0..count {
                 for (offset, symbol) in symbols.clone().enumerate() {
@@ -138,11 +174,25 @@ fn adjacent(cell_id: u8, symbols: Range<usize>, run: Range<usize>) -> impl Itera
     })
 }
 
-/// Reads a table of rows of `width` column by column.
-///
-/// A MIMO burst's symbols are dealt out to its LRUs in this way, so that no turbo block lies in one subband's fade.
-pub(super) fn transposed<T: Copy>(table: &[T], width: usize) -> Vec<T> {
-    (0..width).flat_map(|column| table.iter().skip(column).step_by(width).copied()).collect()
+/// Reads a table of rows of `width` column by column, which undoes [`dealt`].
+pub(super) fn gathered<T: Copy>(table: &[T], width: usize) -> Vec<T> {
+    let mut line = Vec::with_capacity(table.len());
+    (0..width).for_each(|column| line.extend(table.iter().skip(column).step_by(width)));
+    line
+}
+
+/// Writes a burst's symbols into a table of rows of `width`, column by column, so that no turbo block lies in one fade.
+pub(super) fn dealt<T: Copy>(line: &[T], width: usize) -> Vec<T> {
+    let (mut table, mut next) = (line.to_vec(), line.iter());
+    for column in 0..width {
+        table
+            .iter_mut()
+            .skip(column)
+            .step_by(width)
+            .zip(&mut next)
+            .for_each(|(cell, symbol)| *cell = *symbol);
+    }
+    table
 }
 
 /// The least number above 3/8 of `count` that has no factor in common with it.

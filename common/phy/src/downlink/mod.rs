@@ -7,13 +7,16 @@ mod bch;
 mod beam;
 mod bits;
 mod block;
+mod dedicated;
 mod estimator;
 mod group;
 mod ie;
 mod info;
+mod interference;
 mod layout;
 mod mapping;
 mod matrix;
+mod precoder;
 mod receiver;
 mod scramble;
 mod sfbc;
@@ -24,15 +27,16 @@ mod tree;
 
 pub use bands::{BANDS, Bands};
 pub use bch::SoftBch;
-pub use beam::{Beam, MOST_USERS, PMIS};
+pub use beam::{Beam, MOST_USERS, PORT_PMIS, Spread};
 pub use group::{Codebook, GroupIe};
-pub use ie::{BandIe, DlIe, IE_BYTES, Ie, MimoIe, MimoMode, UlIe};
+pub use ie::{BandIe, DlIe, IE_BYTES, Ie, MimoMode, PollIe, SubbandIe, UlIe};
 pub use info::{
     AmcZone, FRAME_NUMBERS, Mimo, PBCH_BYTES, Partitioning, Pbch, RelayZone, SBCH_BYTES, SBCH_PERIOD,
     SystemInfo, UscchConfig,
 };
 pub use layout::{BCH_LRUS, DataLrus, Layout, SEARCH_POSITIONS};
 pub use mapping::SUBBAND_PRUS;
+pub use precoder::Outlook;
 pub use receiver::{Reading, Receiver, Sounding};
 pub use transmitter::Transmitter;
 pub use tree::{Node, Tree};

@@ -1,18 +1,18 @@
 //! Receives one cell's downlink, a frame at a time.
 
 use std::f32::consts::TAU;
-use std::ops::Range;
 
 use dot16_dsp::{Iq, IqBlock, Sample};
 use dot16_fec::cc;
 
 use super::bands::Bands;
 use super::bch::SoftBch;
-use super::estimator::{Estimator, Part};
-use super::info::Pbch;
+use super::estimator::{Estimator, Slice};
+use super::info::{Partitioning, Pbch};
+use super::interference::{Colour, whiten};
 use super::layout::{BCH_LRUS, Layout};
-use super::mapping::{DATA_PAIRS, PRU_PAIRS, Place};
-use super::matrix::energy;
+use super::mapping::{DATA_PAIRS, PRU_PAIRS, Part, Place};
+use super::matrix::complex;
 use super::sfbc::{self, Heard};
 use super::tree::Node;
 use crate::numerology::SUPERFRAME;
@@ -29,6 +29,12 @@ pub use survey::Sounding;
 const MOST_SYMBOLS: usize = 7;
 /// Noise where other cells have their pilots counts once it is this many times the noise elsewhere.
 const EXPOSED: f32 = 1.25;
+/// A subframe with under this share of the frame's noise lacks the interference that gave the frame its colour.
+const QUIET: f32 = 0.5;
+/// The share of a run of PRUs whose estimates take in the noise of the runs beside it.
+const RUN_EDGES: f32 = 0.25;
+/// What a frame counts for in the usual colour, since other cells' beams change from one to the next.
+const COLOUR_WEIGHT: f32 = 0.25;
 
 /// What a frame's pilots show. Ratios are linear.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -39,11 +45,13 @@ pub struct Reading {
     pub signal: f32,
     /// That over noise and interference, per tone and antenna, in the shared partition.
     pub sinr: f32,
-    /// The SINR of a flat channel with the same capacity, after SFBC, both antennas and channel estimation, in the
-    /// shared partition.
+    /// The SINR of a flat channel with the same capacity, after SFBC, both antennas and channel estimation, outside
+    /// the reuse-3 partitions.
     pub effective_sinr: f32,
     /// The same in the cell's own reuse-3 partition, or in the shared one if it has none.
     pub own_effective_sinr: f32,
+    /// The same in the other two, at their low power.
+    pub foreign_effective_sinr: f32,
     /// Samples to add to the frame's start to put it at the paths' mean delay. It wraps at 5.7 µs either way.
     pub timing_error: f32,
     /// Hertz to add to the tuning. It wraps at 1.6 kHz either way.
@@ -72,6 +80,8 @@ struct Air {
     estimator: Estimator,
     /// The recent power on each tone of the S-SCH's two other segments, once one has been heard.
     segments: Option<[f32; 2]>,
+    /// The recent colour of each PRU's interference, if the cell precodes.
+    usual: Vec<Colour>,
 }
 
 impl Receiver {
@@ -79,7 +89,11 @@ impl Receiver {
     pub fn new(layout: Layout) -> Self {
         let numerology = layout.info().numerology;
         let grids = [(); 2].map(|()| Grid::new(layout.symbols(), numerology.bandwidth.tones()));
-        let air = Air { estimator: Estimator::new(&layout), layout, frame: 0, grids, segments: None };
+        let usual = vec![
+            Colour::WHITE;
+            if layout.info().mimo.is_precoded() { numerology.bandwidth.prus() } else { 0 }
+        ];
+        let air = Air { estimator: Estimator::new(&layout), layout, frame: 0, grids, segments: None, usual };
         Self { air, ofdm: Ofdm::new(numerology), decoder: cc::Decoder::new(), common: Vec::new() }
     }
 
@@ -106,6 +120,9 @@ impl Receiver {
         }
         if !air.estimator.run(&air.layout, &air.grids, is_steady) {
             air.grids.iter_mut().for_each(Grid::clear);
+        }
+        for (usual, now) in air.usual.iter_mut().zip(&air.estimator.interference.colours) {
+            *usual = usual.towards(*now, COLOUR_WEIGHT);
         }
         if !is_primary(frame) {
             air.measure_segments();
@@ -144,7 +161,7 @@ impl Receiver {
         }
     }
 
-    /// Replaces `symbols` by those of an SFBC burst sent at the nominal power, and `snr` by the SINR of each.
+    /// Replaces `symbols` by those of an SFBC burst sent at its partition's power, and `snr` by the SINR of each.
     pub fn equalise(&self, subframe: usize, node: Node, symbols: &mut Vec<Iq>, snr: &mut Vec<f32>) {
         let air = &self.air;
         let tones = 2 * air.layout.places(air.frame, subframe, node.range()).len();
@@ -154,7 +171,7 @@ impl Receiver {
             return;
         }
         let mut done = 0;
-        for (part, lrus) in air.parts(subframe, node.range()) {
+        for (part, lrus) in air.layout.parts(air.frame, subframe, node.range()) {
             let places = air.layout.places(air.frame, subframe, lrus);
             let run = done..done + 2 * places.len();
             done = run.end;
@@ -177,28 +194,45 @@ impl Air {
         })
     }
 
-    /// Cuts `lrus` where the interference may change.
-    fn parts(&self, subframe: usize, lrus: Range<usize>) -> impl Iterator<Item = (Part, Range<usize>)> {
-        let kinds = self.layout.data_lrus();
-        let is_plain = self.layout.has_bch(self.frame, subframe)
-            || self.layout.localised(self.frame, subframe).contains(&0);
-        [(Part::Shared, kinds.shared), (Part::Own, kinds.own), (Part::Contiguous, kinds.contiguous)]
-            .into_iter()
-            .map(move |(part, all)| {
-                (if is_plain { Part::Whole } else { part }, lrus.start.max(all.start)..lrus.end.min(all.end))
-            })
-            .filter(|(_, lrus)| !lrus.is_empty())
+    /// The PRUs that all cells use alike.
+    fn reuse_1(&self) -> Part {
+        if self.layout.partitions().own.is_empty() { Part::Whole } else { Part::Shared }
+    }
+
+    /// The error of the channel's estimate, as noise on a data tone.
+    fn error(&self, part: Part) -> f32 {
+        let is_in_runs = self.layout.info().partitioning == Partitioning::Soft;
+        let own = if is_in_runs { self.mean_noise(part) / self.mean_noise(Part::Whole) } else { 1.0 };
+        self.estimator.summary.error * self.layout.power(part) * (own + RUN_EDGES * (1.0 - own))
     }
 
     /// The noise that a data pair is expected to have, by [`Place::exposure`].
     fn floors(&self, subframe: usize, part: Part) -> [f32; 3] {
-        self.exposures(self.estimator.noise(subframe, part)).map(|noise| noise + self.estimator.summary.error)
+        self.exposures(self.estimator.noise(subframe, part)).map(|noise| noise + self.error(part))
+    }
+
+    fn is_coloured(&self, subframe: usize, part: Part) -> bool {
+        self.estimator.noise(subframe, part) > QUIET * self.mean_noise(part)
     }
 
     fn equalise(&self, subframe: usize, part: Part, places: &[Place], symbols: &mut [Iq], snr: &mut [f32]) {
-        let (symbols, levels) = (symbols.as_chunks_mut().0, snr.as_chunks_mut().0);
-        sfbc::combine(&self.subframe(subframe), self.estimator.centring, places, symbols, levels);
+        let (pairs, levels) = (symbols.as_chunks_mut().0, snr.as_chunks_mut().0);
+        let whiteners =
+            if self.is_coloured(subframe, part) { &self.estimator.interference.whiteners[..] } else { &[] };
+        sfbc::combine(&self.subframe(subframe), self.estimator.centring, whiteners, places, pairs, levels);
         sfbc::weigh(places, self.floors(subframe, part), levels);
+        let power = self.layout.power(part);
+        if power != 1.0 {
+            let scale = if power > 0.0 { power.sqrt().recip() } else { 0.0 };
+            symbols.iter_mut().for_each(|symbol| *symbol *= scale);
+            snr.iter_mut().for_each(|snr| *snr *= power);
+        }
+    }
+
+    /// What SFBC gathers of a pair's signal, once its interference is whitened.
+    fn sfbc_gain(&self, channel: Slice, pair: usize) -> f32 {
+        let whitener = self.estimator.interference.whiteners[pair / PRU_PAIRS];
+        whiten(whitener, complex(channel.pair(pair))).iter().map(Iq::norm_sqr).sum()
     }
 
     /// The other two segments of the S-SCH show the cells whose pilots lie on this one's data, however they are loaded.
@@ -240,38 +274,36 @@ impl Air {
 
     /// The geometric mean over data pairs, with the channel estimate's error.
     fn data_noise(&self, part: Part) -> f32 {
-        over_exposures(self.exposures(self.mean_noise(part)), f32::ln).exp() + self.estimator.summary.error
+        over_exposures(self.exposures(self.mean_noise(part)), f32::ln).exp() + self.error(part)
     }
 
-    /// The SINR of a flat channel with the capacity of `prus` under SFBC.
-    fn effective_sinr(&self, part: Part, prus: &[usize]) -> f32 {
-        let noises = self.exposures(self.mean_noise(part)).map(|noise| noise + self.estimator.summary.error);
-        let mut nats = 0.0;
-        for (index, pru) in prus.iter().enumerate() {
-            // A stride through the symbols samples time as well as frequency.
-            let channel = self.estimator.symbol(1 + index * 13 % (self.layout.pilot_symbols() - 1));
-            let gain = energy(&channel.pair(pru * PRU_PAIRS + PRU_PAIRS / 2));
-            nats += over_exposures(noises, |noise| (1.0 + gain / noise).ln());
+    /// The SINR of a flat channel with the capacity of `parts` under SFBC, unless they are empty or silent.
+    fn effective_sinr(&self, parts: &[Part]) -> Option<f32> {
+        let (mut nats, mut count) = (0.0, 0);
+        for &part in parts.iter().filter(|part| self.layout.power(**part) > 0.0) {
+            let noises = self.exposures(self.mean_noise(part)).map(|noise| noise + self.error(part));
+            for pru in self.layout.partitions().parts()[part as usize] {
+                // A stride through the symbols samples time as well as frequency.
+                let channel = self.estimator.symbol(1 + count * 13 % (self.layout.pilot_symbols() - 1));
+                let gain = self.layout.power(part) * self.sfbc_gain(channel, pru * PRU_PAIRS + PRU_PAIRS / 2);
+                nats += over_exposures(noises, |noise| (1.0 + gain / noise).ln());
+                count += 1;
+            }
         }
-        (nats / prus.len() as f32).exp_m1()
+        (count > 0).then(|| (nats / count as f32).exp_m1())
     }
 
     fn reading(&self) -> Reading {
-        let (summary, partitions) = (self.estimator.summary, self.layout.partitions());
-        let symbol_rate = self.layout.info().numerology.symbol_rate();
-        let effective_sinr = self.effective_sinr(Part::Shared, &partitions.shared);
-        let has_own = !partitions.own.is_empty();
+        let (summary, symbol_rate) = (self.estimator.summary, self.layout.info().numerology.symbol_rate());
+        let effective_sinr = self.effective_sinr(&[Part::Shared, Part::Contiguous]).unwrap_or(0.0);
         Reading {
             present: summary.present,
             signal: summary.signal,
             sinr: summary.signal
-                / over_exposures(self.exposures(self.mean_noise(Part::Shared)), |noise| noise),
+                / over_exposures(self.exposures(self.mean_noise(self.reuse_1())), |noise| noise),
             effective_sinr,
-            own_effective_sinr: if has_own {
-                self.effective_sinr(Part::Own, &partitions.own)
-            } else {
-                effective_sinr
-            },
+            own_effective_sinr: self.effective_sinr(&[Part::Own]).unwrap_or(effective_sinr),
+            foreign_effective_sinr: self.effective_sinr(&[Part::Foreign]).unwrap_or(0.0),
             timing_error: summary.delay,
             frequency_error_hz: summary.rotation / TAU * symbol_rate,
         }

@@ -10,8 +10,6 @@ pub(super) enum Purpose {
     Assignments,
     Positions,
     Dedicated,
-    Midamble,
-    Codebook,
 }
 
 /// Word `index` of a sequence: SplitMix64's output function on the three arguments side by side.
@@ -61,7 +59,7 @@ pub(super) fn chips(cell_id: u8, pair: usize, index: usize) -> [f32; 2] {
     [sign, if index.is_multiple_of(2) { sign } else { -sign }]
 }
 
-/// The signs of a pair of dedicated pilots.
+/// The signs of a pair of dedicated pilots in one of the frame's symbols.
 #[inline]
 pub(super) fn dedicated_signs(cell_id: u8, symbol: usize, pair: usize) -> [f32; 2] {
     let bits = word(Purpose::Dedicated, cell_id.into(), symbol << 11 | pair);

@@ -4,7 +4,8 @@ use dot16_dsp::Iq;
 use multiversion::multiversion;
 
 use super::estimator::Slice;
-use super::mapping::Place;
+use super::interference::{UNCHANGED, Whitener, whiten};
+use super::mapping::{PRU_PAIRS, Place};
 use super::matrix::{Matrix2x2, SILENT, complex, gather};
 
 /// Pairs that are combined side by side.
@@ -31,10 +32,11 @@ pub(super) struct Heard<'a> {
 
 /// Combines the pairs at `places`. Writes each one's unbiased symbols, and the channel's gain and the noise beside them.
 ///
-/// Four tones heard carry two symbols, so the two dimensions left over measure the noise on that very pair.
+/// `whiteners` is by PRU, or empty. Four tones heard carry two symbols, so the two dimensions left over measure the noise on that very pair.
 pub(super) fn combine(
     heard: &[Heard],
     centring: [Iq; 2],
+    whiteners: &[Whitener],
     places: &[Place],
     symbols: &mut [[Iq; 2]],
     levels: &mut [[f32; 2]],
@@ -43,9 +45,9 @@ pub(super) fn combine(
     if is_x86_feature_detected!("avx2") {
         #[allow(unsafe_code)]
         // SAFETY: the processor has AVX2.
-        return unsafe { x86::combine(heard, centring, places, symbols, levels) };
+        return unsafe { x86::combine(heard, centring, whiteners, places, symbols, levels) };
     }
-    combine_with(transpose, heard, centring, places, symbols, levels);
+    combine_with(transpose, heard, centring, whiteners, places, symbols, levels);
 }
 
 #[inline(always)]
@@ -53,20 +55,24 @@ fn combine_with(
     transpose: impl Fn(Square) -> Square,
     heard: &[Heard],
     centring: [Iq; 2],
+    whiteners: &[Whitener],
     places: &[Place],
     symbols: &mut [[Iq; 2]],
     levels: &mut [[f32; 2]],
 ) {
-    let (mut tones, mut links) = ([SILENT; LANES], [SILENT; LANES]);
+    let (mut tones, mut links, mut by) = ([SILENT; LANES], [SILENT; LANES], [UNCHANGED; LANES]);
     let outputs = symbols.chunks_mut(LANES).zip(levels.chunks_mut(LANES));
     for (places, (symbols, levels)) in places.chunks(LANES).zip(outputs) {
-        for (place, (tones, links)) in places.iter().zip(tones.iter_mut().zip(&mut links)) {
+        for (place, ((tones, links), by)) in places.iter().zip(tones.iter_mut().zip(&mut links).zip(&mut by))
+        {
             let heard = &heard[place.symbol()];
             (*tones, *links) = (gather(heard.tones, place.pair()), heard.channel.pair(place.pair()));
+            *by = *whiteners.get(place.pair() / PRU_PAIRS).unwrap_or(&UNCHANGED);
         }
-        let (tones, links, mut decoded) = (transpose(tones), transpose(links), [SILENT; LANES]);
+        let (tones, links, by, mut decoded) =
+            (transpose(tones), transpose(links), transpose(by), [SILENT; LANES]);
         for lane in 0..LANES {
-            let parts = decode(column(&tones, lane), column(&links, lane), centring);
+            let parts = decode(column(&tones, lane), column(&links, lane), centring, column(&by, lane));
             decoded.iter_mut().zip(parts).for_each(|(row, part)| row[lane] = part);
         }
         for ((symbols, level), parts) in symbols.iter_mut().zip(levels).zip(&transpose(decoded)) {
@@ -93,17 +99,18 @@ mod x86 {
         __m256, _mm256_permute2f128_ps, _mm256_shuffle_ps, _mm256_unpackhi_ps, _mm256_unpacklo_ps,
     };
 
-    use super::{Heard, Iq, Place, Square};
+    use super::{Heard, Iq, Place, Square, Whitener};
 
     #[target_feature(enable = "avx2")]
     pub fn combine(
         heard: &[Heard],
         centring: [Iq; 2],
+        whiteners: &[Whitener],
         places: &[Place],
         symbols: &mut [[Iq; 2]],
         levels: &mut [[f32; 2]],
     ) {
-        super::combine_with(|rows| transpose(rows), heard, centring, places, symbols, levels);
+        super::combine_with(|rows| transpose(rows), heard, centring, whiteners, places, symbols, levels);
     }
 
     #[inline]
@@ -128,9 +135,10 @@ mod x86 {
 }
 
 #[inline(always)]
-fn decode(pair: Matrix2x2, channel: Matrix2x2, centring: [Iq; 2]) -> [f32; 6] {
+fn decode(pair: Matrix2x2, channel: Matrix2x2, centring: [Iq; 2], by: Whitener) -> [f32; 6] {
     let (y, h) = (complex(pair), complex(channel));
     let y = [y[0] * centring[0], y[1] * centring[1], y[2] * centring[0], y[3] * centring[1]];
+    let (y, h) = (whiten(by, y), whiten(by, h));
     let energy = |x: [Iq; 4]| x[0].norm_sqr() + x[1].norm_sqr() + x[2].norm_sqr() + x[3].norm_sqr();
     let gain = energy(h);
     let scale = 1.0 / (gain + 1e-30);

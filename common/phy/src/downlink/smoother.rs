@@ -9,7 +9,7 @@ use std::sync::OnceLock;
 use dot16_dsp::to_db;
 use multiversion::multiversion;
 
-use super::mapping::PRU_PAIRS;
+use super::mapping::{DEDICATED_PAIRS, PRU_PAIRS};
 use super::matrix::{Matrix2x2, SILENT, solve};
 use crate::numerology::{PRU_TONES, SUBCARRIER_SPACING_HZ};
 
@@ -50,15 +50,19 @@ impl Smoother {
         noise: f32,
         known: Option<Class>,
     ) -> (Class, &'static Self, f32) {
-        static TABLES: Tables<Smoother> = [const { [const { OnceLock::new() }; SPANS_US.len()] }; LEVELS];
         let level = Class::default().at(signal / noise);
         let risks = known.map_or(0..SPANS_US.len(), |class| class.span..class.span + 1).map(|span| {
             let class = Class { span, ..level };
-            let smoother = class.look_up(&TABLES, Self::new);
+            let smoother = Self::of(class);
             (class, smoother, misfit(smoother, pilots) + noise * (2.0 * smoother.own_weight - 1.0))
         });
         let (class, best, risk) = risks.min_by(|a, b| a.2.total_cmp(&b.2)).expect("there are classes");
         (class, best, risk.max(noise * best.noise_gain))
+    }
+
+    pub fn of(class: Class) -> &'static Self {
+        static TABLES: Tables<Smoother> = [const { [const { OnceLock::new() }; SPANS_US.len()] }; LEVELS];
+        class.look_up(&TABLES, Self::new)
     }
 
     /// Estimates every pair from `pilots`, which holds three for each PRU.
@@ -69,7 +73,7 @@ impl Smoother {
     fn new(span: f64, snr: f64) -> Self {
         let shape = |target: usize, dc: usize| {
             let prus: [_; WINDOW] = std::array::from_fn(|pru| Some(pru * PRU_TONES + usize::from(pru >= dc)));
-            weights(span, snr, &prus, target)
+            weights(span, snr, &prus, &PILOTS, target)
         };
         let edges = (0..WINDOW).map(|pru| shape(pru, WINDOW));
         let shapes: Vec<_> = edges.chain((1..WINDOW).map(|dc| shape(REACH, dc))).collect();
@@ -91,9 +95,16 @@ impl Smoother {
 }
 
 /// The weights for the `target`-th of `prus`, which each give the subcarrier that they begin at, if they have pilots.
-fn weights<const N: usize>(span: f64, snr: f64, prus: &[Option<usize>], target: usize) -> Weights<N> {
+fn weights<const N: usize>(
+    span: f64,
+    snr: f64,
+    prus: &[Option<usize>],
+    pilots: &[usize],
+    target: usize,
+) -> Weights<N> {
     let centre = |pru: usize, pair: usize| prus[pru].map(|first| (first + 2 * pair) as f64);
-    let taps: Vec<_> = (0..prus.len()).flat_map(|pru| PILOTS.map(|pair| centre(pru, pair))).collect();
+    let taps: Vec<_> =
+        (0..prus.len()).flat_map(|pru| pilots.iter().map(move |pair| centre(pru, *pair))).collect();
     let sinc = |x: f64| if x == 0.0 { 1.0 } else { x.sin() / x };
     // Most power lies within a third of the span.
     let correlations = |at: Option<f64>| -> Vec<f64> {
@@ -138,11 +149,11 @@ impl Class {
     }
 }
 
-/// The weights for dedicated pilots, which reach no further than a CRU's neighbours in the same burst.
+/// The weights for dedicated pilots, which reach no further than a CRU's neighbours in the same band.
 #[derive(Debug)]
 pub(super) struct LocalSmoother {
     /// Bit 0 of the index is set if the PRU below has pilots, and bit 1 if the one above has.
-    shapes: [Weights<{ 3 * PILOTS.len() }>; 4],
+    shapes: [Weights<{ 3 * DEDICATED_PAIRS.len() }>; 4],
     /// The noise in an estimate, over that in a pilot.
     pub noise_gain: f32,
 }
@@ -158,16 +169,16 @@ impl LocalSmoother {
                     Some(PRU_TONES),
                     (shape & 2 != 0).then_some(2 * PRU_TONES),
                 ];
-                weights(span, snr, &prus, 1)
+                weights(span, snr, &prus, &DEDICATED_PAIRS, 1)
             });
-            Self { noise_gain: noise_gain(&shapes[3]), shapes }
+            Self { noise_gain: noise_gain(&shapes[1]), shapes }
         })
     }
 
     /// Estimates the pairs of the middle one of three PRUs.
-    pub fn run(&self, window: [Option<&[Matrix2x2; 3]>; 3]) -> [Matrix2x2; PRU_PAIRS] {
+    pub fn run(&self, window: [Option<&[Matrix2x2; DEDICATED_PAIRS.len()]>; 3]) -> [Matrix2x2; PRU_PAIRS] {
         let shape = usize::from(window[0].is_some()) | usize::from(window[2].is_some()) << 1;
-        let taps = window.map(|pilots| pilots.copied().unwrap_or([SILENT; 3]));
+        let taps = window.map(|pilots| pilots.copied().unwrap_or([SILENT; _]));
         estimate(&self.shapes[shape], taps.as_flattened(), std::array::from_fn(|pair| pair))
     }
 }

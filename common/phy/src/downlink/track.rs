@@ -1,5 +1,7 @@
 //! Fits the channel at each pilot tone with straight lines in time, which meet at knots.
 
+use std::ops::Range;
+
 use multiversion::multiversion;
 
 use super::matrix::{Matrix2x2, SILENT, solve};
@@ -26,22 +28,24 @@ pub(super) struct Row {
     pub share: f32,
     /// The share of the noise that this row's residual keeps.
     pub freedom: f32,
+    /// Whether its pilots come from the ports.
+    pub is_heard: bool,
     /// What the row's pilots add to each knot.
     weights: Vec<f32>,
 }
 
 impl Track {
-    /// The fits worth trying on `rows` symbols, simplest first.
-    pub fn candidates(rows: usize) -> Vec<Self> {
-        let most = (1 + ((rows - 1) as f32 / CLOSEST).round() as usize).min(rows / CYCLE);
-        (1..most.min(5)).chain([most]).map(|knots| Self::new(rows, knots)).collect()
+    /// The fits worth trying on `rows` symbols, simplest first. Those in `gap` have other antennas' pilots.
+    pub fn candidates(rows: usize, gap: Range<usize>) -> Vec<Self> {
+        let most = (1 + ((rows - 1) as f32 / CLOSEST).round() as usize).min((rows - gap.len()) / CYCLE);
+        (1..most.min(5)).chain([most]).map(|knots| Self::new(rows, &gap, knots)).collect()
     }
 
-    fn new(count: usize, knots: usize) -> Self {
+    fn new(count: usize, gap: &Range<usize>, knots: usize) -> Self {
         let place = |row: usize| (row * (knots - 1)) as f64 / (count - 1) as f64;
         let basis = |row| (0..knots).map(|knot| (1.0 - (place(row) - knot as f64).abs()).max(0.0)).collect();
         let basis: Vec<Vec<f64>> = (0..count).map(basis).collect();
-        let peers = |row: usize| (row % CYCLE..count).step_by(CYCLE);
+        let peers = |row: usize| (row % CYCLE..count).step_by(CYCLE).filter(|peer| !gap.contains(peer));
         let bend = |at: usize, knot: usize| [-2.0, 1.0].get(at.abs_diff(knot)).copied().unwrap_or(0.0);
         let normal = |row, a: usize, b: usize| {
             peers(row).map(|peer| basis[peer][a] * basis[peer][b]).sum::<f64>()
@@ -50,15 +54,19 @@ impl Track {
         let mut weights = basis.clone();
         for (row, column) in weights.chunks_mut(1).enumerate() {
             solve((0..knots).map(|a| (0..knots).map(|b| normal(row, a, b)).collect()).collect(), column);
+            if gap.contains(&row) {
+                column[0].fill(0.0);
+            }
         }
         let rows = (0..count).map(|row| {
             let pull = |peer: usize| basis[row].iter().zip(&weights[peer]).map(|(a, b)| a * b).sum::<f64>();
             let first = (place(row) as usize).min(knots.saturating_sub(2));
+            let freedom: f64 = peers(row).map(|peer| (f64::from(peer == row) - pull(peer)).powi(2)).sum();
             Row {
                 between: [first, (first + 1).min(knots - 1)],
                 share: (place(row) - first as f64) as f32,
-                freedom: peers(row).map(|peer| (f64::from(peer == row) - pull(peer)).powi(2)).sum::<f64>()
-                    as f32,
+                freedom: if gap.contains(&row) { 0.0 } else { freedom as f32 },
+                is_heard: !gap.contains(&row),
                 weights: weights[row].iter().map(|weight| *weight as f32).collect(),
             }
         });
@@ -72,7 +80,12 @@ impl Track {
 
     /// The noise in the fitted lines, over that in a pilot.
     pub fn line_noise(&self) -> f32 {
-        (self.knots * CYCLE) as f32 / self.rows.len() as f32
+        (self.knots * CYCLE) as f32 / self.heard() as f32
+    }
+
+    /// The rows whose pilots come from the ports.
+    pub fn heard(&self) -> usize {
+        self.rows.iter().filter(|row| row.is_heard).count()
     }
 
     /// The share of the noise that all residuals keep, in rows.
@@ -95,7 +108,11 @@ impl Track {
         knots: &[Matrix2x2],
         out: &mut [Matrix2x2],
     ) -> f32 {
-        let Row { between, share, .. } = self.rows[row];
+        let Row { between, share, is_heard, .. } = self.rows[row];
+        if !is_heard {
+            out.fill(SILENT);
+            return 0.0;
+        }
         let [from, to] = between.map(|knot| &knots[(knot * CYCLE + row % CYCLE) * out.len()..]);
         subtract(&pilots[row * (pilots.len() / self.rows.len())..], from, to, share, out)
     }

@@ -1,19 +1,19 @@
 //! Builds a cell's downlink, one frame at a time.
 
-use std::f32::consts::{FRAC_1_SQRT_2, SQRT_2};
+use std::f32::consts::FRAC_1_SQRT_2;
 use std::ops::Range;
 
 use dot16_dsp::{Iq, IqBlock, Sample, from_db};
 
 use super::bands::Bands;
 use super::bch::{PRIMARY, SECONDARY};
-use super::beam::{Beam, midamble_antenna};
+use super::beam::Beam;
 use super::block;
 use super::group::FRAGMENT_BYTES;
 use super::ie::{Ie, MimoMode};
 use super::info::{PBCH_BYTES, SBCH_BYTES};
 use super::layout::{BCH_LRUS, Layout};
-use super::mapping::{PRU_PAIRS, Place, pilot_pair, transposed};
+use super::mapping::{PRU_PAIRS, Place, dealt, pilot_pair};
 use super::scramble::{Purpose, chips, dedicated_signs, pilot_signs, signs};
 use super::sfbc;
 use super::tree::Node;
@@ -63,30 +63,21 @@ impl Transmitter {
         &self.layout
     }
 
-    /// Starts `frame` with its SCH, pilots, midamble and BCH.
+    /// Starts `frame` with its SCH, pilots and BCH.
     pub fn begin(&mut self, frame: u32) {
         let (info, last) = (*self.layout.info(), self.grids.len() - 1);
         self.frame = frame;
         self.grids.iter_mut().for_each(Grid::clear);
         let sch = self.grids[if frame.is_multiple_of(2) { 0 } else { last }].symbol_mut(0);
         sync::write(info.numerology.bandwidth, info.cell_id, frame, self.amplitude, sch);
-        for (port, antenna) in [0, last].into_iter().enumerate() {
-            for symbol in 1..self.layout.pilot_symbols() {
-                let tones = &mut self.grids[antenna].symbol_mut(symbol)
+        for symbol in 1..self.layout.pilot_symbols() {
+            for (port, antenna) in self.layout.pilot_antennas(symbol).into_iter().enumerate() {
+                let tones = &mut self.grids[antenna.min(last)].symbol_mut(symbol)
                     [2 * pilot_pair(info.cell_id, symbol) + port..];
                 for (tone, signs) in
                     tones.iter_mut().step_by(2 * PRU_PAIRS).zip(pilot_signs(info.cell_id, symbol))
                 {
                     *tone = Iq::from(self.amplitude * signs[port]);
-                }
-            }
-        }
-        if let Some(symbol) = self.layout.midamble() {
-            for (tone, sign) in
-                signs(Purpose::Midamble, info.cell_id, 0).take(info.numerology.bandwidth.tones()).enumerate()
-            {
-                if let Some(antenna) = midamble_antenna(info.antennas, tone) {
-                    self.grids[antenna].symbol_mut(symbol)[tone] = Iq::from(self.amplitude * sign);
                 }
             }
         }
@@ -134,12 +125,18 @@ impl Transmitter {
         }
     }
 
-    /// Sends a burst by SFBC. Panics unless there is one symbol for each tone of `node`.
-    pub fn burst(&mut self, subframe: usize, node: Node, symbols: &[Iq], boost_db: f32) {
-        let (places, amplitude) =
-            (self.layout.places(self.frame, subframe, node.range()), self.boosted(boost_db));
-        assert_eq!(symbols.len(), 2 * places.len(), "a burst must fill LRUs that the subframe has");
-        spread(&mut self.grids, self.layout.data_symbols(subframe), places, symbols, amplitude);
+    /// Sends a burst by SFBC, at its partition's power. Panics unless there is one symbol for each tone of `node`.
+    pub fn burst(&mut self, subframe: usize, node: Node, mut symbols: &[Iq], boost_db: f32) {
+        let tones = 2 * self.layout.places(self.frame, subframe, node.range()).len();
+        assert_eq!(symbols.len(), tones, "a burst must fill LRUs that the subframe has");
+        for (part, lrus) in self.layout.parts(self.frame, subframe, node.range()) {
+            let (places, amplitude) =
+                (self.layout.places(self.frame, subframe, lrus), self.boosted(boost_db));
+            let (rows, amplitude) =
+                (self.layout.data_symbols(subframe), amplitude * self.layout.power(part).sqrt());
+            spread(&mut self.grids, rows, places, symbols, amplitude);
+            symbols = &symbols[2 * places.len()..];
+        }
     }
 
     /// Sends a burst's part in one band AMC zone. Panics unless there is one symbol for each tone of `bands`.
@@ -149,55 +146,101 @@ impl Transmitter {
         spread(&mut self.grids, self.layout.data_symbols(subframe), &places, symbols, self.amplitude);
     }
 
-    /// Sends a burst that a DL MIMO IE assigns, with a beam for each of its streams unless it is open-loop.
+    /// Sends two streams on the common ports. Panics unless there are two symbols for each tone of `node`.
+    pub fn multiplexed_burst(&mut self, subframe: usize, node: Node, symbols: &[Iq]) {
+        let each = 2 * self.layout.lru_tones(subframe);
+        assert_eq!(symbols.len(), node.range().len() * each, "a burst must fill its LRUs");
+        let mut rest = &dealt(symbols, each)[..];
+        for (part, lrus) in self.layout.parts(self.frame, subframe, node.range()) {
+            let beams = self.ports().map(|port| port.scaled(self.layout.power(part)));
+            rest = self.precode(subframe, lrus, MimoMode::Multiplexed, &beams, rest);
+        }
+    }
+
+    /// Sends a whole burst on the subbands within `bands`, by SFBC if it has no mode. If it is precoded, `beams` has one
+    /// for each band and stream.
     ///
-    /// Panics unless there are [`Layout::mimo_symbols`] for each LRU.
-    pub fn mimo_burst(
+    /// Panics unless the cell [can](Layout::can_precode), and there are [`Layout::mimo_symbols`] for each LRU.
+    pub fn subband_burst(
         &mut self,
-        subframe: usize,
-        node: Node,
-        mode: MimoMode,
+        subframes: Range<usize>,
+        bands: Bands,
+        mode: Option<MimoMode>,
         beams: &[Beam],
         symbols: &[Iq],
     ) {
-        let (places, streams) = (self.layout.places(self.frame, subframe, node.range()), mode.streams());
-        let (first, last) = (self.layout.data_symbols(subframe).start, self.grids.len() - 1);
-        assert_eq!(symbols.len(), node.range().len() * self.layout.mimo_symbols(subframe, mode));
-        let (symbols, is_precoded) = (transposed(symbols, node.range().len()), mode != MimoMode::Multiplexed);
-        assert!(
-            !is_precoded || self.layout.can_precode(self.frame, subframe, node),
-            "only CRUs are precoded"
-        );
-        for (antenna, grid) in self.grids.iter_mut().enumerate() {
-            let weight = |stream: usize| match beams.get(stream).filter(|_| is_precoded) {
-                Some(beam) => beam.0[antenna] * self.amplitude,
-                None if !is_precoded && antenna == stream * last => Iq::from(self.amplitude * FRAC_1_SQRT_2),
-                None => Iq::ZERO,
-            };
-            let (weights, mut data) = ([weight(0), weight(1)], symbols.chunks_exact(streams));
-            for place in places {
-                let tones = &mut grid.symbol_mut(first + place.symbol())[2 * place.pair()..][..2];
-                let Some(set) = place.dedicated_set().filter(|_| is_precoded) else {
-                    for (tone, symbols) in tones.iter_mut().zip(&mut data) {
-                        *tone +=
-                            symbols.iter().zip(weights).map(|(symbol, weight)| symbol * weight).sum::<Iq>();
+        assert!(self.layout.can_precode(self.frame, &subframes, bands, mode), "only subbands are precoded");
+        let (ports, mut rest) = (self.ports(), &dealt(symbols, Bands::STRIDE)[..]);
+        for (index, band) in bands.iter().enumerate() {
+            let node = self.layout.band(band);
+            for subframe in subframes.clone() {
+                rest = match mode {
+                    Some(mode @ MimoMode::Multiplexed) => {
+                        self.precode(subframe, node.range(), mode, &ports, rest)
                     }
-                    continue;
+                    Some(mode) => {
+                        let beams = &beams[index * mode.streams()..][..mode.streams()];
+                        self.precode(subframe, node.range(), mode, beams, rest)
+                    }
+                    None => {
+                        let (part, later) =
+                            rest.split_at(node.range().len() * self.layout.lru_tones(subframe));
+                        self.burst(subframe, node, part, 0.0);
+                        later
+                    }
                 };
-                // A pilot has its tone to itself, so it has twice the power of its stream's data.
-                let signs = dedicated_signs(self.layout.info().cell_id, place.symbol(), place.pair())
-                    .map(|sign| sign * SQRT_2);
-                for (index, (tone, sign)) in tones.iter_mut().zip(signs).enumerate() {
-                    *tone += match mode {
-                        MimoMode::MultiUser(stream) if usize::from(stream) == 2 * set + index => {
-                            weights[0] * sign
-                        }
-                        MimoMode::MultiUser(_) => Iq::ZERO,
-                        _ => weights[index] * sign,
-                    };
+            }
+        }
+        assert!(rest.is_empty(), "a burst must fill its bands");
+    }
+
+    /// The two ports as beams, at half power each.
+    fn ports(&self) -> [Beam; 2] {
+        [0, self.grids.len() - 1].map(|port| {
+            Beam(std::array::from_fn(|antenna| Iq::from(if antenna == port { FRAC_1_SQRT_2 } else { 0.0 })))
+        })
+    }
+
+    /// Adds a stream on each of `beams` to `lrus`, with any dedicated pilots. Returns the symbols that are left.
+    fn precode<'a>(
+        &mut self,
+        subframe: usize,
+        lrus: Range<usize>,
+        mode: MimoMode,
+        beams: &[Beam],
+        symbols: &'a [Iq],
+    ) -> &'a [Iq] {
+        let (symbols, rest) = symbols.split_at(lrus.len() * self.layout.mimo_symbols(subframe, mode));
+        let (places, first) =
+            (self.layout.places(self.frame, subframe, lrus), self.layout.data_symbols(subframe).start);
+        let own = if let MimoMode::Dedicated { stream, .. } = mode { usize::from(stream) } else { 0 };
+        // A pilot has its tone to itself, so it has the power of all the streams that there is room for.
+        let boost = (2.0 * mode.pilot_sets() as f32).sqrt();
+        let width = self.grids[0].symbol(0).len() / 2;
+        for (stream, beam) in beams.iter().enumerate() {
+            let mut data = symbols.iter().skip(stream).step_by(beams.len()).copied();
+            let mut pair = |place: &Place| match place.dedicated_set().filter(|set| *set < mode.pilot_sets())
+            {
+                None => [(); 2].map(|()| data.next().unwrap_or_default()),
+                Some(set) => {
+                    let signs =
+                        dedicated_signs(self.layout.info().cell_id, first + place.symbol(), place.pair());
+                    [0, 1].map(|tone| {
+                        Iq::from(if 2 * set + tone == own + stream { boost * signs[tone] } else { 0.0 })
+                    })
+                }
+            };
+            let sent: Vec<[Iq; 2]> = places.iter().map(&mut pair).collect();
+            for (grid, weight) in self.grids.iter_mut().zip(beam.0).filter(|(_, weight)| *weight != Iq::ZERO)
+            {
+                let (pairs, weight) = (grid.cells_mut().as_chunks_mut::<2>().0, weight * self.amplitude);
+                for (place, sent) in places.iter().zip(&sent) {
+                    let tones = &mut pairs[(first + place.symbol()) * width + place.pair()];
+                    *tones = [tones[0] + sent[0] * weight, tones[1] + sent[1] * weight];
                 }
             }
         }
+        rest
     }
 
     /// The frame's samples, to be sent from `start`.

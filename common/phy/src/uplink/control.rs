@@ -144,8 +144,8 @@ impl Layout {
 
     /// Sends the low six bits of `value`. A channel that the cell lacks sends nothing.
     pub fn write_feedback(&self, grid: &mut Grid, channel: usize, value: u8, amplitude: f32) {
-        if channel < self.feedback_channels() {
-            self.write_tiles(grid, 3 * self.ack_channels() + 6 * channel, &feedback_word(value), amplitude);
+        if let Some(first) = self.first_feedback_tile(channel) {
+            self.write_tiles(grid, first, &feedback_word(value), amplitude);
         }
     }
 
@@ -169,10 +169,7 @@ impl Layout {
 
     /// Reads a feedback channel, given the [`noise_floor`](Self::noise_floor). Doubt gives nothing.
     pub fn read_feedback(&self, grids: &[Grid], channel: usize, noise: f32) -> Option<Feedback> {
-        if channel >= self.feedback_channels() {
-            return None;
-        }
-        let first = 3 * self.ack_channels() + 6 * channel;
+        let first = self.first_feedback_tile(channel)?;
         let tiles: [_; 6] = std::array::from_fn(|index| {
             self.read_tile(grids, first + index).matches([0, 1, 2, 3, 4, 5, 6, 7], noise)
         });
@@ -201,6 +198,14 @@ impl Layout {
             let found = self.read_tile(grids, 3 * channel + index).matches([ACK[index], NAK[index]], noise);
             [ack + found.scores[0], nak + found.scores[1], terms + found.terms]
         })
+    }
+
+    /// Each channel past the cell's own takes the place of two ACK channels, from the last down.
+    fn first_feedback_tile(&self, channel: usize) -> Option<usize> {
+        match channel.checked_sub(self.feedback_channels()) {
+            None => Some(3 * self.ack_channels() + 6 * channel),
+            Some(past) => (3 * self.ack_channels()).checked_sub(6 * (past + 1)),
+        }
     }
 
     fn tile_width(&self) -> usize {

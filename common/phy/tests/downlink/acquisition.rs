@@ -45,6 +45,7 @@ fn a_cell_is_acquired_blindly_with_its_time_and_frequency() {
         subbands: 3,
         amc_zone: AmcZone::Band,
         mimo: Mimo::MultiUser,
+        midamble: false,
         relay_zone: RelayZone::Narrow,
         long_range: true,
         uscch: UscchConfig {

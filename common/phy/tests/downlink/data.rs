@@ -1,7 +1,9 @@
 use dot16_channel::Link;
 use dot16_core::world::Fading;
 use dot16_dsp::{Iq, IqBlock, from_db, to_db};
-use dot16_phy::downlink::{AmcZone, Layout, Mimo, MimoMode, Node, Partitioning, SystemInfo, Transmitter};
+use dot16_phy::downlink::{
+    AmcZone, BANDS, Bands, Beam, Layout, Mimo, MimoMode, Node, Partitioning, SystemInfo, Transmitter,
+};
 use dot16_phy::numerology::Bandwidth;
 use dot16_phy::ofdm::Ofdm;
 
@@ -96,6 +98,45 @@ fn the_sinr_follows_a_neighbours_load() {
 }
 
 #[test]
+fn two_antennas_null_a_neighbours_sfbc_or_its_beam() {
+    let info =
+        |cell_id| SystemInfo { subbands: 11, mimo: Mimo::MultiUser, ..cell(Bandwidth::Mhz10, cell_id) };
+    for beam in [None, Some(MimoMode::OneBeam(3))] {
+        let mut rig = Rig::new(info(4), Fading::PedA, 3.0, 25.0);
+        let mut neighbour = Transmitter::new(Layout::new(info(5)), POWER_DBM, false);
+        let bands: Bands = (0..BANDS).filter(|&band| neighbour.layout().band(band).count > 0).collect();
+        neighbour.begin(2);
+        let others = Packet::new(12, 44 * 448, 7);
+        neighbour.subband_burst(0..5, bands, beam, &[Beam::on_ports(3); 11], &others.symbols);
+        // Maximal-ratio combining makes 3 dB of an equally strong neighbour, and 16QAM at rate 1/2 needs 6.5 dB.
+        let (packet, node) = (Packet::new(7, 22 * 96, 1), Node { first: 26, count: 22 });
+        rig.tx.begin(2);
+        rig.tx.burst(2, node, &packet.symbols, 0.0);
+        let mut deliver = || {
+            pass_with(&mut rig, &mut neighbour);
+            packet.is_heard(&rig.rx, 2, node)
+        };
+        let carried = (0..30).filter(|_| deliver()).count();
+        assert!(carried >= 20, "{beam:?}: {carried} of 30");
+    }
+}
+
+#[test]
+fn partitions_have_their_own_power_and_together_the_cells() {
+    for partitioning in [Partitioning::Three, Partitioning::Soft] {
+        let layout = Layout::new(SystemInfo { partitioning, ..cell(Bandwidth::Mhz10, 4) });
+        let (mut tx, lrus) = (Transmitter::new(layout.clone(), 46.0, false), layout.data_lrus());
+        assert!(
+            layout.lru_power(2, 1, lrus.own.start) > 2.5 && layout.lru_power(2, 1, lrus.shared.start) == 1.0
+        );
+        load(&mut tx, 0..layout.lrus());
+        let block = tx.finish(0);
+        let power = samples(&block).iter().map(Iq::norm_sqr).sum::<f32>() / block.len() as f32;
+        assert!((to_db(power) - 46.0).abs() < 0.1, "{partitioning:?}");
+    }
+}
+
+#[test]
 fn an_equally_strong_neighbour_spares_a_cells_own_partition() {
     // Without fading the neighbour arrives just as the signal does, and only the SCH gives its pilots away.
     [Fading::PedB, Fading::None].into_iter().for_each(own_partition_is_spared);
@@ -178,20 +219,25 @@ fn silence_noise_and_absurd_samples_give_nothing() {
         assert!(rig.rx.read_pbch().is_none() && rig.rx.assignments(1, Some(0), &[0xffff]).is_empty());
         assert!(
             rig.rx.ack(1, 0).abs() < 4.0
-                && rig.rx.sound().is_some_and(|sounding| sounding.one_beam.is_finite())
+                && rig.rx.sound().is_some_and(|sounding| sounding.sinr(&Beam::on_ports(0)).is_finite())
         );
         let (mut symbols, mut snr) = (Vec::new(), Vec::new());
         for (subframe, first, lrus) in [(1, 20, 4), (1, 22, 0), (9, 20, 0)] {
             rig.rx.equalise(subframe, Node { first, count: 4 }, &mut symbols, &mut snr);
             assert!(symbols.len() == lrus * 96 && symbols.iter().all(|symbol| symbol.is_finite()));
-            rig.rx.equalise_mimo(
-                subframe,
-                Node { first, count: 4 },
-                MimoMode::TwoBeams,
-                &mut symbols,
-                &mut snr,
-            );
-            assert!(snr.len() == lrus * 168 && snr.iter().all(|snr| snr.is_finite()));
+            rig.rx.equalise_multiplexed(subframe, Node { first, count: 4 }, &mut symbols, &mut snr);
+            assert!(snr.len() == lrus * 192 && snr.iter().all(|snr| snr.is_finite()));
+        }
+        let band = |has_crus| (0..BANDS).find(|&band| (rig.layout.band(band).count > 0) == has_crus).unwrap();
+        let (sound, foreign) = (MimoMode::TwoBeams(1), MimoMode::DedicatedPair);
+        for (subframes, band, mode, lrus) in [
+            (1..2, band(true), sound, 2),
+            (1..2, band(false), sound, 0),
+            (1..9, band(true), sound, 0),
+            (1..2, band(true), foreign, 0),
+        ] {
+            rig.rx.equalise_subbands(subframes, Bands(1 << band), Some(mode), &mut symbols, &mut snr);
+            assert!(snr.len() == lrus * 192 && snr.iter().all(|snr| snr.is_finite()));
         }
     }
 }

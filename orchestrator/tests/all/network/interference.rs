@@ -16,6 +16,15 @@ fn a_loaded_neighbour_lowers_the_sinr_as_the_link_budget_predicts() {
 }
 
 #[test]
+fn fractional_reuse_raises_the_edge_by_a_quarter_and_keeps_the_total() {
+    let [whole, divided] = ["radio.reuse=1", "radio.reuse=fractional"].map(|reuse| {
+        let outcome = run("multi-cell", &["duration=0.9s", "warmup=0.3s", reuse]);
+        ["flow_group.edge-down.goodput_mbps", "total.dl_mbps"].map(|path| outcome.number(path))
+    });
+    assert!(divided[0] >= 1.25 * whole[0] && divided[1] >= 0.8 * whole[1], "{divided:?} against {whole:?}");
+}
+
+#[test]
 fn reuse_3_and_fractional_reuse_raise_the_edges_throughput() {
     let scenario = format!("{PAIR}{LOAD}{}", flow("down", None));
     let rates = ["1", "3", "fractional"].map(|reuse| {

@@ -10,8 +10,7 @@ fn rates<const N: usize>(scenario: &str, settings: [&str; N]) -> [f64; N] {
 fn two_streams_carry_half_as_much_again() {
     let [one, open, closed] =
         rates("mimo", ["air.mimo=diversity", "air.mimo=open-loop", "air.mimo=closed-loop"]);
-    // The midamble takes one symbol in 28.
-    assert!(open >= 1.5 * one && closed >= 0.94 * open, "{one}, {open} and {closed} Mbit/s");
+    assert!(open >= 1.5 * one && closed >= 0.97 * open, "{one}, {open} and {closed} Mbit/s");
 }
 
 #[test]
@@ -19,6 +18,46 @@ fn a_beam_beats_diversity_and_four_users_beat_a_beam() {
     let [plain, beam, shared] =
         rates("multi-user", ["air.mimo=diversity", "air.mimo=beamforming", "air.mimo=multi-user"]);
     assert!(beam >= 1.1 * plain && shared >= 1.5 * beam, "{plain}, {beam} and {shared} Mbit/s");
+}
+
+/// Five mobiles at 5 dB, and four antennas.
+const PRECODING: &str = include_str!("../../cases/radio/precoding.toml");
+
+#[test]
+fn precoding_gains_in_ped_b_and_costs_nothing_at_speed() {
+    for (speed, least) in [("3km/h", 1.15), ("120km/h", 0.97)] {
+        let [plain, precoded] = ["diversity", "closed-loop"].map(|mode| {
+            let set = ["duration=1.2s", &format!("ms.u.speed={speed}"), &format!("air.mimo={mode}")];
+            run(PRECODING, &set).number("total.dl_mbps")
+        });
+        assert!(precoded >= least * plain, "{speed}: {precoded} against {plain} Mbit/s");
+    }
+}
+
+#[test]
+fn every_mode_works_with_frequency_reuse() {
+    let modes = [
+        "air.mimo=open-loop air.long_tti=true",
+        "air.mimo=multi-user",
+        "air.mimo=multi-user bs.tower.antennas=2 air.long_tti=true",
+        "air.mimo=diversity air.subbands=2",
+        "air.mimo=diversity air.amc_zone=regular air.uscch_period=2",
+        "air.mimo=diversity air.amc_zone=band air.uscch_period=2",
+    ];
+    for reuse in ["radio.reuse=3", "radio.reuse=fractional"] {
+        let rate = |mode: &str| {
+            let set: Vec<_> =
+                ["duration=0.6s", "link.0.snr=20dB", reuse].into_iter().chain(mode.split(' ')).collect();
+            let outcome = run(PRECODING, &set);
+            outcome.assert_within("total.corrupt", 0.0..=0.0);
+            outcome.number("total.dl_mbps")
+        };
+        let plain = rate("air.mimo=diversity");
+        for mode in modes {
+            let rate = rate(mode);
+            assert!(rate >= 0.97 * plain, "{reuse} {mode}: {rate} against {plain} Mbit/s");
+        }
+    }
 }
 
 #[test]

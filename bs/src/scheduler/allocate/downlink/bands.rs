@@ -3,7 +3,7 @@
 use dot16_access::Placement;
 use dot16_phy::downlink::{BANDS, Bands, Layout};
 
-use super::burst::repeat;
+use super::burst::{repeat, tones_again};
 use super::candidate::Candidate;
 use super::selective::BandRanking;
 use crate::harq::downlink::ACIDS;
@@ -107,7 +107,7 @@ fn most_winners(plan: &PlanBuilder, zone: usize) -> usize {
     plan.grid().spare_ack_channels(one_band(layout, zone).subframes.end - 1, &others)
 }
 
-/// A burst that failed in bands gets as many tones again, in those that are now its mobile's best.
+/// A burst that failed in bands is sent again in those that are now its mobile's best.
 fn repeat_in_bands(
     plan: &mut PlanBuilder,
     index: usize,
@@ -116,9 +116,10 @@ fn repeat_in_bands(
     zone: usize,
 ) -> Result<(), Shortage> {
     let layout = &plan.frame().air.dl;
-    let first = candidate.mobile_mut().dl.harq.pending(acid).map(|process| process.placement());
-    let Some(first) = first.filter(|first| first.bands.is_some()) else { return Ok(()) };
-    let count = first.dl_tones(layout).div_ceil(one_band(layout, zone).dl_tones(layout));
+    let process =
+        candidate.mobile().dl.harq.waiting(acid).filter(|process| process.placement().bands.is_some());
+    let Some(process) = process else { return Ok(()) };
+    let count = tones_again(process, layout).div_ceil(one_band(layout, zone).dl_tones(layout));
     let ranking = BandRanking::new(plan, index, candidate);
     let mut bands: Vec<_> = free_bands(plan, zone).iter().collect();
     bands.sort_by(|&a, &b| ranking.priority(b).total_cmp(&ranking.priority(a)));

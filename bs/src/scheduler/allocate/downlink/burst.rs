@@ -4,19 +4,21 @@ use dot16_access::Periodic;
 use dot16_access::Placement;
 use dot16_core::Db;
 use dot16_fec::{BurstSize, Mcs};
-use dot16_phy::downlink::{BandIe, DlIe, Ie, MimoIe, MimoMode};
+use dot16_phy::downlink::{BandIe, DlIe, Ie, Layout, MimoMode, SubbandIe};
 
 use crate::frame::Frame;
-use crate::harq::downlink::NewBurst;
+use crate::harq::downlink::{DlProcess, NewBurst};
 use crate::link_adaptation::{Basis, Partition, Shaping, mcs_for};
 use crate::mobiles::Mobile;
 use crate::outbox::Outbox;
 use crate::scheduler::builder::{DlRoom, PlanBuilder};
-use crate::scheduler::partitions::{lru_tones, lrus_at, partition_of};
+use crate::scheduler::partitions::{long_span, lru_tones, lrus_at, partition_at};
 use crate::scheduler::plan::{Shortage, best_fit};
 
 /// An IE's count of transmissions stops here.
 const LAST_ATTEMPT: u8 = 3;
+/// Cutting a smaller burst's retransmission short would save little beside its IE.
+const LEAST_CUT_TONES: usize = 1200;
 
 /// How a new burst is to be sent.
 pub(in crate::scheduler) struct Format<'a> {
@@ -38,15 +40,19 @@ fn fill(
     let size = BurstSize::new(mcs, placement.dl_tones(&frame.air.dl)).ok_or(Shortage::Lrus)?;
     let mut payload = Vec::with_capacity(size.payload_bytes());
     let receipts = mobile.context.connections.fill(size.payload_bytes(), &mut payload, periodic);
-    let is_own =
-        lrus_at(frame, placement.subframes.start, Partition::Own).contains(&placement.node.range().start);
-    let shaping = shaping.or_else(|| is_own.then(|| Basis::OwnPartition.into()));
+    let partition = partition_at(frame, placement);
+    let shaping = shaping.or(match partition {
+        Partition::Own => Some(Basis::OwnPartition.into()),
+        Partition::Foreign => Some(Basis::ForeignPartition.into()),
+        Partition::Shared | Partition::Subbands => None,
+    });
     Ok(NewBurst {
         payload: payload.into(),
         receipts,
         size,
         mcs,
         placement: placement.clone(),
+        partition,
         at_limit,
         shaping,
         is_periodic: periodic.is_some(),
@@ -105,8 +111,11 @@ pub(in crate::scheduler) fn assign(
         ack_channel: *ack_channel,
     };
     let ie = match (placement.mimo, placement.bands) {
-        (Some(mode), _) => Ie::Mimo(MimoIe { assignment, mode }),
+        (mode, Some(bands)) if placement.subbands(&plan.frame().air.dl).is_some() => {
+            Ie::Subbands(SubbandIe { assignment, bands, mode })
+        }
         (_, Some(bands)) => Ie::Bands(BandIe { assignment, bands }),
+        (Some(_), _) => Ie::Multiplexed(assignment),
         _ => Ie::Dl(assignment),
     };
     plan.add_ie(*position, mobile.cid().0, ie);
@@ -124,37 +133,57 @@ pub(in crate::scheduler) fn transmit(
 ) {
     if let Some(process) = mobile.dl.harq.pending(acid) {
         let awaits = plan.reserve_ack_channel(placement.subframes.end - 1, ack_channel);
-        let transmission = process.transmit(code, awaits, plan.frame().count);
+        let transmission =
+            process.transmit(code, placement.dl_tones(&plan.frame().air.dl), awaits, plan.frame().count);
         plan.add_dl_burst(Some(mobile.id), placement, transmission);
     }
 }
 
-/// Sends again the burst that first lay at `first`, in the subframe that comes nearest to its size.
+/// The symbols that a burst's next transmission should have. One that was as fast as the link allowed has most likely
+/// just failed, and a third as many again make that up.
+pub(super) fn tones_again(process: &DlProcess, layout: &Layout) -> usize {
+    let tones = process.placement().dl_tones(layout);
+    match process.round() {
+        1 if process.was_at_limit() && tones >= LEAST_CUT_TONES => tones.div_ceil(3),
+        // The same LRUs will do in a subframe that has five symbols and not six.
+        _ => tones * 5 / 6,
+    }
+}
+
+/// Sends again the burst on that channel, in its partition and under LRU `top`, where it comes nearest to its size.
 pub(super) fn retransmit(
     plan: &mut PlanBuilder,
     mobile: &mut Mobile,
     acid: usize,
-    first: &Placement,
+    top: usize,
 ) -> Result<(), Shortage> {
     let frame = plan.frame();
-    let layout = &frame.air.dl;
-    let (tones, partition) = (first.dl_tones(layout), partition_of(layout, first));
-    let lrus = first.dl_nodes(layout).map(|node| node.range().len()).sum();
-    // A PMI may be what failed, so nothing is precoded again. Two streams' worth needs two streams.
+    let (layout, process) = (&frame.air.dl, mobile.dl.harq.waiting(acid).ok_or(Shortage::HarqChannel)?);
+    let (first, partition, tones) = (process.placement(), process.partition(), tones_again(process, layout));
+    let is_cut = 3 * tones < 2 * first.dl_tones(layout);
+    let least = if is_cut || first.subbands(layout).is_some() {
+        1
+    } else {
+        first.dl_nodes(layout).map(|node| node.range().len()).sum()
+    };
+    let enough = if is_cut { tones } else { first.dl_tones(layout) };
+    // Beams need subbands for a whole frame. Two streams' worth needs two streams.
     let streams = first.mimo.map_or(1, MimoMode::streams);
     let mimo = (streams == 2).then_some(MimoMode::Multiplexed);
     let rooms = (0..layout.subframes()).map(|subframe| {
-        let span = subframe..if first.is_long() { layout.subframes() } else { subframe + 1 };
-        // The same LRUs will do in a subframe that has five symbols and not six.
-        let wanted = (tones * 5 / 6).div_ceil(streams * lru_tones(layout, &span)).max(lrus);
-        let room = plan.dl_room(mobile, span, lrus_at(frame, subframe, partition), wanted)?;
+        let span = if first.is_long() { long_span(frame, subframe) } else { subframe..subframe + 1 };
+        let (lrus, wanted) =
+            (lrus_at(frame, subframe, partition), tones.div_ceil(streams * lru_tones(layout, &span)));
+        let room = plan.dl_room(mobile, span, lrus.start..lrus.end.min(top), wanted.max(least))?;
         Ok(DlRoom { placement: Placement { mimo, ..room.placement }, ..room })
     });
-    let room = best_fit(rooms, |room| tones.saturating_sub(room.placement.dl_tones(layout)))?;
-    repeat(plan, mobile, acid, &room, mobile.dl.adaptation.sinr(partition))
+    let room = best_fit(rooms, |room| enough.saturating_sub(room.placement.dl_tones(layout)))?;
+    let known = &mobile.dl.adaptation;
+    let sinr = mimo.and(known.open_loop_sinr(partition)).unwrap_or(known.sinr(partition));
+    repeat(plan, mobile, acid, &room, sinr)
 }
 
-/// Sends a burst again in `room`, where the mobile has `sinr`, if that has half its tones or more.
+/// Sends a burst again in `room`, where the mobile has `sinr`, if that has half its tones or all that it should have.
 pub(super) fn repeat(
     plan: &mut PlanBuilder,
     mobile: &mut Mobile,
@@ -165,10 +194,11 @@ pub(super) fn repeat(
     let layout = &plan.frame().air.dl;
     let process = mobile.dl.harq.pending(acid).ok_or(Shortage::HarqChannel)?;
     let (had, has) = (process.placement().dl_tones(layout), room.placement.dl_tones(layout));
-    if 2 * has < had {
+    let wanted = tones_again(process, layout);
+    if 2 * has < had && has < wanted {
         return Err(Shortage::Lrus);
     }
-    let is_cramped = 4 * has < 3 * had;
+    let is_cramped = 10 * has < 9 * wanted;
     let code = process.refit(&room.placement, has, mcs_for(sinr), is_cramped).ok_or(Shortage::Lrus)?;
     assign(plan, mobile, acid, room, code, false);
     Ok(())

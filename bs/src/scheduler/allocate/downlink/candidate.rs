@@ -4,9 +4,10 @@ use dot16_access::scheduling::Prospect;
 use dot16_core::Tier;
 use dot16_core::config::{Allocation, Direction};
 use dot16_fec::Mcs;
+use dot16_phy::downlink::{BANDS, Layout};
 
 use super::burst::{Format, send_new};
-use crate::link_adaptation::{Shaping, mcs_carrying, payload_bytes};
+use crate::link_adaptation::{Shaping, mcs_carrying, mcs_for, payload_bytes};
 use crate::mobiles::Mobile;
 use crate::scheduler::builder::{DlRoom, PlanBuilder};
 use crate::scheduler::plan::Shortage;
@@ -89,6 +90,14 @@ impl<'m> Candidate<'m> {
     /// Whether it has something to send, and a HARQ channel for it.
     pub fn is_ready(&self) -> bool {
         self.backlog > 0 && self.mobile.free_acid().is_some()
+    }
+
+    /// Whether what it has would fill one band for half a frame by SFBC.
+    pub fn is_bulky(&self, layout: &Layout) -> bool {
+        let tones =
+            layout.info().numerology.bandwidth.prus() / BANDS * layout.lru_tones(1) * layout.subframes() / 2;
+        8.0 * self.backlog as f32
+            >= tones as f32 * mcs_for(self.mobile.dl.adaptation.plain_sinr()).efficiency()
     }
 
     pub fn note(&mut self, shortage: Shortage) {

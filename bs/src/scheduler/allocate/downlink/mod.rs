@@ -5,5 +5,7 @@ pub(super) mod burst;
 mod candidate;
 pub(super) mod dynamic;
 mod loan;
+mod poll;
 mod selective;
 mod spatial;
+mod subbands;

@@ -1,163 +1,211 @@
-//! The choice between transmit diversity, two streams, a beam, and beams for several mobiles at once.
+//! The way to use one band: SFBC, two streams, a beam, or beams for several mobiles at once.
 
-use std::ops::Range;
-
-use dot16_access::Streams;
-use dot16_core::Db;
 use dot16_fec::Mcs;
-use dot16_phy::downlink::{Beam, MOST_USERS, Mimo, MimoMode, SystemInfo};
+use dot16_phy::downlink::{Beam, MOST_USERS, Mimo, MimoMode, Outlook, PORT_PMIS, SystemInfo};
 
-use super::candidate::Candidate;
-use crate::frame::Frame;
-use crate::link_adaptation::{Basis, Partition, Shaping, mcs_for};
-use crate::scheduler::builder::PlanBuilder;
-use crate::scheduler::partitions::{lrus_for, partition_lrus};
+use crate::link_adaptation::Basis;
 
-/// Mobiles, in the order of their priorities, that are tried as partners.
-const PARTNERS: usize = 12;
-/// A mobile that SFBC serves within so many LRUs gains too little from anything else.
-const SMALL_LRUS: usize = 2;
+/// How far the codes are from capacity, as a ratio.
+const CODING_GAP: f32 = 1.55;
+/// A mobile shares a band only if it keeps this SINR there.
+const LEAST_SHARED_SINR: f32 = 0.4;
+/// The mobiles, of those that are worth most alone, that are tried as partners, and of those as the first of a group.
+const PARTNERS: usize = 8;
+const LEADERS: usize = 2;
 
-/// One mobile's part in a way of filling a resource.
-struct Share {
-    candidate: usize,
-    mode: MimoMode,
-    mcs: Mcs,
-    shaping: Shaping,
+/// What the cell expects of one mobile. SINRs are linear.
+pub(super) struct Link {
+    /// By SFBC, and of each of two streams on the common ports.
+    pub plain: f32,
+    pub open_loop: Option<f32>,
+    /// For each band that is on offer; empty until the mobile has reported.
+    pub outlooks: Vec<Outlook>,
+    /// What the outer loops make of an SINR, by [`Basis`].
+    pub trust: [f32; Basis::COUNT],
 }
 
-/// Serves the first candidate, and perhaps some of the others with it, if a MIMO mode beats transmit diversity.
-///
-/// Says whether it sent anything.
-pub(super) fn send_spatially(plan: &mut PlanBuilder, candidates: &mut [Candidate], subframe: usize) -> bool {
-    let frame = plan.frame();
-    let shares = choose(plan, candidates, subframe);
-    let need = |share: &Share| {
-        let symbols = frame.air.dl.mimo_symbols(subframe, share.mode);
-        lrus_for(&frame.air.dl, candidates[share.candidate].backlog(), share.mcs, symbols)
-    };
-    let Some(wanted) = shares.iter().map(need).max() else { return false };
-    let lrus = lrus_of(frame, subframe, shares[0].mode);
+/// One mobile's part in a band.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Share {
+    pub link: usize,
+    pub mode: Option<MimoMode>,
+    pub beams: [Beam; 2],
+    /// Of each stream.
+    pub sinr: f32,
+    pub basis: Basis,
+}
 
-    // Every IE takes its position before the burst takes the LRUs that are left.
-    let mut rooms = Vec::new();
-    for share in shares {
-        let mobile = candidates[share.candidate].mobile();
-        if let Ok(room) = plan.dl_room(mobile, subframe..subframe + 1, lrus.clone(), wanted) {
-            plan.reserve_position(room.position);
-            plan.reserve_ack_channel(subframe, room.ack_channel);
-            rooms.push((share, room));
+impl Share {
+    /// The bits of a symbol. Capacity ranks the choices, as the steps between MCSs would hide small differences.
+    pub fn bits(&self) -> f32 {
+        (1.0 + self.sinr / CODING_GAP).log2().min(Mcs::ALL[Mcs::ALL.len() - 1].efficiency())
+    }
+}
+
+/// What the scheduler makes of the shares in a band.
+pub(super) trait Appraiser {
+    /// Their worth together; `None` if they cannot all be sent.
+    fn worth(&self, shares: &[Share]) -> Option<f32>;
+
+    /// Whether the mobile's burst in that mode has its IE already.
+    fn is_open(&self, link: usize, mode: Option<MimoMode>) -> bool;
+}
+
+/// Shares for one band, and their worth.
+type Choice = (Vec<Share>, f32);
+
+/// The choices for one band.
+pub(super) struct Chooser<'a, A> {
+    pub info: &'a SystemInfo,
+    pub links: &'a [Link],
+    /// The band's place among [`Link::outlooks`].
+    pub band: usize,
+    pub appraiser: &'a A,
+}
+
+impl<A: Appraiser> Chooser<'_, A> {
+    /// The shares that are worth most; none if nobody can take the band.
+    pub fn best(&self) -> Vec<Share> {
+        let links = 0..self.links.len();
+        let alone = links.flat_map(|link| self.modes().filter_map(move |mode| self.alone(link, mode)));
+        let mut choices: Vec<_> = alone.filter_map(|share| self.appraise(&[share])).collect();
+        if self.info.mimo == Mimo::MultiUser && self.info.antennas == 2 {
+            choices.extend((0..PORT_PMIS / 2).filter_map(|pmi| self.with_opposite(self.best_on(pmi, None)?)));
+        } else if self.info.antennas > 2 {
+            let ranked = self.ranked();
+            choices
+                .extend(ranked.iter().take(LEADERS).filter_map(|&leader| self.grow(leader, None, &ranked)));
         }
+        most(choices.into_iter())
+            .filter(|(_, worth)| *worth > 0.0)
+            .map(|(shares, _)| shares)
+            .unwrap_or_default()
     }
-    let Some(node) = rooms.last().map(|(_, room)| room.placement.node) else { return false };
-    let mut has_sent = false;
-    for (share, mut room) in rooms {
-        room.placement.node = node;
-        room.placement.mimo = Some(share.mode);
-        has_sent |= candidates[share.candidate].send_shaped(plan, &room, share.mcs, share.shaping).is_ok();
-    }
-    has_sent
-}
 
-fn lrus_of(frame: Frame, subframe: usize, mode: MimoMode) -> Range<usize> {
-    match mode {
-        MimoMode::Multiplexed => partition_lrus(&frame.air.dl, Partition::Shared),
-        _ => frame.air.dl.localised(frame.number().get(), subframe),
-    }
-}
-
-/// The way of filling the subframe that the policy ranks highest; empty if that is transmit diversity.
-fn choose(plan: &PlanBuilder, candidates: &[Candidate], subframe: usize) -> Vec<Share> {
-    let frame = plan.frame();
-    let (layout, info, first) = (&frame.air.dl, frame.air.dl.info(), &candidates[0]);
-    let plain_bits = |candidate: &Candidate| {
-        mcs_for(candidate.mobile().dl.adaptation.sinr(Partition::Shared)).efficiency()
-            * layout.lru_tones(subframe) as f32
-    };
-    if info.mimo == Mimo::Diversity
-        || 8.0 * first.backlog() as f32 <= SMALL_LRUS as f32 * plain_bits(first)
-        || !first.is_ready()
-    {
-        return Vec::new();
-    }
-    let crus = lrus_of(frame, subframe, MimoMode::OneBeam);
-    let most = plan
-        .dl_room(first.mobile(), subframe..subframe + 1, crus, usize::MAX)
-        .map_or(0, |room| room.placement.lrus());
-    let priority = |candidate: &Candidate, rate: f32| candidate.priority(plan, rate, plain_bits(candidate));
-    let worth = |shares: &[Share]| -> f32 {
-        let of = |share: &Share| {
-            let candidate = &candidates[share.candidate];
-            let bits = share.mcs.efficiency() * layout.mimo_symbols(subframe, share.mode) as f32;
-            // A partner cannot shorten the burst, so room that it does not fill is worth nothing.
-            let filled = if share.candidate == 0 {
-                bits
-            } else {
-                bits.min(8.0 * candidate.backlog() as f32 / most as f32)
-            };
-            priority(candidate, filled)
+    /// The same for a band in which one mobile must have `mode`. Its share comes first.
+    pub fn around(&self, link: usize, mode: Option<MimoMode>) -> Vec<Share> {
+        let Some(own) = self.alone(link, mode) else { return Vec::new() };
+        let shared = match mode {
+            Some(MimoMode::TwoUsers(_)) => self.with_opposite(own),
+            Some(MimoMode::Dedicated { .. }) => self.grow(link, mode, &self.ranked()),
+            _ => None,
         };
-        shares.iter().map(of).sum()
-    };
-    let mut best = Vec::from_iter(precoded(info, first).filter(|_| most > 0));
-    if info.mimo == Mimo::MultiUser && !best.is_empty() {
-        for partner in 1..candidates.len().min(PARTNERS) {
-            let users: Vec<_> = best.iter().map(|share| share.candidate).chain([partner]).collect();
-            if let Some(group) =
-                together(info, candidates, &users).filter(|group| worth(group) > worth(&best))
-            {
-                best = group;
+        shared.map_or(vec![own], |(shares, _)| shares)
+    }
+
+    /// The modes for one mobile, but for a beam with dedicated pilots, which begins a group.
+    fn modes(&self) -> impl Iterator<Item = Option<MimoMode>> + use<A> {
+        let (on_ports, has_two) = (self.info.antennas == 2, self.info.mimo != Mimo::Beamforming);
+        let beams = (0..PORT_PMIS).filter(move |_| on_ports).map(MimoMode::OneBeam);
+        let pairs = (0..PORT_PMIS / 2).filter(move |_| on_ports).map(MimoMode::TwoBeams);
+        let two = pairs.chain((!on_ports).then_some(MimoMode::DedicatedPair)).chain([MimoMode::Multiplexed]);
+        beams.chain(two.filter(move |_| has_two)).map(Some).chain([None])
+    }
+
+    /// A mobile's share in `mode`, without partners beyond the one that the mode implies.
+    pub fn alone(&self, link: usize, mode: Option<MimoMode>) -> Option<Share> {
+        let known = &self.links[link];
+        let share = |basis: Basis, beams, sinr: f32| {
+            Some(Share { link, mode, beams, sinr: sinr * known.trust[basis as usize], basis })
+        };
+        let (beams, basis) = match (mode, known.outlooks.get(self.band)) {
+            (None, _) => return share(Basis::Bands, Default::default(), known.plain),
+            (Some(MimoMode::Multiplexed), _) => {
+                return share(Basis::OpenLoop, Default::default(), known.open_loop?);
+            }
+            (_, None) => return None,
+            (Some(MimoMode::OneBeam(pmi)), _) => ([Beam::on_ports(pmi); 2], Basis::OneBeam),
+            (Some(MimoMode::Dedicated { .. }), Some(outlook)) => ([outlook.best(); 2], Basis::OneBeam),
+            (Some(MimoMode::TwoUsers(pmi)), _) => (Beam::opposites(pmi), Basis::TwoUsers),
+            (Some(MimoMode::TwoBeams(pmi)), _) => (Beam::opposites(pmi), Basis::TwoBeams),
+            (Some(MimoMode::DedicatedPair), Some(outlook)) => {
+                ([outlook.best(), outlook.second()].map(|beam| beam.scaled(0.5)), Basis::TwoBeams)
+            }
+        };
+        let outlook = &known.outlooks[self.band];
+        let [first, second] = beams.map(|beam| outlook.gain(&beam));
+        let beside = |own, other| outlook.sinr(own, [other].into_iter());
+        let sinr = match basis {
+            Basis::OneBeam => first,
+            Basis::TwoUsers => beside(first, second),
+            _ => ((1.0 + beside(first, second)) * (1.0 + beside(second, first))).sqrt() - 1.0,
+        };
+        share(basis, beams, sinr)
+    }
+
+    fn appraise(&self, shares: &[Share]) -> Option<Choice> {
+        self.appraiser.worth(shares).map(|worth| (shares.to_vec(), worth))
+    }
+
+    /// The best mobile but `taken` for one of two users' beams from two antennas.
+    fn best_on(&self, pmi: u8, taken: Option<usize>) -> Option<Share> {
+        let links = (0..self.links.len()).filter(|link| Some(*link) != taken);
+        let shares = links.filter_map(|link| self.alone(link, Some(MimoMode::TwoUsers(pmi % PORT_PMIS))));
+        let usable = shares.filter(|share| share.sinr >= LEAST_SHARED_SINR);
+        most(usable.filter_map(|share| Some((share, self.appraiser.worth(&[share])?))))
+            .map(|(share, _)| share)
+    }
+
+    fn with_opposite(&self, own: Share) -> Option<Choice> {
+        let Some(MimoMode::TwoUsers(pmi)) = own.mode else { return None };
+        self.appraise(&[own, self.best_on(pmi + PORT_PMIS / 2, Some(own.link))?])
+    }
+
+    /// The mobiles that are worth most on a beam with dedicated pilots, best first.
+    fn ranked(&self) -> Vec<usize> {
+        let worth = |link| Some((link, self.group(&[link], None)?.1));
+        let mut ranked: Vec<_> = (0..self.links.len()).filter_map(worth).collect();
+        ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
+        ranked.into_iter().take(PARTNERS).map(|(link, _)| link).collect()
+    }
+
+    /// Partners join `leader` one at a time while the sum grows. `fixed` is the mode that it must have.
+    fn grow(&self, leader: usize, fixed: Option<MimoMode>, partners: &[usize]) -> Option<Choice> {
+        let mut best = self.group(&[leader], fixed)?;
+        let most_users = if self.info.mimo == Mimo::MultiUser { MOST_USERS } else { 1 };
+        while best.0.len() < most_users {
+            let users: Vec<_> = best.0.iter().map(|share| share.link).collect();
+            let others = partners.iter().filter(|partner| !users.contains(partner));
+            match most(others.filter_map(|&partner| self.group(&[&users[..], &[partner]].concat(), fixed))) {
+                Some(larger) if larger.1 > best.1 => best = larger,
+                _ => break,
             }
         }
+        Some(best)
     }
-    let open = Vec::from_iter(open_loop(first));
-    if worth(&open) > worth(&best) {
-        best = open;
+
+    /// A beam for each of `users`, with the pilots that are worth most.
+    fn group(&self, users: &[usize], fixed: Option<MimoMode>) -> Option<Choice> {
+        let outlooks = users.iter().map(|&link| self.links[link].outlooks.get(self.band));
+        let (beams, basis) =
+            (Outlook::share(&outlooks.collect::<Option<Vec<_>>>()?), Basis::of_users(users.len()));
+        let share = |(&link, (beam, sinr)): (&usize, (Beam, f32))| {
+            let sinr = sinr * self.links[link].trust[basis as usize];
+            let is_usable = users.len() == 1 || sinr >= LEAST_SHARED_SINR;
+            is_usable.then_some(Share { link, mode: None, beams: [beam; 2], sinr, basis })
+        };
+        let mut shares = users.iter().zip(beams).map(share).collect::<Option<Vec<_>>>()?;
+        let sets = (users.len().div_ceil(2) as u8..=2)
+            .filter(|sets| fixed.is_none_or(|it| it.pilot_sets() == usize::from(*sets)));
+        most(sets.filter_map(|sets| {
+            shares.iter_mut().for_each(|share| share.mode = None);
+            shares[0].mode = fixed;
+            // A mobile keeps the stream of a burst that it has already, if that is free.
+            for needs_open in [true, false] {
+                for at in 0..shares.len() {
+                    let mut modes = (0..2 * sets).map(|stream| Some(MimoMode::Dedicated { stream, sets }));
+                    let suits = |mode: &_| {
+                        shares.iter().all(|share| share.mode != *mode)
+                            && (!needs_open || self.appraiser.is_open(shares[at].link, *mode))
+                    };
+                    shares[at].mode = shares[at].mode.or_else(|| modes.find(suits).flatten());
+                }
+            }
+            self.appraise(&shares)
+        }))
     }
-    if worth(&best) > priority(first, plain_bits(first)) { best } else { Vec::new() }
 }
 
-/// The beams that the first candidate prefers for itself.
-fn precoded(info: &SystemInfo, candidate: &Candidate) -> Option<Share> {
-    let details = candidate.mobile().dl.adaptation.details();
-    let ranks = [Streams::Two, Streams::One].map(|streams| Some((streams, details.streams_sinr(streams)?)));
-    let (streams, sinr) = ranks.into_iter().flatten().next()?;
-    let (mode, beams) = match (info.mimo, streams) {
-        (Mimo::ClosedLoop, Streams::Two) => {
-            (MimoMode::TwoBeams, Beam::pair(info.antennas, details.pmi()?).to_vec())
-        }
-        _ => (MimoMode::OneBeam, vec![Beam::of(info.antennas, details.pmi()?)]),
-    };
-    Some(Share {
-        candidate: 0,
-        mode,
-        mcs: mcs_for(sinr),
-        shaping: Shaping { basis: Basis::Streams(streams), beams },
-    })
-}
-
-/// A beam for each of `users`, if all of them have reported and can take a burst.
-fn together(info: &SystemInfo, candidates: &[Candidate], users: &[usize]) -> Option<Vec<Share>> {
-    if users.len() > MOST_USERS.min(info.antennas.into()) {
-        return None;
-    }
-    let details = |user: usize| candidates[user].mobile().dl.adaptation.details();
-    let pmi = |&user: &usize| candidates[user].mobile().free_acid().and(details(user).pmi());
-    let beams = Beam::separate(info.antennas, &users.iter().map(pmi).collect::<Option<Vec<_>>>()?);
-    let (streams, reported) =
-        if users.len() == 2 { (Streams::TwoUsers, 2.0) } else { (Streams::FourUsers, 4.0) };
-    let share = |((&candidate, (beam, kept)), stream): ((&usize, (Beam, f32)), u8)| {
-        let sinr =
-            details(candidate).streams_sinr(streams)? + Db::from_ratio(kept * reported / users.len() as f32);
-        let shaping = Shaping { basis: Basis::Streams(streams), beams: vec![beam] };
-        let is_usable = sinr >= Db(Mcs::ALL[0].required_snr_db());
-        is_usable.then(|| Share { candidate, mode: MimoMode::MultiUser(stream), mcs: mcs_for(sinr), shaping })
-    };
-    users.iter().zip(beams).zip(0..).map(share).collect()
-}
-
-/// Two streams on the common ports for the first candidate, if it has reported on them.
-fn open_loop(candidate: &Candidate) -> Option<Share> {
-    let mcs = mcs_for(candidate.mobile().dl.adaptation.details().open_loop_sinr()?);
-    Some(Share { candidate: 0, mode: MimoMode::Multiplexed, mcs, shaping: Basis::OpenLoop.into() })
+fn most<T>(choices: impl Iterator<Item = (T, f32)>) -> Option<(T, f32)> {
+    choices.max_by(|a, b| a.1.total_cmp(&b.1))
 }

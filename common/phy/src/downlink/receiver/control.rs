@@ -6,11 +6,11 @@ use dot16_dsp::Iq;
 
 use super::{Air, Receiver};
 use crate::downlink::block;
-use crate::downlink::estimator::Part;
 use crate::downlink::group::{FRAGMENT_BYTES, GroupIe};
-use crate::downlink::ie::{DlIe, Ie, MimoIe, MimoMode};
+use crate::downlink::ie::{DlIe, Ie};
 use crate::downlink::info::Mimo;
 use crate::downlink::layout::{COMMON_POSITIONS, IE_PAIRS};
+use crate::downlink::mapping::Part;
 use crate::downlink::scramble::{Purpose, chips, signs};
 use crate::downlink::tree::Tree;
 
@@ -171,26 +171,22 @@ impl Air {
     /// Whether the cell could have sent `ie` at this position.
     fn is_possible(&self, subframe: usize, position: usize, ie: &Ie) -> bool {
         let (layout, info) = (&self.layout, self.layout.info());
-        let fits = |ie: &DlIe, lowest: usize| {
+        let fits = |ie: &DlIe| {
             let is_served =
                 !ie.next_subframe || (info.uscch.period == 2 && subframe + 1 < layout.subframes());
             let control =
                 if ie.next_subframe { 0 } else { layout.control_end(self.frame, subframe, position + 1) };
-            let is_free =
-                |index| layout.node(index).is_some_and(|node| node.range().start >= control.max(lowest));
+            let is_free = |index| layout.node(index).is_some_and(|node| node.range().start >= control);
             is_served && ie.resource.is_none_or(is_free)
         };
         match ie {
             Ie::Dl(ie) if ie.next_subframe && layout.loan_subframe() == Some(subframe + 1) => {
                 !ie.long_tti && !ie.persistent && ie.resource.and_then(|index| layout.node(index)).is_some()
             }
-            Ie::Dl(ie) => fits(ie, 0),
-            Ie::Mimo(MimoIe { assignment, mode: MimoMode::Multiplexed }) => {
-                info.mimo != Mimo::Diversity && fits(assignment, 0)
-            }
-            Ie::Mimo(ie) => {
-                info.mimo.is_precoded() && fits(&ie.assignment, layout.data_lrus().contiguous.start)
-            }
+            Ie::Dl(ie) => fits(ie),
+            Ie::Multiplexed(ie) => info.mimo != Mimo::Diversity && fits(ie),
+            Ie::Subbands(ie) => layout.can_precode(self.frame, &(1..layout.subframes()), ie.bands, ie.mode),
+            Ie::Poll(ie) => layout.can_precode(self.frame, &(1..layout.subframes()), ie.bands, None),
             Ie::Bands(_) => layout.is_band_zone(subframe + 1),
             Ie::Ul(ie) => {
                 let tree = Tree::new(info.numerology.bandwidth.prus());

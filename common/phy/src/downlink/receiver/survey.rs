@@ -1,40 +1,30 @@
-//! What a mobile measures for the scheduler beyond one SINR: bands, rank and PMI.
+//! What a mobile measures for the scheduler beyond one SINR: bands, two streams, and beams.
+
+use std::f32::consts::SQRT_2;
 
 use dot16_dsp::Iq;
 
 use super::Receiver;
-use super::spatial::{Column, Covariance, columns};
+use super::spatial::{Covariance, columns};
 use crate::downlink::bands::BANDS;
-use crate::downlink::beam::{Beam, MOST_ANTENNAS, PMIS, midamble_antenna};
-use crate::downlink::estimator::Part;
-use crate::downlink::mapping::PRU_PAIRS;
-use crate::downlink::matrix::energy;
-use crate::downlink::scramble::{Purpose, signs};
+use crate::downlink::beam::{Beam, MOST_ANTENNAS, Spread};
+use crate::downlink::interference::{Colour, whiten};
+use crate::downlink::mapping::{PRU_PAIRS, Part};
+use crate::downlink::matrix::complex;
 use crate::downlink::smoother::PILOTS;
-use crate::numerology::PRU_TONES;
-
-/// What dedicated pilots cost a stream, as a factor on the noise.
-const PILOT_LOSS: f32 = 1.3;
-
-/// What the midamble says of the subbands. The SINRs are effective ones, for each stream.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub struct Sounding {
-    /// The entry of the codebook with the most gain.
-    pub pmi: u8,
-    /// With that beam alone.
-    pub one_beam: f32,
-    /// The entry whose two beams of rank 2 carry the most.
-    pub pair_pmi: u8,
-    /// With those two beams.
-    pub two_beams: f32,
-    /// With the first beam, and one other user's at right angles to it.
-    pub two_users: f32,
-    /// With the first beam and three other users'.
-    pub four_users: f32,
-}
 
 /// One PRU's channel from every antenna of the cell to both of the mobile's.
 type Matrix = [[Iq; MOST_ANTENNAS]; 2];
+
+/// The channel from all of a precoding cell's antennas, in units of the usual noise and interference.
+#[derive(Debug, Clone)]
+pub struct Sounding {
+    antennas: u8,
+    /// By PRU.
+    channel: Vec<Matrix>,
+    /// The PRUs of each band's subbands.
+    bands: [Vec<usize>; BANDS],
+}
 
 /// The SINR of a flat channel with the mean capacity of these.
 fn effective(sinrs: impl Iterator<Item = f32>) -> f32 {
@@ -43,9 +33,57 @@ fn effective(sinrs: impl Iterator<Item = f32>) -> f32 {
     (nats / f32::max(count, 1.0)).exp_m1()
 }
 
-/// The SINRs of two streams under an MMSE receiver.
-fn both([first, second]: [Column; 2]) -> [f32; 2] {
-    [(first, second), (second, first)].map(|(own, other)| Covariance::NOISE.with(other, 1.0).combiner(own).1)
+impl Sounding {
+    /// What [`Spread::nearest`] takes.
+    pub fn correlation(&self) -> Iq {
+        let last = usize::from(self.antennas) - 1;
+        let (mut sum, mut power) = (Iq::ZERO, 1e-20);
+        for row in self.channel.as_flattened() {
+            sum += row[..=last].windows(2).map(|pair| pair[0] * pair[1].conj()).sum::<Iq>();
+            // The ports' estimates have the least noise in them.
+            power += (row[0].norm_sqr() + row[last].norm_sqr()) / 2.0;
+        }
+        sum / (power * last as f32)
+    }
+
+    /// The effective SINR of one beam on all subbands.
+    pub fn sinr(&self, beam: &Beam) -> f32 {
+        effective(self.bands.iter().flatten().map(|&pru| self.gain(beam, pru)))
+    }
+
+    /// The entry of `codebook` with the most gain in a band, and its effective SINR there.
+    pub fn best(&self, codebook: &[Beam], band: usize) -> (u8, f32) {
+        let gains = |pmi: usize| self.bands[band].iter().map(move |&pru| self.gain(&codebook[pmi], pru));
+        let sums = (0..codebook.len()).map(|pmi| (pmi, gains(pmi).sum::<f32>()));
+        sums.max_by(|a, b| a.1.total_cmp(&b.1))
+            .map_or((0, 0.0), |(pmi, _)| (pmi as u8, effective(gains(pmi))))
+    }
+
+    /// How alike the ports' two channels are, from 1 down to about 0.3 for independent ones.
+    pub fn likeness(&self, earlier: &Self) -> f32 {
+        let (mut alike, mut all) = (0.0, 1e-20);
+        for (now, then) in self.channel.iter().zip(&earlier.channel) {
+            let ports = [0, usize::from(self.antennas) - 1];
+            let dot = |a: &Matrix, b: &Matrix| -> Iq {
+                ports
+                    .iter()
+                    .map(|&port| a[0][port].conj() * b[0][port] + a[1][port].conj() * b[1][port])
+                    .sum()
+            };
+            alike += dot(now, then).norm_sqr();
+            all += dot(now, now).re * dot(then, then).re;
+        }
+        alike / all
+    }
+
+    fn gain(&self, beam: &Beam, pru: usize) -> f32 {
+        self.channel[pru].iter().map(|row| beam.through(&row[..self.antennas.into()]).norm_sqr()).sum()
+    }
+
+    /// Every entry of the codebook for a mobile with that spread.
+    pub fn codebook(&self, spread: Spread) -> Vec<Beam> {
+        (0..Spread::pmis(self.antennas)).map(|pmi| spread.beam(self.antennas, pmi)).collect()
+    }
 }
 
 impl Receiver {
@@ -54,81 +92,55 @@ impl Receiver {
         let air = &self.air;
         let channel = air.estimator.symbol(air.layout.pilot_symbols() - 1);
         let (noise, prus) =
-            (air.data_noise(Part::Whole), air.layout.info().numerology.bandwidth.prus() / BANDS);
+            (air.data_noise(air.reuse_1()), air.layout.info().numerology.bandwidth.prus() / BANDS);
         std::array::from_fn(|band| {
             let pairs =
                 (band * prus..(band + 1) * prus).flat_map(|pru| PILOTS.map(|pair| pru * PRU_PAIRS + pair));
-            effective(pairs.map(|pair| energy(&channel.pair(pair)) / noise))
+            effective(pairs.map(|pair| air.sfbc_gain(channel, pair) / noise))
         })
     }
 
-    /// The effective SINR of each stream under open-loop spatial multiplexing.
+    /// The effective SINR of each stream under open-loop spatial multiplexing, outside the reuse-3 partitions.
     pub fn multiplexed_sinr(&self) -> f32 {
         let air = &self.air;
         let channel = air.estimator.symbol(air.layout.pilot_symbols() - 1);
-        let scale = air.data_noise(Part::Whole).sqrt().recip();
-        let pairs = (0..air.layout.info().numerology.bandwidth.prus()).map(|pru| pru * PRU_PAIRS + PILOTS[1]);
-        effective(pairs.flat_map(|pair| both(columns(channel.pair(pair).map(|part| part * scale)))))
+        let (scale, partitions) = (air.data_noise(air.reuse_1()).sqrt().recip(), air.layout.partitions());
+        effective(partitions.shared.iter().chain(&partitions.contiguous).flat_map(|&pru| {
+            let noise = Covariance::of(air.estimator.interference.colours[pru]);
+            let [first, second] = columns(channel.pair(pru * PRU_PAIRS + PILOTS[1]).map(|part| part * scale));
+            [noise.with(second).combiner(first).1, noise.with(first).combiner(second).1]
+        }))
     }
 
-    /// Measures the midamble, if the cell sends one.
+    /// Measures all of the cell's antennas, if it precodes.
     pub fn sound(&self) -> Option<Sounding> {
-        let channel = self.midamble()?;
-        let antennas = self.air.layout.info().antennas;
-        let hear = |beam: &Beam, pru: &Matrix| [beam.through(&pru[0]), beam.through(&pru[1])];
-        let power = |column: Column| column[0].norm_sqr() + column[1].norm_sqr();
-        let gains = (0..PMIS).map(|pmi| {
-            let beam = Beam::of(antennas, pmi);
-            (pmi, channel.iter().map(|pru| power(hear(&beam, pru))).sum::<f32>())
-        });
-        let (pmi, _) = gains.max_by(|a, b| a.1.total_cmp(&b.1))?;
-        // Two streams need a channel that is well conditioned rather than strong.
-        let capacities = (0..PMIS).map(|pmi| {
-            let pair = Beam::pair(antennas, pmi);
-            let volume = |pru| {
-                pair.iter().fold(Covariance::NOISE, |sum, beam| sum.with(hear(beam, pru), 1.0)).determinant()
-            };
-            (pmi, channel.iter().step_by(2).map(|pru| volume(pru).ln()).sum::<f32>())
-        });
-        let (pair_pmi, _) = capacities.max_by(|a, b| a.1.total_cmp(&b.1))?;
-        let (beam, pair) = (Beam::of(antennas, pmi), Beam::pair(antennas, pair_pmi));
-        // Beams at right angles to this one stand in for the other users'.
-        let others = beam.complement(antennas);
-        let shared = |users: usize| {
-            let share = (users as f32).recip();
-            effective(channel.iter().enumerate().map(|(index, pru)| {
-                let others = others.iter().cycle().skip(index % others.len()).take(users - 1);
-                let covariance =
-                    others.fold(Covariance::NOISE, |sum, other| sum.with(hear(other, pru), share));
-                share * covariance.combiner(hear(&beam, pru)).1
-            }))
-        };
-        Some(Sounding {
-            pmi,
-            pair_pmi,
-            one_beam: shared(1),
-            two_beams: effective(channel.iter().flat_map(|pru| both(pair.map(|beam| hear(&beam, pru))))),
-            two_users: shared(2),
-            four_users: shared(4),
-        })
-    }
-
-    /// The channel of every second CRU, in units of the noise's amplitude.
-    fn midamble(&self) -> Option<Vec<Matrix>> {
-        let (air, info) = (&self.air, self.air.layout.info());
-        let tones = air.tones(air.layout.midamble()?);
-        let signs: Vec<f32> = signs(Purpose::Midamble, info.cell_id, 0).take(tones[0].len()).collect();
-        let copies = (PRU_TONES - 2) as f32 / f32::from(info.antennas);
-        let scale = (PILOT_LOSS * air.data_noise(Part::Contiguous)).sqrt().recip() / copies;
-        let of_pru = |pru: &usize| {
-            let mut matrix = [[Iq::ZERO; MOST_ANTENNAS]; 2];
-            for tone in pru * PRU_TONES..(pru + 1) * PRU_TONES {
-                if let Some(antenna) = midamble_antenna(info.antennas, tone) {
-                    (0..2).for_each(|row| matrix[row][antenna] += tones[row][tone] * signs[tone] * scale);
-                }
+        let (air, layout) = (&self.air, &self.air.layout);
+        let (antennas, crus) = (layout.info().antennas, &layout.partitions().contiguous);
+        if !layout.info().mimo.is_precoded() || layout.info().midamble {
+            return None;
+        }
+        let (inner, last) = (air.estimator.inner_antennas(layout, &air.grids), usize::from(antennas) - 1);
+        let symbols = layout.sounding_symbols();
+        let ports =
+            air.estimator.symbol(if symbols.is_empty() { layout.pilot_symbols() } else { symbols.end } - 2);
+        let scale = air.data_noise(Part::Contiguous).sqrt().recip();
+        let of_pru = |(pru, colour): (usize, &Colour)| {
+            let (mut matrix, whitener) = ([[Iq::ZERO; MOST_ANTENNAS]; 2], colour.by_tone().whitener());
+            let outer = ([0, last], ports.pair(pru * PRU_PAIRS + PILOTS[1]).map(|part| part * SQRT_2));
+            let inner = inner.iter().enumerate().map(|(two, links)| ([2 * two + 1, 2 * two + 2], links[pru]));
+            for ([left, right], links) in inner.chain([outer]) {
+                let links = whiten(whitener, complex(links)).map(|link| link * scale);
+                [matrix[0][left], matrix[0][right], matrix[1][left], matrix[1][right]] = links;
             }
             matrix
         };
-        Some(air.layout.partitions().contiguous.iter().step_by(2).map(of_pru).collect())
+        let first_cru = layout.data_lrus().contiguous.start;
+        Some(Sounding {
+            antennas,
+            channel: air.usual.iter().enumerate().map(of_pru).collect(),
+            bands: std::array::from_fn(|band| {
+                layout.band(band).range().map(|lru| crus[lru - first_cru]).collect()
+            }),
+        })
     }
 }
