@@ -166,9 +166,13 @@ fn a_parent_lends_what_a_relay_leaves_in_every_shape_of_zone() {
         packet = "200B"
         "#;
     let scenario = valley("duration = '0.8s'\nwarmup = '0.5s'") + town;
-    for shape in
-        ["radio.dl_ul=4:4", "radio.cyclic_prefix=1/16", "relay_zone.slots=1x6", "radio.reuse=fractional"]
-    {
+    for shape in [
+        "radio.dl_ul=4:4",
+        "radio.dl_ul=6:2",
+        "radio.cyclic_prefix=1/16",
+        "relay_zone.slots=1x6",
+        "radio.reuse=fractional",
+    ] {
         let (with, without) = (run(&scenario, &[shape]), run(&scenario, &[shape, "rs.hill.enabled=false"]));
         let share = with.number("flow.ftp.goodput_mbps") / without.number("flow.ftp.goodput_mbps");
         assert!(share > 0.7, "{shape}: {share}");

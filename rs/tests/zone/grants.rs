@@ -36,11 +36,11 @@ fn narrow_slots_carry_four_small_bursts() {
 
 #[test]
 fn a_relay_without_headroom_keeps_to_what_its_power_allows() {
-    let mut bench = Setup { loss_db: 138.0, ..Setup::new(&[0.0]) }.start().connect();
+    let mut bench = Setup { loss_db: 141.0, ..Setup::new(&[0.0]) }.start().connect();
     bench.offer(0, 1);
     bench.run(150);
     let relay = bench.relay(0);
-    assert!((5..23).contains(&relay.partitions));
+    assert!((5..23).contains(&relay.partitions), "{}", relay.partitions);
     assert!((33.0..36.01).contains(&relay.tx_power_dbm.unwrap()));
     bench.drain();
 }
