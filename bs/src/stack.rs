@@ -191,7 +191,7 @@ impl Stack {
         mobiles.iter_mut().for_each(|mobile| mobile.begin_frame(frame, patience, out));
         mobiles.iter_mut().for_each(|mobile| [mobile.dl.weight, mobile.ul.weight] = weights.of(mobile.id));
         let plan = scheduler.plan(frame, mobiles, ul_harq, management.announcements(), out);
-        telemetry::record(&plan, frame, out);
+        telemetry::record(&plan, frame, mobiles, out);
         mobiles.iter().for_each(|mobile| mobile.report_backlog(out));
         out.transmit(Burst {
             frequency_hz: config.frequency_hz,

@@ -67,7 +67,7 @@ impl CellLink {
             quality: ChannelQuality::default(),
             access: Access::new(config.id.address()),
             paging: None,
-            downlink: Downlink::new(config.tracing.snapshots),
+            downlink: Downlink::new(config),
             uplink: Uplink::new(Dbm(config.power_dbm)),
             groups: Groups::new(config.id),
             sleep: Sleep::default(),

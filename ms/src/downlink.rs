@@ -1,7 +1,7 @@
 //! The mobile's own downlink bursts: from an assignment, however it was made, to a payload and an answer.
 
 use dot16_access::{ACIDS, Air, Periodic, Placement};
-use dot16_core::config::Direction;
+use dot16_core::config::{Direction, MobileConfig};
 use dot16_core::{Body, Telemetry, Trace};
 use dot16_phy::downlink::{BandIe, DlIe, Ie, MimoMode, SubbandIe};
 
@@ -30,16 +30,19 @@ pub(crate) struct Downlink {
     payloads: Vec<Vec<u8>>,
     /// Frames since the last constellation; `None` if they are not traced.
     since_snapshot: Option<u32>,
+    snapshot_frames: u32,
 }
 
 impl Downlink {
-    pub fn new(traces_snapshots: bool) -> Self {
+    pub fn new(config: &MobileConfig) -> Self {
+        let is_detailed = config.tracing.detail == Some(config.id);
         Self {
             harq: DlHarq::default(),
             persistent: std::array::from_fn(|_| Persistent::new(Direction::Down)),
             answers: Vec::new(),
             payloads: Vec::new(),
-            since_snapshot: traces_snapshots.then_some(0),
+            since_snapshot: (config.tracing.snapshots || is_detailed).then_some(0),
+            snapshot_frames: if is_detailed { 1 } else { SNAPSHOT_FRAMES },
         }
     }
 
@@ -162,17 +165,19 @@ impl Downlink {
         let decoded = reception != Reception::Failed;
         let subframe = air.timing.answer(placement.subframes.end - 1);
         self.answers.push(Answer { subframe, channel: ie.ack_channel, decoded });
-        if let Reception::Decoded(payload) = reception {
-            self.payloads.push(payload);
-            if self.since_snapshot.is_some_and(|frames| frames >= SNAPSHOT_FRAMES) {
-                self.since_snapshot = Some(0);
-                let symbols = receiver.symbols().iter().take(SNAPSHOT_POINTS);
-                let points = symbols.map(|point| [point.re, point.im]).collect();
-                out.gateway(Body::Telemetry(Telemetry::Trace(Trace::Constellation {
-                    bits_per_symbol,
-                    points,
-                })));
+        // In detail, a burst that fails is the one to look at.
+        let is_shown = match reception {
+            Reception::Decoded(payload) => {
+                self.payloads.push(payload);
+                true
             }
+            _ => !decoded && self.snapshot_frames == 1,
+        };
+        if is_shown && self.since_snapshot.is_some_and(|frames| frames >= self.snapshot_frames) {
+            self.since_snapshot = Some(0);
+            let symbols = receiver.symbols().iter().take(SNAPSHOT_POINTS);
+            let points = symbols.map(|point| [point.re, point.im]).collect();
+            out.gateway(Body::Telemetry(Telemetry::Trace(Trace::Constellation { bits_per_symbol, points })));
         }
         Ok(decoded)
     }

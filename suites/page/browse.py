@@ -20,6 +20,16 @@ DOT16 = os.environ["DOT16"]
 SCENARIO = Path(__file__).with_name("drive.toml")
 CAR = "</script><img src=x>&amp;"
 EAST = "<b>east</b>"
+CALL_AND_DOWNLOAD = """
+duration = "0.8s"
+radio = { bandwidth = "5MHz" }
+bs = [{ name = "tower" }]
+ms = [{ name = "caller", position = [300, 0] }, { name = "loader", position = [0, 300] }]
+flow = [
+    { name = "call", ms = "caller", rate = "16kbps", packet = "40B" },
+    { name = "ftp", ms = "loader", kind = "full-buffer" },
+]
+"""
 
 
 @contextmanager
@@ -152,8 +162,26 @@ def attempts_equal_the_report(browser: Browser, out: Path) -> None:
         for seconds in (0.1, 0.3, 0.5):
             set_cursor(page, seconds)
             drawn += page.locator("#harq g:has(> text:has-text('DL')) .again").count()
-        # Those of the mobile's entry may come before its status names its CID.
-        assert resent > 10 and resent - 3 <= drawn <= resent, (drawn, resent)
+        assert resent > 10 and drawn == resent, (drawn, resent)
+
+
+def detail_has_every_frame(browser: Browser, out: Path) -> None:
+    """A download beside a call whose bursts have no IEs of their own."""
+    scenario = out.with_suffix(".toml")
+    scenario.write_text(CALL_AND_DOWNLOAD)
+    for allocation in ("persistent", "group"):
+        flags = ["--quiet", "--in-process", f"--set=flow.call.allocation={allocation}", "--detail-from=0.5s"]
+        subprocess.run([DOT16, "run", scenario, "--out", out / allocation, "--detail=caller", *flags], check=True)
+        with visit(browser, (out / allocation / "report.html").as_uri()) as page:
+            set_cursor(page, 0.6)
+            # A packet every 20 ms, in the 200 ms that the chart spans.
+            assert page.locator("#harq g:has(> text:has-text('DL')) .first").count() >= 10
+    subprocess.run([DOT16, "run", scenario, "--out", out / "loader", "--detail=loader", *flags], check=True)
+    with visit(browser, (out / "loader" / "report.html").as_uri()) as page:
+        for seconds in (0.6, 0.605, 0.61):
+            set_cursor(page, seconds)
+            expect(page.locator("#frame-title")).to_contain_text(f"{seconds:.3f} s")
+            expect(page.locator("#constellations figcaption").first).to_contain_text(f"{seconds:.3f} s")
 
 
 def steered_run(browser: Browser, out: Path) -> None:
@@ -241,7 +269,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         no_names = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=[no_names])
-        for test in (finished_run, broken_run, attempts_equal_the_report, steered_run, live_run):
+        for test in (finished_run, broken_run, attempts_equal_the_report, detail_has_every_frame, steered_run, live_run):
             test(browser, Path(folder, test.__name__))
             print(f"{test.__name__}: ok")
 

@@ -50,6 +50,8 @@ pub(crate) struct Transmission {
     pub mcs: Mcs,
     pub sub_packet: SubPacket,
     pub beams: Vec<Beam>,
+    /// Its HARQ channel, and the burst's transmissions with this one; `None` without HARQ.
+    pub attempt: Option<(u8, u8)>,
     pub is_first: bool,
 }
 
@@ -66,6 +68,7 @@ pub(crate) struct Answered {
 /// A burst that is not acknowledged yet.
 pub(crate) struct DlProcess {
     burst: NewBurst,
+    acid: u8,
     transmissions: u8,
     /// Transmissions since the mobile was last told its size. At 0 the next must tell it again.
     round: u8,
@@ -148,6 +151,7 @@ impl DlProcess {
             mcs: burst.mcs,
             sub_packet: row.unwrap_or(SubPacket::first(burst.mcs)),
             beams: burst.shaping.as_ref().map(|shaping| shaping.beams.clone()).unwrap_or_default(),
+            attempt: Some((self.acid, self.transmissions + 1)),
             is_first: self.transmissions == 0,
         };
         self.awaits = Some(awaits);
@@ -185,8 +189,15 @@ impl DlHarq {
     /// Puts a burst on a free channel.
     pub fn begin(&mut self, acid: usize, ai_sn: bool, burst: NewBurst, now: FrameCount) {
         self.ai_sn[acid] = ai_sn;
-        self.processes[acid] =
-            Some(DlProcess { burst, transmissions: 0, round: 0, sent: 0, last_sent: now, awaits: None });
+        self.processes[acid] = Some(DlProcess {
+            burst,
+            acid: acid as u8,
+            transmissions: 0,
+            round: 0,
+            sent: 0,
+            last_sent: now,
+            awaits: None,
+        });
     }
 
     /// The burst on that channel, if it waits to be sent.

@@ -202,6 +202,11 @@ impl UlProcess {
         UlIe { mcs, attempt: self.round.min(LAST_ATTEMPT), ..self.ie }
     }
 
+    /// Its HARQ channel, and its transmissions so far.
+    pub fn attempt(&self) -> (u8, u8) {
+        (self.ie.acid, self.transmissions)
+    }
+
     /// What became of its last transmission.
     pub fn outcome(&self) -> Outcome {
         self.outcome.unwrap_or(Outcome::Absent)

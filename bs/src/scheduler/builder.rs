@@ -259,7 +259,13 @@ impl<'a> PlanBuilder<'a> {
             let bytes = if is_first { process.payload_bytes() } else { 0 };
             self.policies.ul.served(mobile, Service { bytes, tones: placement.ul_tones() });
         }
-        self.entries.push(Entry::UlBurst { mobile, placement, mcs: process.mcs(), is_first });
+        self.entries.push(Entry::UlBurst {
+            mobile,
+            placement,
+            mcs: process.mcs(),
+            is_first,
+            attempt: process.attempt(),
+        });
     }
 
     /// Notes why a mobile that had something waiting got nothing.

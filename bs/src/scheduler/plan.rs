@@ -54,6 +54,8 @@ pub(crate) enum Entry {
         placement: Placement,
         mcs: Mcs,
         is_first: bool,
+        /// Its HARQ channel, and its transmissions with this one.
+        attempt: (u8, u8),
     },
 }
 

@@ -8,19 +8,39 @@ use dot16_phy::numerology::SUPERFRAME;
 
 use super::plan::{Entry, FramePlan};
 use crate::frame::Frame;
+use crate::mobiles::Mobiles;
 use crate::outbox::Outbox;
 
 /// Frames between frame maps, when they are traced. It is odd, so that they show every kind of frame.
 const SNAPSHOT_PERIOD: u32 = 51;
 
-pub(crate) fn record(plan: &FramePlan, frame: Frame, out: &mut Outbox) {
+pub(crate) fn record(plan: &FramePlan, frame: Frame, mobiles: &Mobiles, out: &mut Outbox) {
     count(plan, frame, out.count());
     if out.tracing().capture {
         capture(plan, frame, out);
     }
-    if out.tracing().snapshots && frame.count.0.is_multiple_of(SNAPSHOT_PERIOD) {
+    let detail = out
+        .tracing()
+        .detail
+        .filter(|&node| node == frame.config.id || mobiles.iter().any(|it| it.id == node));
+    if let Some(node) = detail {
+        let is_wanted = |mobile| node == frame.config.id || node == mobile;
+        plan.entries.iter().filter_map(|entry| attempt(entry, is_wanted)).for_each(|trace| out.trace(trace));
+    }
+    if detail.is_some() || (out.tracing().snapshots && frame.count.0.is_multiple_of(SNAPSHOT_PERIOD)) {
         out.trace(frame_map(plan, frame));
     }
+}
+
+fn attempt(entry: &Entry, is_wanted: impl Fn(NodeId) -> bool) -> Option<Trace> {
+    let (mobile, uplink, (acid, count), mcs) = match entry {
+        Entry::DlBurst { mobile, transmission, .. } => {
+            ((*mobile)?, false, transmission.attempt?, transmission.mcs)
+        }
+        Entry::UlBurst { mobile, attempt, mcs, .. } => ((*mobile)?, true, *attempt, *mcs),
+        _ => return None,
+    };
+    is_wanted(mobile).then_some(Trace::Attempt { mobile, uplink, acid, count, mcs: mcs.index() })
 }
 
 fn count(plan: &FramePlan, frame: Frame, status: &mut CellStatus) {

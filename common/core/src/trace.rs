@@ -12,6 +12,9 @@ pub struct Tracing {
     pub capture: bool,
     /// [`Trace::FrameMap`] and [`Trace::Constellation`], a few times a second.
     pub snapshots: bool,
+    /// The node that is kept in detail: its snapshots come in every frame, with those of a mobile's cell, and each
+    /// [`Trace::Attempt`] that it has a part in.
+    pub detail: Option<NodeId>,
 }
 
 /// Something that a node sent or saw.
@@ -50,6 +53,19 @@ pub enum Trace {
         bits_per_symbol: u8,
         /// At most 256 symbols, scaled to a mean power of 1.
         points: Vec<[f32; 2]>,
+    },
+    /// A transmission of a HARQ process that a cell has planned, with or without an IE of its own.
+    Attempt {
+        /// The mobile.
+        mobile: NodeId,
+        /// Whether the mobile sends it.
+        uplink: bool,
+        /// The process.
+        acid: u8,
+        /// The burst's transmissions, this one included.
+        count: u8,
+        /// The burst's MCS.
+        mcs: u8,
     },
 }
 

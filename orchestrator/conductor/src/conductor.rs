@@ -129,7 +129,7 @@ impl Conductor {
         &self.history
     }
 
-    /// Keeps one node in full during `window`. Its cells must trace as for a capture.
+    /// Keeps one node in full during `window`. The nodes must trace it as their detail.
     pub fn keep_detail(&mut self, node: NodeId, window: Range<Sample>) {
         self.history.detail = Some(Detail { node, window, attempts: Vec::new(), spectra: Vec::new() });
     }
@@ -277,15 +277,10 @@ impl Conductor {
             )) => {
                 self.history.add_snapshot(peer, at, trace);
             }
-            Body::Telemetry(Telemetry::Trace(trace)) => {
-                if let Some(detail) = &mut self.history.detail {
-                    detail.note(peer, at, &trace, |cid| {
-                        let has_cid = |record: &Record| matches!(record.statuses.latest(), Status::Mobile(mobile) if (mobile.serving, mobile.basic_cid) == (Some(peer), Some(cid)));
-                        self.records.iter().position(has_cid).map(|place| self.plan.nodes[place].id)
-                    });
-                }
-                self.traces.push((peer, at, trace));
+            Body::Telemetry(Telemetry::Trace(trace @ Trace::Attempt { .. })) => {
+                self.history.detail.iter_mut().for_each(|detail| detail.note(at, &trace));
             }
+            Body::Telemetry(Telemetry::Trace(trace)) => self.traces.push((peer, at, trace)),
             _ => {}
         }
         self.follow_routes();

@@ -3,11 +3,10 @@
 use std::ops::Range;
 
 use dot16_core::config::Direction;
-use dot16_core::{NodeId, Signal, Trace};
+use dot16_core::{NodeId, Trace};
 use dot16_dsp::Sample;
-use dot16_phy::downlink::{BandIe, Ie, SubbandIe};
 
-/// A cell's assignments are kept up to this many.
+/// Attempts are kept up to this many.
 const MOST_ATTEMPTS: usize = 10_000;
 
 /// What is kept of the node.
@@ -23,10 +22,10 @@ pub struct Detail {
     pub spectra: Vec<Spectrum>,
 }
 
-/// A transmission of a HARQ process, as its assignment IE announced it.
+/// A transmission of a HARQ process.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Attempt {
-    /// When the IE was sent.
+    /// When its frame began.
     pub at: Sample,
     /// The mobile.
     pub mobile: NodeId,
@@ -34,12 +33,10 @@ pub struct Attempt {
     pub direction: Direction,
     /// The process.
     pub acid: u8,
-    /// Transmissions since the mobile was last told the burst's size, up to 3.
-    pub attempt: u8,
-    /// Toggles with each new burst of the process.
-    pub ai_sn: bool,
-    /// The MCS, if the IE names one.
-    pub mcs: Option<u8>,
+    /// The burst's transmissions, this one included.
+    pub count: u8,
+    /// The burst's MCS.
+    pub mcs: u8,
 }
 
 /// The power that reached a node's first antenna in one half-frame.
@@ -54,35 +51,14 @@ pub struct Spectrum {
 }
 
 impl Detail {
-    /// Notes an assignment that `cell` sent. `addressee` gives the mobile that has a basic CID there.
-    pub(crate) fn note(
-        &mut self,
-        cell: NodeId,
-        at: Sample,
-        trace: &Trace,
-        addressee: impl Fn(u16) -> Option<NodeId>,
-    ) {
-        let Trace::Signal { kind: Signal::Assignment, address, bytes } = trace else { return };
-        if !self.window.contains(&at) || self.attempts.len() == MOST_ATTEMPTS {
-            return;
+    /// Notes a [`Trace::Attempt`], if it lies in the window.
+    pub(crate) fn note(&mut self, at: Sample, trace: &Trace) {
+        if let Trace::Attempt { mobile, uplink, acid, count, mcs } = *trace
+            && self.window.contains(&at)
+            && self.attempts.len() < MOST_ATTEMPTS
+        {
+            let direction = if uplink { Direction::Up } else { Direction::Down };
+            self.attempts.push(Attempt { at, mobile, direction, acid, count, mcs });
         }
-        let Some(mobile) = addressee(*address).filter(|mobile| [cell, *mobile].contains(&self.node)) else {
-            return;
-        };
-        let (direction, acid, attempt, ai_sn, mcs) = match bytes.first_chunk().and_then(Ie::parse) {
-            Some(Ie::Ul(ie)) if ie.resource.is_some() => {
-                (Direction::Up, ie.acid, ie.attempt, ie.ai_sn, ie.mcs)
-            }
-            Some(Ie::Dl(ie)) if ie.resource.is_none() => return,
-            Some(
-                Ie::Dl(ie)
-                | Ie::Multiplexed(ie)
-                | Ie::Subbands(SubbandIe { assignment: ie, .. })
-                | Ie::Bands(BandIe { assignment: ie, .. }),
-            ) => (Direction::Down, ie.acid, ie.attempt, ie.ai_sn, ie.mcs),
-            _ => return,
-        };
-        let mcs = (attempt == 0).then_some(mcs);
-        self.attempts.push(Attempt { at, mobile, direction, acid, attempt, ai_sn, mcs });
     }
 }

@@ -20,6 +20,7 @@ const EVENT_BUDGET: usize = 6000;
 const EVENTS_PER_NODE: [usize; 2] = [24, 200];
 /// The same for snapshots, which are spread over the run.
 const SNAPSHOT_BUDGET: usize = 300;
+const LEAST_SNAPSHOT_SPACING_S: f64 = 0.242;
 const SNAPSHOTS_PER_NODE: [usize; 2] = [4, 48];
 /// The page's ground is worked out from about so many links, with so many squares along its longer side.
 const GROUND_LINKS: usize = 200_000;
@@ -32,6 +33,10 @@ pub struct History {
     kept_events: usize,
     events: BTreeMap<NodeId, VecDeque<String>>,
     kept_snapshots: usize,
+    /// A node in detail takes them in every frame. Outside the window they are kept no closer than this.
+    least_spacing: Sample,
+    /// When each node's last such snapshot was taken.
+    sampled: BTreeMap<NodeId, Sample>,
     /// For each node, how far apart its snapshots are kept, and those.
     snapshots: BTreeMap<NodeId, (Sample, Vec<(Sample, Trace)>)>,
     pub(crate) detail: Option<Detail>,
@@ -74,6 +79,8 @@ impl History {
             events: BTreeMap::new(),
             kept_snapshots: (SNAPSHOT_BUDGET / plan.nodes.len().max(1))
                 .clamp(SNAPSHOTS_PER_NODE[0], SNAPSHOTS_PER_NODE[1]),
+            least_spacing: plan.samples(LEAST_SNAPSHOT_SPACING_S),
+            sampled: BTreeMap::new(),
             snapshots: BTreeMap::new(),
             detail: None,
             ground: OnceLock::new(),
@@ -135,6 +142,12 @@ impl History {
     pub(crate) fn add_snapshot(&mut self, node: NodeId, at: Sample, trace: Trace) {
         let (spacing, kept) = self.snapshots.entry(node).or_default();
         let is_pinned = |at: &Sample| self.detail.as_ref().is_some_and(|detail| detail.window.contains(at));
+        if !is_pinned(&at) {
+            if self.sampled.get(&node).is_some_and(|last| at - last < self.least_spacing) {
+                return;
+            }
+            self.sampled.insert(node, at);
+        }
         // The latest stays only until the next, unless it lies far enough from the one before it.
         if matches!(&kept[..], [.., (before, _), (last, _)] if last - before < *spacing && !is_pinned(last)) {
             kept.pop();
@@ -161,6 +174,7 @@ mod tests {
     fn snapshots_stay_few_and_spread_over_the_run_but_for_the_detail() {
         let plan = load(&Source::find("single-cell").unwrap(), &Overrides::default()).unwrap();
         let (mut history, node) = (History::new(&plan), NodeId(1));
+        history.least_spacing = 20;
         history.detail = Some(Detail { node, window: 5000..5100, attempts: Vec::new(), spectra: Vec::new() });
         for at in (0..=100_000).step_by(10) {
             history.add_snapshot(node, at, Trace::Constellation { bits_per_symbol: 2, points: Vec::new() });

@@ -20,7 +20,7 @@ const LONGEST_S: f64 = 2.0;
 #[derive(Args)]
 #[command(next_help_heading = "The page")]
 pub struct DetailArgs {
-    /// Keep this node's received spectrum and HARQ attempts, frame by frame, for the page's time cursor
+    /// Keep this node's resource maps, constellations, spectrum and HARQ attempts, frame by frame, for the page's time cursor
     #[arg(long, value_name = "NODE")]
     detail: Option<String>,
     /// When that begins
@@ -51,6 +51,10 @@ impl Watch {
         ensure!(!window.is_empty(), "--detail-from and --detail-for leave nothing of the run to keep");
         let (node, probe) = iq.tap(plan, name, Some(Side::Heard), Antennas::One).context("--detail")?;
         Ok(Some(Self { node, window, analyser: Analyser::new(probe) }))
+    }
+
+    pub fn node(&self) -> NodeId {
+        self.node
     }
 
     pub fn begin(&self, conductor: &mut Conductor) {

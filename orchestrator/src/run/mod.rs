@@ -77,7 +77,10 @@ pub fn run(args: RunArgs) -> Result<(), Failure> {
             supervised,
             mixers: args.mixers.into(),
             taps: iq.taps.clone(),
-            ..setup::of(&plan, Tracing { capture: args.pcap || watch.is_some(), snapshots: true })
+            ..setup::of(
+                &plan,
+                Tracing { capture: args.pcap, snapshots: true, detail: watch.as_ref().map(Watch::node) },
+            )
         };
         let (endpoint, token) = match &args.channel {
             Some(endpoint) => {

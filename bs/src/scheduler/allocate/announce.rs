@@ -62,6 +62,7 @@ fn broadcast(plan: &mut PlanBuilder, mask: u16, pdus: &[u8]) -> Result<(), Short
     };
     plan.add_ie(position, mask, Ie::Dl(ie));
     let transmission = Transmission {
+        attempt: None,
         payload: pdus.to_vec().into(),
         size,
         mcs,

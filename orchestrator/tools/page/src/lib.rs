@@ -88,17 +88,9 @@ fn latencies(run: &Conductor) -> Value {
 
 fn detail(run: &Conductor, Detail { node, window, attempts, spectra }: &Detail) -> Value {
     let seconds = |at| round(run.plan().seconds(at), 5);
-    let attempts = attempts.iter().map(|it| {
-        json!([
-            seconds(it.at),
-            it.mobile,
-            it.direction as u8,
-            it.acid,
-            it.attempt,
-            u8::from(it.ai_sn),
-            it.mcs
-        ])
-    });
+    let attempts = attempts
+        .iter()
+        .map(|it| json!([seconds(it.at), it.mobile, it.direction as u8, it.acid, it.count, it.mcs]));
     let spectra = [Direction::Down, Direction::Up].map(|direction| {
         let halves = spectra.iter().filter(|spectrum| spectrum.direction == direction).map(|spectrum| {
             let dbm: Vec<_> = spectrum.dbm.iter().map(|dbm| dbm.round() as i16).collect();

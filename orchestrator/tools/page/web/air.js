@@ -55,11 +55,12 @@ function drawConstellations({ nodes, times }, chosen, time) {
   const moment = momentAt(times, time);
   const rank = node => (node === chosen ? 0 : valueAt(node.serving, moment) === chosen.id ? 1 : 2);
   const shown = nodes.filter(node => node.snapshots[0]?.points).sort((a, b) => rank(a) - rank(b)).slice(0, 3)
-    .map(node => ({ name: node.name, ...nearest(node.snapshots, time) }));
+    // A mobile reads a frame once its downlink has passed.
+    .map(node => ({ name: node.name, ...nearest(node.snapshots, time + FRAME_S / 2) }));
   const figures = shown.map(({ name, points, bits, seconds }) => html("figure", {},
     svg("svg", { viewBox: "-1.6 -1.6 3.2 3.2" },
       svg("path", { d: "M-1.6 0H1.6M0 -1.6V1.6M-1.6 -1.6H1.6V1.6H-1.6Z", fill: "none", stroke: "#d5dae2", "stroke-width": 0.02 }),
       points.map(([i, q]) => svg("circle", { cx: i, cy: -q, r: 0.028, fill: DOWN, opacity: 0.7 }))),
-    html("figcaption", {}, name, html("small", {}, `${MODULATIONS[bits] ?? `${bits} bits`}, ${fixed(seconds, 2)} s`))));
+    html("figcaption", {}, name, html("small", {}, `${MODULATIONS[bits] ?? `${bits} bits`}, ${fixed(Math.floor(seconds / FRAME_S) * FRAME_S, 3)} s`))));
   byId("constellations").replaceChildren(...(figures.length ? figures : [note("No burst has been sampled.")]));
 }

@@ -71,13 +71,8 @@ function drawHarq(data, node, time) {
   const span = HARQ_FRAMES * FRAME_S;
   const from = Math.max(data.detail.window[0], Math.min(time - span / 2, data.detail.window[1] - span));
   const processes = new Map();
-  const latest = new Map();
-  for (const [seconds, mobile, direction, acid, attempt, sequence, mcs] of data.detail.attempts) {
+  for (const [seconds, mobile, direction, acid, count, mcs] of data.detail.attempts) {
     const name = `${node.section === "ms" ? "" : clip(data.nodes[mobile - 1].name, 10)} ${direction ? "UL" : "DL"} ${acid}`;
-    // After silence an IE states the burst afresh, and only its sequence bit shows that it is not a new one.
-    const before = latest.get(name);
-    const count = Math.max(attempt + 1, before?.sequence === sequence && seconds - before.seconds < span ? before.count + 1 : 1);
-    latest.set(name, { sequence, count, seconds });
     if (seconds < from || seconds >= from + span) continue;
     if (!processes.has(name)) processes.set(name, []);
     processes.get(name).push({ seconds, count, mcs });
@@ -92,7 +87,7 @@ function drawHarq(data, node, time) {
     svg("text", { class: "faint", x: left - 5, y: 12, "text-anchor": "end" }, name),
     svg("rect", { x: left, y: 1, width: width - left, height: row - 2, fill: "#f3f5f8" }),
     processes.get(name).map(({ seconds, count, mcs }) => svg("g", { class: count > 1 ? "again" : "first" },
-      svg("title", {}, `${fixed(seconds, 3)} s: transmission ${count}${mcs == null ? "" : `, MCS ${mcs}`}`),
+      svg("title", {}, `${fixed(seconds, 3)} s: transmission ${count}, MCS ${mcs}`),
       svg("rect", { x: x(seconds), y: 1, width: Math.max(column - 1, 1), height: row - 2, fill: REGIONS[count > 1 ? "retransmission" : "data"][1] }),
       count > 1 && svg("text", { x: x(seconds) + column / 2, y: 12, "text-anchor": "middle", "font-size": 10 }, count)))));
   holder.replaceChildren(

@@ -81,7 +81,7 @@ impl<W: Write> Capture<W> {
                 Trace::Signal { kind, address, bytes } => {
                     write(packet::of_signal(cell, kind, address, frame, &bytes))?
                 }
-                Trace::FrameMap { .. } | Trace::Constellation { .. } => {}
+                Trace::FrameMap { .. } | Trace::Constellation { .. } | Trace::Attempt { .. } => {}
             }
         }
         Ok(())
