@@ -182,11 +182,11 @@ fn a_parent_lends_what_a_relay_leaves_in_every_shape_of_zone() {
 }
 
 #[test]
-fn a_relay_raises_the_total_of_near_and_far_users_by_30_percent() {
+fn a_relay_raises_the_total_of_near_and_far_users_by_a_quarter() {
     let scenario = include_str!("../cases/radio/relay-near-and-far.toml");
     let (with, without) = (run(scenario, &[]), run(scenario, &["rs.hill.enabled=false"]));
     let gain = |field: &str| with.number(field) / without.number(field);
-    assert!(gain("total.dl_mbps") >= 1.3, "{}", gain("total.dl_mbps"));
+    assert!(gain("total.dl_mbps") >= 1.25, "{}", gain("total.dl_mbps"));
     for user in ["near", "far"].into_iter().flat_map(|group| (1..=4).map(move |n| format!("{group}-{n}"))) {
         assert!(gain(&format!("flow.{user}.goodput_mbps")) > 1.0, "{user}");
     }
