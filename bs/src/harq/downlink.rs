@@ -17,6 +17,8 @@ const STALLED_FRAMES: u32 = 5;
 /// The rows of the retransmission table that step the modulation down and up. Each has one for every SPID.
 const LOWER_MODULATION: u8 = 8;
 const HIGHER_MODULATION: u8 = 12;
+/// A smaller burst may be a call's, which has no time for a retransmission that falls short.
+const LEAST_BULK_BYTES: usize = 100;
 const SPIDS: u8 = 4;
 
 /// A burst that is about to be sent for the first time.
@@ -93,9 +95,9 @@ impl DlProcess {
         self.burst.partition
     }
 
-    /// Whether it was sent as fast as the link allowed.
-    pub fn was_at_limit(&self) -> bool {
-        self.burst.at_limit == Some(true)
+    /// Whether it has failed once, as a bulk burst that was as fast as the link allowed, and so most likely narrowly.
+    pub fn has_just_failed(&self) -> bool {
+        self.round == 1 && self.burst.at_limit == Some(true) && self.burst.payload.len() >= LEAST_BULK_BYTES
     }
 
     /// Whether a cell that precodes sends it again in subbands: it lay there, or it has found no room elsewhere.

@@ -55,7 +55,7 @@ impl Partitioning {
         match self {
             Self::One | Self::Fractional => (1.0, 0.0),
             Self::Three => (3.0, 0.0),
-            Self::Soft => (2.9, 0.05),
+            Self::Soft => (2.94, 0.03),
         }
     }
 }

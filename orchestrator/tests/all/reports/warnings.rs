@@ -100,7 +100,7 @@ fn no_built_in_scenario_has_an_unused_key_even_when_it_is_resolved() {
 
 #[test]
 fn a_configure_event_meets_the_refusals_of_the_start() {
-    let scenario = |keys: &str| Source::text("test", &format!("{TOWER}air = {{ subbands = 11 }}\n{keys}"));
+    let scenario = |keys: &str| Source::text("test", &format!("{TOWER}air = {{ subbands = 5 }}\n{keys}"));
     let event = "event = [{ at = '1s', do = 'configure', node = 'tower', reuse = '3' }]";
     let scripted = load(&scenario(event), &Overrides::default()).unwrap_err();
     let keys = serde_json::json!({ "node": "tower", "reuse": "3" });

@@ -118,7 +118,8 @@ fn repeat_in_bands(
     let layout = &plan.frame().air.dl;
     let process =
         candidate.mobile().dl.harq.waiting(acid).filter(|process| process.placement().bands.is_some());
-    let Some(process) = process else { return Ok(()) };
+    // A short retransmission fits the other subframes more closely, and leaves the bands to those who peak there.
+    let Some(process) = process.filter(|process| !process.has_just_failed()) else { return Ok(()) };
     let count = tones_again(process, layout).div_ceil(one_band(layout, zone).dl_tones(layout));
     let ranking = BandRanking::new(plan, index, candidate);
     let mut bands: Vec<_> = free_bands(plan, zone).iter().collect();

@@ -17,8 +17,6 @@ use crate::scheduler::plan::{Shortage, best_fit};
 
 /// An IE's count of transmissions stops here.
 const LAST_ATTEMPT: u8 = 3;
-/// Cutting a smaller burst's retransmission short would save little beside its IE.
-const LEAST_CUT_TONES: usize = 1200;
 
 /// How a new burst is to be sent.
 pub(in crate::scheduler) struct Format<'a> {
@@ -139,15 +137,11 @@ pub(in crate::scheduler) fn transmit(
     }
 }
 
-/// The symbols that a burst's next transmission should have. One that was as fast as the link allowed has most likely
-/// just failed, and a third as many again make that up.
+/// The symbols that a burst's next transmission should have. A third as many again make up for a narrow failure.
 pub(super) fn tones_again(process: &DlProcess, layout: &Layout) -> usize {
     let tones = process.placement().dl_tones(layout);
-    match process.round() {
-        1 if process.was_at_limit() && tones >= LEAST_CUT_TONES => tones.div_ceil(3),
-        // The same LRUs will do in a subframe that has five symbols and not six.
-        _ => tones * 5 / 6,
-    }
+    // The same LRUs will do in a subframe that has five symbols and not six.
+    if process.has_just_failed() { tones.div_ceil(3) } else { tones * 5 / 6 }
 }
 
 /// Sends again the burst on that channel, in its partition and under LRU `top`, where it comes nearest to its size.
@@ -160,7 +154,7 @@ pub(super) fn retransmit(
     let frame = plan.frame();
     let (layout, process) = (&frame.air.dl, mobile.dl.harq.waiting(acid).ok_or(Shortage::HarqChannel)?);
     let (first, partition, tones) = (process.placement(), process.partition(), tones_again(process, layout));
-    let is_cut = 3 * tones < 2 * first.dl_tones(layout);
+    let is_cut = process.has_just_failed();
     let least = if is_cut || first.subbands(layout).is_some() {
         1
     } else {

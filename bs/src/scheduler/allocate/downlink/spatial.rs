@@ -7,6 +7,8 @@ use crate::link_adaptation::Basis;
 
 /// How far the codes are from capacity, as a ratio.
 const CODING_GAP: f32 = 1.55;
+/// What its more frequent retransmissions leave of a precoded burst's worth.
+const PRECODED_WORTH: f32 = 0.88;
 /// A mobile shares a band only if it keeps this SINR there.
 const LEAST_SHARED_SINR: f32 = 0.4;
 /// The mobiles, of those that are worth most alone, that are tried as partners, and of those as the first of a group.
@@ -38,7 +40,8 @@ pub(super) struct Share {
 impl Share {
     /// The bits of a symbol. Capacity ranks the choices, as the steps between MCSs would hide small differences.
     pub fn bits(&self) -> f32 {
-        (1.0 + self.sinr / CODING_GAP).log2().min(Mcs::ALL[Mcs::ALL.len() - 1].efficiency())
+        let share = if matches!(self.basis, Basis::Bands | Basis::OpenLoop) { 1.0 } else { PRECODED_WORTH };
+        share * (1.0 + self.sinr / CODING_GAP).log2().min(Mcs::ALL[Mcs::ALL.len() - 1].efficiency())
     }
 }
 
