@@ -7,8 +7,8 @@ use super::outer_loop::OuterLoop;
 
 /// Reports after which a way that has fallen out of use is trusted a step more, so that it is tried again.
 const FORGIVING_REPORTS: u32 = 8;
-/// A beam's SINR is hard to foretell and its retransmission is short, so it may fail about so many times as often.
-const PRECODED_RISK: f32 = 2.5;
+/// A band's or a beam's SINR is hard to foretell and its retransmission is short, so it may fail about so many times as often.
+const FITTED_RISK: f32 = 2.5;
 const GREATEST_TARGET: f32 = 0.5;
 
 /// The report that a burst's MCS was chosen from, if not the plain SINR.
@@ -16,10 +16,12 @@ const GREATEST_TARGET: f32 = 0.5;
 pub(crate) enum Basis {
     OwnPartition,
     ForeignPartition,
-    Bands,
+    /// The plain SINR, for SFBC in a precoding cell's subbands.
+    Subbands,
     OpenLoop,
     /// The plain SINR, for a burst that the relay zone lends room to.
     Loan,
+    Bands,
     OneBeam,
     TwoBeams,
     TwoUsers,
@@ -59,8 +61,8 @@ pub(super) struct Offsets {
 impl Offsets {
     pub fn new(target_error_rate: f32) -> Self {
         let mut outer = [OuterLoop::eager(target_error_rate); _];
-        let precoded = 1.0 - (1.0 - target_error_rate).powf(PRECODED_RISK);
-        outer[Basis::OneBeam as usize..].fill(OuterLoop::eager(precoded.min(GREATEST_TARGET)));
+        let fitted = 1.0 - (1.0 - target_error_rate).powf(FITTED_RISK);
+        outer[Basis::Bands as usize..].fill(OuterLoop::eager(fitted.min(GREATEST_TARGET)));
         Self { outer, reports: 0 }
     }
 

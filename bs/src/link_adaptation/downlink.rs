@@ -124,6 +124,12 @@ impl DlAdaptation {
             }
     }
 
+    /// The same for what is to last, which the latest report must bear out too.
+    pub fn lasting_sinr(&self, partition: Partition) -> Db {
+        let known = self.reported.get(partition as usize).copied().flatten();
+        self.sinr(partition) + known.map_or(Db(0.0), |known| (known.latest() - known.expected()).min(Db(0.0)))
+    }
+
     /// The SINR to expect of each of two streams on the common ports, if the mobile has reported on them.
     pub fn open_loop_sinr(&self, partition: Partition) -> Option<Db> {
         let gain = match partition {

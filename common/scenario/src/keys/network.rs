@@ -108,7 +108,7 @@ section! {
         ul_subchannels: Option<Vec<u8>> = list(integer(0..=191)).optional(),
         /// HARQ retransmissions after the first transmission.
         max_retransmissions: u8 = integer(0..=7).or("4"),
-        /// The share of first transmissions that link adaptation lets fail. Precoded ones may fail 2.5 times as often.
+        /// The share of first transmissions that link adaptation lets fail. Those fitted to a band or a beam may fail 2.5 times as often.
         target_error_rate: f64 = quantity(Dimension::Share, "0.1%", "50%").or("10%"),
         /// An MCS that replaces link adaptation for downlink user data.
         dl_mcs: Option<u8> = integer(0..=15).optional(),

@@ -40,7 +40,8 @@ pub(super) struct Share {
 impl Share {
     /// The bits of a symbol. Capacity ranks the choices, as the steps between MCSs would hide small differences.
     pub fn bits(&self) -> f32 {
-        let share = if matches!(self.basis, Basis::Bands | Basis::OpenLoop) { 1.0 } else { PRECODED_WORTH };
+        let share =
+            if matches!(self.basis, Basis::Subbands | Basis::OpenLoop) { 1.0 } else { PRECODED_WORTH };
         share * (1.0 + self.sinr / CODING_GAP).log2().min(Mcs::ALL[Mcs::ALL.len() - 1].efficiency())
     }
 }
@@ -112,7 +113,7 @@ impl<A: Appraiser> Chooser<'_, A> {
             Some(Share { link, mode, beams, sinr: sinr * known.trust[basis as usize], basis })
         };
         let (beams, basis) = match (mode, known.outlooks.get(self.band)) {
-            (None, _) => return share(Basis::Bands, Default::default(), known.plain),
+            (None, _) => return share(Basis::Subbands, Default::default(), known.plain),
             (Some(MimoMode::Multiplexed), _) => {
                 return share(Basis::OpenLoop, Default::default(), known.open_loop?);
             }

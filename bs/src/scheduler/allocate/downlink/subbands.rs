@@ -332,6 +332,6 @@ fn send(plan: &mut PlanBuilder, candidate: &mut Candidate, burst: &Burst) -> Res
         return repeat(plan, mobile, acid, &room, sinr);
     }
     let votes = |basis: &Basis| shares().filter(|share| share.basis == *basis).count();
-    let basis = shares().map(|share| share.basis).max_by_key(votes).unwrap_or(Basis::Bands);
+    let basis = shares().map(|share| share.basis).max_by_key(votes).unwrap_or(Basis::Subbands);
     candidate.send_shaped(plan, &room, mcs_for(sinr), Shaping { basis, beams })
 }

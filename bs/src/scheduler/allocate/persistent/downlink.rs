@@ -216,7 +216,7 @@ fn send_occurrence(
 fn find_room(plan: &PlanBuilder, mobile: &Mobile, bytes: usize) -> Result<(DlRoom, Mcs), Shortage> {
     let layout = &plan.frame().air.dl;
     let partition = best_partition(layout);
-    let limit = mcs_for(mobile.dl.adaptation.sinr(partition) - PERIODIC_MARGIN);
+    let limit = mcs_for(mobile.dl.adaptation.lasting_sinr(partition) - PERIODIC_MARGIN);
     first_fit((1..layout.subframes()).rev().map(|subframe| {
         let wanted = lrus_for(layout, bytes, limit, layout.lru_tones(subframe));
         let room = plan.dl_room(mobile, subframe..subframe + 1, partition_lrus(layout, partition), wanted)?;
