@@ -119,10 +119,10 @@ impl Layout {
         self.loan_subframe().map(|_| self.symbols()..numerology.dl_symbols(numerology.dl_subframes() - 1).end)
     }
 
-    /// The PRUs that the cell may use, rising.
+    /// The PRUs that the cell may use at its full power, rising: none of other cells' partitions.
     pub(crate) fn prus(&self) -> Vec<usize> {
-        let mut prus =
-            [&self.partitions().distributed().concat()[..], &self.partitions().contiguous].concat();
+        let Partitions { shared, own, contiguous, .. } = self.partitions();
+        let mut prus = [&shared[..], own, contiguous].concat();
         prus.sort_unstable();
         prus
     }
