@@ -44,6 +44,11 @@ impl Management {
         }
     }
 
+    /// Whether a dedicated code may come, as it can in any frame.
+    pub fn awaits_code(&self) -> bool {
+        self.target.awaits_code()
+    }
+
     /// The burst that was granted to a code was heard, and could not be read.
     pub fn note_collision(&mut self, contender: &Contender) {
         self.congestion.collide(contender.group);

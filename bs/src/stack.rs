@@ -9,10 +9,11 @@ use dot16_core::{
 };
 use dot16_dsp::{IqBlock, Sample};
 
+use crate::entry::RangingSpacing;
 use crate::frame::Frame;
 use crate::harq::uplink::{Outcome, Owner, UlHarq};
 use crate::management::Management;
-use crate::mobiles::Mobiles;
+use crate::mobiles::{Mobile, Mobiles};
 use crate::outbox::Outbox;
 use crate::phy::{DownlinkTransmitter, UplinkReceiver};
 use crate::scheduler::{Scheduler, telemetry};
@@ -28,6 +29,7 @@ pub(crate) struct Stack {
     management: Management,
     scheduler: Scheduler,
     ul_harq: UlHarq,
+    ranging: RangingSpacing,
     transmitter: DownlinkTransmitter,
     receiver: UplinkReceiver,
 }
@@ -44,6 +46,7 @@ impl Stack {
             management: Management::default(),
             scheduler: Scheduler::new(policy).ok_or_else(|| format!("there is no scheduler `{policy}`"))?,
             ul_harq: UlHarq::default(),
+            ranging: RangingSpacing::default(),
             transmitter: DownlinkTransmitter::new(&config, &air),
             receiver: UplinkReceiver::new(&air),
             config,
@@ -147,7 +150,9 @@ impl Stack {
                 mobile.dl.adaptation.report_beams(&report, config.antennas, frame.count);
             }
         }
-        for code in receiver.codes(frame) {
+        let codes = if scheduler.ul_overhead().has_ranging() { receiver.codes(frame) } else { Vec::new() };
+        self.ranging.observe(codes.len(), scheduler.ul_overhead().was_full());
+        for code in codes {
             management.take_code(&code, frame, mobiles, out);
         }
     }
@@ -182,6 +187,8 @@ impl Stack {
         self.count = count;
         self.patience.tick();
         let patience = self.patience;
+        let is_pressed = || self.mobiles.iter().any(Mobile::has_real_time_uplink);
+        self.air.profile.ranging_spacing = self.ranging.announce(count.number(), is_pressed);
         let Self { config, air, mobiles, management, scheduler, ul_harq, transmitter, receiver, .. } = self;
         let frame = Frame { config, air, count };
         for mobile in management.tick(frame, patience, mobiles, out) {
@@ -190,6 +197,8 @@ impl Stack {
         }
         mobiles.iter_mut().for_each(|mobile| mobile.begin_frame(frame, patience, out));
         mobiles.iter_mut().for_each(|mobile| [mobile.dl.weight, mobile.ul.weight] = weights.of(mobile.id));
+        let is_ranging_frame = air.is_ranging_frame(frame.number().get(), self.ranging.in_force());
+        scheduler.ul_overhead().set_ranging(is_ranging_frame || management.awaits_code());
         let plan = scheduler.plan(frame, mobiles, ul_harq, management.announcements(), out);
         telemetry::record(&plan, frame, mobiles, out);
         mobiles.iter().for_each(|mobile| mobile.report_backlog(out));

@@ -57,6 +57,7 @@ impl BroadcastWatch {
                 Message::Dcd(dcd) if dcd.bs_id == profile.cell.address() => {
                     self.dcd_age = 0;
                     profile.power_dbm = dcd.eirp_dbm;
+                    profile.ranging_spacing = dcd.ranging_spacing;
                     profile.handover.hysteresis_db = dcd.hysteresis_db;
                     profile.handover.time_to_trigger_ms = dcd.time_to_trigger_ms;
                     if std::mem::replace(&mut profile.restart_count, dcd.restart_count) != dcd.restart_count {

@@ -266,11 +266,13 @@ impl CellLink {
         self.uplink.take_level(&self.air, self.receiver.tracker().level());
         let advance = self.advance();
         self.meter.measure(&mut self.neighbours, &self.receiver, advance);
+        self.uplink.isolation().measure(|| self.neighbours.isolation());
     }
 
     /// Reads the answers to the last frame's uplink bursts.
     pub fn read_answers(&mut self, flows: &mut Flows) {
-        for mask in self.uplink.read_answers(&self.air, &self.receiver, flows) {
+        let slot = self.access.admission().map(|admission| admission.feedback_slot);
+        for mask in self.uplink.read_answers(&self.air, &self.receiver, slot, flows) {
             self.access.burst_acknowledged(mask);
         }
         self.downlink.tick();

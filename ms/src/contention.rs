@@ -18,6 +18,8 @@ const DEDICATED_FRAMES: u32 = 2;
 const LARGEST_WINDOW: u8 = 15;
 const RAMP_STEP_DB: f32 = 2.0;
 const GREATEST_RAMP: Db = Db(10.0);
+/// What a code adds in a frame in which the neighbours of a busy cell may have data on its tones.
+const LENT_RAMP: Db = Db(6.0);
 
 /// A code to send in this frame.
 #[derive(Debug, Clone, Copy)]
@@ -147,9 +149,13 @@ impl Contention {
 
     /// The code to send in `frame`, if one is due and the frame has room for it.
     pub fn due(&self, air: &Air, frame: FrameNumber, rng: &mut Rng) -> Option<DueCode> {
-        if self.wait > 0 {
+        // A cell that has dedicated a code listens for it in every frame.
+        let is_ranging_frame = air.is_ranging_frame(frame.get(), air.profile.ranging_spacing);
+        if self.wait > 0 || !is_ranging_frame && !self.is_dedicated() {
             return None;
         }
+        let ramp =
+            Db(f32::from(self.tries) * RAMP_STEP_DB) + if is_ranging_frame { Db(0.0) } else { LENT_RAMP };
         let suits = |opportunity: &Opportunity| (*opportunity != Opportunity::Entry) == self.group.is_timed();
         let opportunity = air.ul.opportunities(frame.get()).iter().copied().filter(suits).choose(rng)?;
         let code = self.dedicated.or_else(|| air.profile.shared_codes(self.group).choose(rng))?;
@@ -157,7 +163,7 @@ impl Contention {
             group: self.group,
             opportunity,
             used: CodeUse { code, opportunity: opportunity.index(), frame: frame.get() },
-            ramp: Db(f32::from(self.tries) * RAMP_STEP_DB).min(GREATEST_RAMP),
+            ramp: ramp.min(GREATEST_RAMP),
         })
     }
 

@@ -4,12 +4,14 @@ mod admission;
 mod congestion;
 mod ranging;
 mod registration;
+mod spacing;
 
 use dot16_core::{Attachment, Body, NodeId, Signalling};
 
 pub(crate) use congestion::Congestion;
 pub(crate) use ranging::Ranging;
 pub(crate) use registration::Registration;
+pub(crate) use spacing::RangingSpacing;
 
 use crate::context::Context;
 use crate::frame::Frame;

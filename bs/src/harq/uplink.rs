@@ -8,6 +8,7 @@ use dot16_fec::{BurstSize, Mcs, SoftBurst, SubPacket};
 use dot16_phy::downlink::UlIe;
 use dot16_phy::uplink::ranging::Group;
 
+use super::redundancy::Redundancy;
 use crate::link_adaptation::UlAdaptation;
 
 /// A burst that has failed so often moves, out of its fade.
@@ -50,6 +51,8 @@ pub(crate) enum Outcome {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum GrantKind {
     Dynamic,
+    /// A dynamic one for a backlog, at an MCS that counts on HARQ.
+    Bold,
     Persistent,
     /// An occurrence that only checks that a persistent allocation has ended.
     Probe,
@@ -82,6 +85,8 @@ pub(crate) struct Heard {
     pub level: Db,
     /// After combining the antennas.
     pub sinr: Db,
+    /// The same in each LRU.
+    pub by_lru: Vec<Db>,
     /// `None` unless it decoded.
     pub payload: Option<Vec<u8>>,
 }
@@ -95,7 +100,9 @@ pub(crate) struct Reception {
     pub transmissions: u8,
     /// Whether it lies where a persistent allocation does.
     pub is_persistent: bool,
-    pub lrus: usize,
+    pub lrus: Range<usize>,
+    /// Whether they are not as many as at first.
+    pub is_resized: bool,
     pub at_limit: Option<bool>,
     /// The owner's count of granted bytes, with this grant.
     pub granted: u64,
@@ -126,7 +133,12 @@ pub(crate) struct UlProcess {
     control: usize,
     placement: Placement,
     mcs: Mcs,
+    /// The LRUs of its first transmission, which give its size.
+    first_lrus: usize,
+    /// The row of the retransmission table for its next or its last transmission.
+    row: u8,
     soft: SoftBurst,
+    redundancy: Redundancy,
     at_limit: Option<bool>,
     granted: u64,
     transmissions: u8,
@@ -150,12 +162,16 @@ impl UlProcess {
             ack_index: feedback.ack_index,
             ..UlIe::default()
         };
+        let size = BurstSize::new(mcs, placement.ul_tones())?;
         Some(Self {
             owner,
             kind,
             ie,
             control: feedback.subframe,
-            soft: SoftBurst::new(BurstSize::new(mcs, placement.ul_tones())?),
+            first_lrus: placement.lrus(),
+            row: retransmission_row(0),
+            soft: SoftBurst::new(size),
+            redundancy: Redundancy::new(size, mcs.modulation()),
             placement,
             mcs,
             at_limit,
@@ -188,6 +204,16 @@ impl UlProcess {
         self.mcs
     }
 
+    /// The LRUs of its first transmission.
+    pub fn first_lrus(&self) -> usize {
+        self.first_lrus
+    }
+
+    /// What its transmissions have brought so far.
+    pub fn redundancy(&self) -> &Redundancy {
+        &self.redundancy
+    }
+
     pub fn payload_bytes(&self) -> usize {
         self.soft.size().payload_bytes()
     }
@@ -198,7 +224,7 @@ impl UlProcess {
 
     /// The IE for its next transmission.
     pub fn ie(&self) -> UlIe {
-        let mcs = if self.round == 0 { self.mcs.index() } else { retransmission_row(self.round) };
+        let mcs = if self.round == 0 { self.mcs.index() } else { self.row };
         UlIe { mcs, attempt: self.round.min(LAST_ATTEMPT), ..self.ie }
     }
 
@@ -224,11 +250,14 @@ impl UlProcess {
     /// Its next transmission goes where the last did.
     pub fn repeat_in_place(&mut self) {
         self.round += 1;
+        self.row = retransmission_row(self.round);
     }
 
-    /// Its next transmission has an IE. A mobile that missed the last one is told the burst's size again.
-    pub fn move_to(&mut self, placement: Placement, ack_index: u8, timing: &Timing) {
+    /// Its next transmission has an IE, which may name a `row` of the retransmission table. A mobile that missed the
+    /// last one is told the burst's size again, which takes as many LRUs as at first.
+    pub fn move_to(&mut self, placement: Placement, row: Option<u8>, ack_index: u8, timing: &Timing) {
         self.round = if self.outcome() == Outcome::Failed { self.round + 1 } else { 0 };
+        self.row = row.unwrap_or(retransmission_row(self.round));
         self.ie.resource = timing.ul_tree().index(placement.node);
         self.ie.ack_index = ack_index;
         self.ie.persistent = false;
@@ -289,8 +318,7 @@ impl UlHarq {
         self.processes.sort_by_key(|process| process.placement.subframes.start);
         let mut receptions = Vec::new();
         for process in self.processes.iter_mut().filter(|process| process.outcome.is_none()) {
-            let sub_packet =
-                SubPacket::from_index(process.mcs.modulation(), retransmission_row(process.round));
+            let sub_packet = SubPacket::from_index(process.mcs.modulation(), process.row);
             let sub_packet = sub_packet.unwrap_or(SubPacket::first(process.mcs));
             let reception = Reception {
                 owner: process.owner.clone(),
@@ -298,12 +326,16 @@ impl UlHarq {
                 is_first: process.transmissions == 1,
                 transmissions: process.transmissions,
                 is_persistent: process.ie.persistent,
-                lrus: process.placement.lrus(),
+                lrus: process.placement.node.range(),
+                is_resized: process.placement.lrus() != process.first_lrus,
                 at_limit: process.at_limit,
                 granted: process.granted,
                 heard: read(&process.placement, sub_packet, &mut process.soft),
             };
             process.outcome = Some(reception.outcome());
+            if let Some(heard) = reception.heard.as_ref().filter(|heard| heard.payload.is_none()) {
+                process.redundancy.add(sub_packet, process.placement.ul_tones(), &heard.by_lru);
+            }
             match reception.outcome() {
                 Outcome::Decoded => counters.acks += 1,
                 Outcome::Failed => {

@@ -8,6 +8,22 @@ pub(crate) fn mcs_for(sinr: Db) -> Mcs {
     Mcs::ALL.into_iter().rfind(|mcs| mcs.required_snr_db() <= sinr.0).unwrap_or(Mcs::ALL[0])
 }
 
+/// The bits that a tone carries at an SINR, read straight between the MCSs. Under the lowest, it falls as the SINR does.
+pub(crate) fn bits_per_tone(sinr: Db) -> f32 {
+    let above = Mcs::ALL.partition_point(|mcs| mcs.required_snr_db() <= sinr.0);
+    let [low, high] = [above.saturating_sub(1), above.min(Mcs::ALL.len() - 1)].map(|index| Mcs::ALL[index]);
+    let excess = sinr - Db(low.required_snr_db());
+    match above {
+        0 => low.efficiency() * excess.ratio(),
+        _ if low == high => low.efficiency(),
+        _ => {
+            let slope =
+                (high.efficiency() - low.efficiency()) / (high.required_snr_db() - low.required_snr_db());
+            low.efficiency() + slope * excess.0
+        }
+    }
+}
+
 /// The bytes that `tones` carry at `mcs`; 0 if they are too few for any burst.
 pub(crate) fn payload_bytes(mcs: Mcs, tones: usize) -> usize {
     BurstSize::new(mcs, tones).map_or(0, |size| size.payload_bytes())

@@ -7,9 +7,10 @@ mod forecast;
 mod mcs;
 mod outer_loop;
 mod uplink;
+mod uplink_bands;
 
 pub(crate) use detailed::{Basis, Shaping};
 pub(crate) use dot16_access::Partition;
 pub(crate) use downlink::DlAdaptation;
-pub(crate) use mcs::{mcs_carrying, mcs_for, payload_bytes};
+pub(crate) use mcs::{bits_per_tone, mcs_carrying, mcs_for, payload_bytes};
 pub(crate) use uplink::UlAdaptation;

@@ -3,7 +3,7 @@
 use dot16_access::{Detail, Periodic, Report};
 use dot16_core::config::{Allocation, Direction};
 use dot16_core::{Body, Db, Dbm, FrameCount, NodeId, Patience, RECENT_MS, Telemetry, UplinkStatus};
-use dot16_mac::{Cid, Message, RequestKind};
+use dot16_mac::{Cid, HEADER_BYTES, Message, PADDING, RequestKind};
 use dot16_phy::numerology::FRAMES_PER_SECOND;
 use dot16_phy::uplink::Ack;
 
@@ -24,6 +24,8 @@ const COMBINED_TRANSMISSIONS: u8 = 3;
 /// What was heard on a mobile's fast-feedback channels in one frame.
 pub(crate) struct Feedback {
     pub report: Option<Report>,
+    /// The report's, per tone and antenna, over the thermal noise.
+    pub level: Option<Db>,
     pub details: Vec<Detail>,
 }
 
@@ -81,6 +83,11 @@ impl Mobile {
 
     pub fn periodic(&self, direction: Direction, kind: Allocation) -> Option<Periodic> {
         self.context.connections.periodic(direction, kind)
+    }
+
+    /// Whether it has an uplink flow that goes before best effort.
+    pub fn has_real_time_uplink(&self) -> bool {
+        self.ul.requests.has_real_time()
     }
 
     /// The first of the downlink HARQ channels that its periodic flows keep.
@@ -166,6 +173,9 @@ impl Mobile {
     pub fn take_feedback(&mut self, feedback: Feedback, frame: Frame) {
         let Some(report) = feedback.report else { return };
         self.presence.report(frame.count);
+        if let Some(level) = feedback.level {
+            self.ul.adaptation.measure_report(level, frame.count);
+        }
         let partition = frame.air.reported_partition(frame.number().get());
         self.dl.adaptation.report(partition, Db(report.sinr_db));
         if partition == Partition::Shared {
@@ -193,13 +203,21 @@ impl Mobile {
         if heard.payload.is_none() && burst.transmissions > COMBINED_TRANSMISSIONS {
             self.presence.answer(false, now);
         }
-        self.ul.adaptation.measure(burst.lrus, heard.level, heard.sinr);
-        if let Some(at_limit) = burst.at_limit.filter(|_| burst.is_first) {
-            self.ul.adaptation.observe_burst(heard.payload.is_some(), at_limit);
+        self.ul.adaptation.measure(burst.lrus.clone(), heard.level, heard.sinr, &heard.by_lru, now);
+        // A burst that was meant to need combining says something only if it did not.
+        let at_limit = burst.at_limit.or(heard.payload.as_ref().map(|_| false));
+        let (link, payload) = (&mut self.ul.adaptation, burst.payload());
+        match at_limit.filter(|_| burst.is_first) {
+            Some(at_limit) if burst.kind == GrantKind::Bold => {
+                link.observe_bold_burst(payload.is_some(), at_limit)
+            }
+            Some(at_limit) => link.observe_burst(payload.is_some(), at_limit, payload.map_or(0, <[u8]>::len)),
+            None => {}
         }
     }
 
-    /// Takes in a burst: how it was heard, its PDUs, and what it says of the backlog. No request means that none is left.
+    /// Takes in a burst: how it was heard, its PDUs, and what it says of the backlog. No request, where there
+    /// was room for one, means that none is left.
     ///
     /// Returns how many PDUs it held.
     pub fn take_burst(&mut self, burst: &Reception, now: FrameCount, out: &mut Outbox) -> usize {
@@ -213,18 +231,30 @@ impl Mobile {
         self.presence.hear(now);
         self.context.last_seen = now.number();
         self.presence.set_roused(true);
-        let arrivals = self.context.connections.accept(payload);
+        let mut arrivals = self.context.connections.accept(payload);
         for request in &arrivals.requests {
-            if let RequestKind::WithPower { half_dbm } = request.kind {
-                let headroom = self.context.max_power - Dbm(f32::from(half_dbm) / 2.0);
-                self.ul.adaptation.report_headroom(burst.lrus, level, headroom);
+            match request.kind {
+                RequestKind::WithPower { half_dbm } => {
+                    let headroom = self.context.max_power - Dbm(f32::from(half_dbm) / 2.0);
+                    // The report is of the first transmission, so it says nothing of one on other LRUs.
+                    if !burst.is_resized {
+                        self.ul.adaptation.report_headroom(burst.lrus.len(), level, headroom);
+                    }
+                }
+                RequestKind::WithCinr { half_db } => {
+                    self.ul.adaptation.report_isolation(Db(f32::from(half_db) / 2.0))
+                }
+                RequestKind::Incremental | RequestKind::Aggregate => {}
             }
         }
-        self.ul.requests.report(
-            &arrivals.requests,
-            arrivals.pdus,
-            burst.owner.mobile().map(|_| burst.granted),
-        );
+        arrivals.requests.retain(|request| !matches!(request.kind, RequestKind::WithCinr { .. }));
+        let granted = burst.owner.mobile().map(|_| burst.granted);
+        let is_full = !payload.ends_with(&[PADDING; HEADER_BYTES]) && arrivals.pdus > 0;
+        if arrivals.requests.is_empty() && is_full && granted.is_some() {
+            self.ul.requests.report_only_bulk(burst.granted);
+        } else {
+            self.ul.requests.report(&arrivals.requests, arrivals.pdus, granted);
+        }
         self.deliver(FrameCount(now.0.saturating_sub(burst.transmissions.saturating_sub(1).into())), out);
         arrivals.pdus
     }

@@ -146,6 +146,11 @@ impl Requests {
         Tier::ALL.into_iter().find(|&tier| self.wanted_through(tier) > 0)
     }
 
+    /// Whether any flow's class goes before best effort.
+    pub fn has_real_time(&self) -> bool {
+        self.flows.first().is_some_and(|account| account.class.tier() != Tier::BestEffort)
+    }
+
     /// Whether the next grant goes ahead of other mobiles' data.
     pub fn is_polled(&self) -> bool {
         self.polled > 0
@@ -220,6 +225,18 @@ impl Requests {
         let due = grants.last.filter(|&(_, granted)| granted == sent).map(|(due, _)| due);
         grants.next =
             flow::next_grant_in(service, bytes).map(|wait| due.map_or(sent + (wait - 1), |due| due + wait));
+    }
+
+    /// A full burst has made no request: nothing is left but the best effort that the accounts hold.
+    ///
+    /// `granted` is the count of granted bytes as of that burst.
+    pub fn report_only_bulk(&mut self, granted: u64) {
+        if granted < self.reported_at {
+            return;
+        }
+        let urgent = self.flows.iter_mut().filter(|account| account.class.tier() != Tier::BestEffort);
+        urgent.for_each(|account| account.wanted = 0);
+        (self.management, self.flagged, self.unreported, self.is_starved) = (0, 0, 0, false);
     }
 
     /// A burst with so many PDUs has made these requests for what it left behind.

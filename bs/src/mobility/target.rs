@@ -75,6 +75,11 @@ impl HandoverTarget {
         out.mail(arrival.from, answer.about(arrival.mobile));
     }
 
+    /// Whether a dedicated code may come.
+    pub fn awaits_code(&self) -> bool {
+        self.reservations.iter().any(|kept| kept.code.is_some())
+    }
+
     /// The mobile for which a dedicated code that has just been heard is kept.
     pub fn hear_code(&mut self, code: u8, now: FrameCount) -> Option<Arrival> {
         let reservation = self.reservations.iter_mut().find(|kept| kept.code == Some(code))?;

@@ -10,12 +10,17 @@ use dot16_phy::downlink::PollIe;
 use dot16_phy::numerology::UL_SYMBOLS;
 use dot16_phy::ofdm::{Grid, Ofdm};
 use dot16_phy::uplink::ranging::{Detection, Detector, Group};
-use dot16_phy::uplink::{Ack, BurstReceiver};
+use dot16_phy::uplink::{self, Ack, BurstReceiver, LRU_DATA_TONES};
 
 use crate::frame::Frame;
 use crate::harq::downlink::AckChannel;
 use crate::harq::uplink::Heard;
 use crate::mobiles::Feedback;
+
+/// The most by which the noise on every control tile is taken to exceed the thermal noise.
+const CONTROL_NOISE_RISE: Db = Db(3.0);
+/// An LRU's SINR is the mean of tones so far apart.
+const SINR_STEP: usize = 7;
 
 /// A CDMA code, and how far off it was.
 pub(crate) struct HeardCode {
@@ -50,9 +55,7 @@ pub(crate) struct UplinkReceiver {
     bursts: BurstReceiver,
     decoder: BurstDecoder,
     detector: Detector,
-    /// A burst, and its part in a later subframe.
-    whole: Equalised,
-    part: Equalised,
+    equalised: Equalised,
 }
 
 impl UplinkReceiver {
@@ -68,8 +71,7 @@ impl UplinkReceiver {
             bursts: BurstReceiver::new(),
             decoder: BurstDecoder::new(),
             detector: Detector::new(&air.ul),
-            whole: Equalised::default(),
-            part: Equalised::default(),
+            equalised: Equalised::default(),
         }
     }
 
@@ -100,7 +102,9 @@ impl UplinkReceiver {
                     self.ofdm.demodulate(&self.heard, antenna, at, early, grid.symbol_mut(symbol));
                 }
             }
-            self.noise.push(air.ul.noise_floor(grids, subframe));
+            // The neighbours' bursts say little about the control tiles, each of which shows its own interference.
+            let most = (Dbm(air.profile.noise_dbm.into()) + CONTROL_NOISE_RISE).milliwatts();
+            self.noise.push(air.ul.noise_floor(grids, subframe).min(most));
         }
         self.heard.clear();
         true
@@ -118,36 +122,28 @@ impl UplinkReceiver {
         sub_packet: SubPacket,
         soft: &mut SoftBurst,
     ) -> Option<Heard> {
-        let share = 1.0 / placement.subframes.len() as f32;
-        let (mut is_present, mut signal, mut sinr) = (false, 0.0, 0.0);
-        self.whole.symbols.clear();
-        self.whole.snr.clear();
-        for subframe in placement.subframes.clone() {
-            let Equalised { symbols, snr } = &mut self.part;
-            let part = self.bursts.read(
-                &air.ul,
-                &self.grids[subframe],
-                subframe,
-                placement.node.range(),
-                symbols,
-                snr,
-            );
-            if subframe == placement.subframes.start {
-                std::mem::swap(&mut self.whole, &mut self.part);
-            } else {
-                self.whole.symbols.append(symbols);
-                self.whole.snr.append(snr);
-            }
-            is_present |= part.present;
-            signal += part.signal * share;
-            sinr += part.sinr * share;
-        }
+        let Equalised { symbols, snr } = &mut self.equalised;
+        let (subframes, lrus) = (placement.subframes.clone(), placement.node.range());
+        let measured = self.bursts.read_long(
+            &air.ul,
+            &self.grids[subframes.clone()],
+            subframes.start,
+            lrus,
+            symbols,
+            snr,
+        );
         // A few weak pilots can pass for silence where combining is needed most, and silence adds next to nothing.
-        soft.combine(sub_packet, &self.whole.symbols, &self.whole.snr);
+        soft.combine(sub_packet, symbols, snr);
         let payload = self.decoder.decode(soft);
-        (is_present || payload.is_some()).then(|| Heard {
-            level: level(air, signal),
-            sinr: Db::from_ratio(sinr),
+        let sinr_in = |lru: usize| {
+            let parts = snr.chunks_exact(LRU_DATA_TONES).skip(lru).step_by(placement.lrus());
+            let sum: f32 = parts.flat_map(|part| part.iter().step_by(SINR_STEP)).sum();
+            Db::from_ratio(sum / (subframes.len() * LRU_DATA_TONES.div_ceil(SINR_STEP)) as f32)
+        };
+        (measured.present || payload.is_some()).then(|| Heard {
+            level: level(air, measured.signal),
+            sinr: Db::from_ratio(measured.sinr),
+            by_lru: (0..placement.lrus()).map(sinr_in).collect(),
             payload,
         })
     }
@@ -157,12 +153,14 @@ impl UplinkReceiver {
         let (air, number) = (frame.air, frame.number().get());
         let read = |place| self.word(air, place);
         let detail = |(word, place)| match read(place) {
-            Some(bits) => Some(Detail::from_bits(air.dl.info(), word, bits)),
+            Some(heard) => Some(Detail::from_bits(air.dl.info(), word, heard.value)),
             None => Detail::missing(air.dl.info(), word),
         };
+        let report = air.feedback.channel(slot, number).and_then(read);
         Feedback {
             details: air.feedback.detail_channels(slot, number).enumerate().filter_map(detail).collect(),
-            report: air.feedback.channel(slot, number).and_then(read).map(Report::from_bits),
+            report: report.map(|heard| Report::from_bits(heard.value)),
+            level: report.map(|heard| level(air, heard.signal)),
         }
     }
 
@@ -172,12 +170,12 @@ impl UplinkReceiver {
         BeamReport::read(
             poll,
             air.dl.info().antennas,
-            places.map(|place| self.word(air, air.polled_channel(place)?)),
+            places.map(|place| Some(self.word(air, air.polled_channel(place)?)?.value)),
         )
     }
 
-    fn word(&self, air: &Air, (subframe, channel): (usize, usize)) -> Option<u8> {
-        air.ul.read_feedback(&self.grids[subframe], channel, self.noise[subframe]).map(|word| word.value)
+    fn word(&self, air: &Air, (subframe, channel): (usize, usize)) -> Option<uplink::Feedback> {
+        air.ul.read_feedback(&self.grids[subframe], channel, self.noise[subframe])
     }
 
     pub fn codes(&mut self, frame: Frame) -> Vec<HeardCode> {

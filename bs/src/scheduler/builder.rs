@@ -244,6 +244,11 @@ impl<'a> PlanBuilder<'a> {
         self.entries.push(Entry::DlBurst { mobile, placement: placement.clone(), transmission });
     }
 
+    /// Keeps bursts off some uplink LRUs.
+    pub fn keep_ul(&mut self, subframe: usize, lrus: Range<usize>) {
+        self.grid.keep_ul(subframe, lrus);
+    }
+
     /// Keeps an uplink process's LRUs and its DLACKCH index.
     pub fn reserve_ul(&mut self, process: &UlProcess, boost: Db) {
         self.grid.take_ul(process.placement());

@@ -8,6 +8,7 @@ use std::ops::Range;
 use dot16_access::{Placement, Timing};
 use dot16_core::Db;
 use dot16_phy::downlink::{Layout, Node, Tree};
+use dot16_phy::uplink;
 
 use super::plan::{Position, Shortage};
 use crate::frame::Frame;
@@ -33,11 +34,15 @@ struct DlSubframe {
 
 struct UlSubframe {
     taken: Vec<bool>,
+    /// Those that are in use, or whose tiles a burst has.
     ack_channels: Vec<bool>,
+    /// One more than the last that is in use.
+    ack_end: usize,
 }
 
 pub(super) struct ResourceGrid<'a> {
     layout: &'a Layout,
+    ul_layout: &'a uplink::Layout,
     timing: &'a Timing,
     frame: u32,
     dl: Vec<DlSubframe>,
@@ -47,7 +52,7 @@ pub(super) struct ResourceGrid<'a> {
 impl<'a> ResourceGrid<'a> {
     pub fn new(frame: Frame<'a>) -> Self {
         let (layout, timing, ack_channels) = (&frame.air.dl, &frame.air.timing, frame.air.ul.ack_channels());
-        let frame = frame.number().get();
+        let (ul_layout, frame) = (&frame.air.ul, frame.number().get());
         let dl_subframe = |subframe| DlSubframe {
             taken: (0..layout.lrus())
                 .map(|lru| lru >= layout.lrus_in(subframe) || layout.lru_power(frame, subframe, lru) == 0.0)
@@ -57,14 +62,18 @@ impl<'a> ResourceGrid<'a> {
             power: (layout.info().numerology.bandwidth.prus() - layout.first_lru(frame, subframe)) as f32,
             ack_indices: vec![None; layout.info().uscch.ack_ies.into()],
         };
-        let ul_subframe =
-            |&lrus| UlSubframe { taken: vec![false; lrus], ack_channels: vec![false; ack_channels] };
+        let ul_subframe = |subframe| UlSubframe {
+            taken: vec![false; ul_layout.lru_subchannels(subframe).len()],
+            ack_channels: vec![false; ack_channels],
+            ack_end: 0,
+        };
         Self {
             layout,
+            ul_layout,
             timing,
             frame,
             dl: (0..layout.subframes()).map(dl_subframe).collect(),
-            ul: timing.ul_lrus().iter().map(ul_subframe).collect(),
+            ul: (0..ul_layout.subframes().end).map(ul_subframe).collect(),
         }
     }
 
@@ -162,17 +171,26 @@ impl<'a> ResourceGrid<'a> {
         Ok((first / unit, first_run(channels, acks, 1).ok_or(Shortage::AckChannel)? as u8))
     }
 
-    /// The same for an uplink group whose IE is in `subframe`, from LRU 0, and with DLACKCH indices.
+    /// The same for an uplink group whose IE is in `subframe`, from LRU `from` of `spanned`, and with DLACKCH indices.
     pub fn ul_run(
         &self,
         subframe: usize,
+        spanned: Range<usize>,
+        from: usize,
         count: usize,
         unit: usize,
         acks: usize,
     ) -> Result<(usize, u8), Shortage> {
         let indices: Vec<_> = self.dl[subframe].ack_indices.iter().map(Option::is_some).collect();
-        let first =
-            first_run(&self.ul[self.timing.answer(subframe)].taken, count, unit).ok_or(Shortage::Lrus)?;
+        let lrus = self.timing.ul_lrus()[spanned.clone()].iter().copied().min().unwrap_or(0);
+        let taken: Vec<_> = self
+            .ul_free(spanned)
+            .into_iter()
+            .take(lrus)
+            .enumerate()
+            .map(|(lru, is_free)| !is_free || lru < from)
+            .collect();
+        let first = first_run(&taken, count, unit).ok_or(Shortage::Lrus)?;
         Ok((first / unit, first_run(&indices, acks, 1).ok_or(Shortage::AckChannel)? as u8))
     }
 
@@ -267,14 +285,11 @@ impl<'a> ResourceGrid<'a> {
         tones
     }
 
-    /// The smallest free uplink node of at least `wanted` LRUs from LRU `from` up, or else the largest.
-    pub fn fit_ul(&self, subframes: Range<usize>, from: usize, wanted: usize) -> Result<Placement, Shortage> {
-        let spanned = &self.ul[subframes.clone()];
+    /// For each uplink LRU, whether it is free in all of `subframes`.
+    pub fn ul_free(&self, subframes: Range<usize>) -> Vec<bool> {
+        let spanned = &self.ul[subframes];
         let lrus = spanned.iter().map(|state| state.taken.len()).min().unwrap_or(0);
-        let runs = free_runs(from..lrus, |lru| spanned.iter().all(|state| !state.taken[lru]));
-        let node =
-            best_node(self.timing.ul_tree(), runs.into_iter(), wanted, usize::MAX).ok_or(Shortage::Lrus)?;
-        Ok(Placement::new(subframes, node))
+        (0..lrus).map(|lru| spanned.iter().all(|state| !state.taken[lru])).collect()
     }
 
     pub fn ul_is_free(&self, placement: &Placement) -> bool {
@@ -284,9 +299,25 @@ impl<'a> ResourceGrid<'a> {
     }
 
     pub fn take_ul(&mut self, placement: &Placement) {
+        let lrus = placement.node.range();
         for state in &mut self.ul[placement.subframes.clone()] {
-            state.taken[placement.node.range()].fill(true);
+            state.taken[lrus.clone()].fill(true);
+            for (channel, taken) in state.ack_channels.iter_mut().enumerate() {
+                let tiles = self.ul_layout.ack_lrus(channel);
+                *taken |= tiles.start.max(lrus.start) < tiles.end.min(lrus.end);
+            }
         }
+    }
+
+    /// Keeps bursts off some uplink LRUs.
+    pub fn keep_ul(&mut self, subframe: usize, lrus: Range<usize>) {
+        self.ul[subframe].taken[lrus].fill(true);
+    }
+
+    /// The ACK channels of an uplink subframe that are in use, and one more if none was left.
+    pub fn ack_channels_needed(&self, subframe: usize) -> usize {
+        let UlSubframe { ack_channels, ack_end, .. } = &self.ul[subframe];
+        (ack_end + usize::from(ack_channels.get(*ack_end) == Some(&true))).min(ack_channels.len())
     }
 
     /// A free uplink ACK channel for a downlink burst that ends in `subframe`.
@@ -322,7 +353,10 @@ impl<'a> ResourceGrid<'a> {
     }
 
     pub fn take_ack_channel(&mut self, subframe: usize, channel: u8) {
-        self.ul[self.timing.answer(subframe)].ack_channels[usize::from(channel)] = true;
+        let (state, channel) = (&mut self.ul[self.timing.answer(subframe)], usize::from(channel));
+        state.ack_channels[channel] = true;
+        state.ack_end = state.ack_end.max(channel + 1);
+        state.taken[self.ul_layout.ack_lrus(channel)].fill(true);
     }
 
     /// A free DLACKCH index: beside one of similar power if possible, or else with its tones to itself.
@@ -334,6 +368,10 @@ impl<'a> ResourceGrid<'a> {
         free.min_by(|&a, &b| mismatch(a).total_cmp(&mismatch(b)))
             .map(|index| index as u8)
             .ok_or(Shortage::AckChannel)
+    }
+
+    pub fn free_ack_indices(&self, subframe: usize) -> usize {
+        self.dl[subframe].ack_indices.iter().filter(|boost| boost.is_none()).count()
     }
 
     pub fn ack_index_is_free(&self, subframe: usize, index: u8) -> bool {

@@ -6,6 +6,7 @@
 mod allocate;
 mod builder;
 mod grid;
+mod overhead;
 pub(crate) mod partitions;
 pub(crate) mod plan;
 pub(crate) mod telemetry;
@@ -24,6 +25,7 @@ use crate::mobiles::{Mobile, Mobiles};
 use crate::outbox::Outbox;
 use allocate::{GroupAllocator, PersistentDownlink, PersistentUplink};
 use builder::{PlanBuilder, Policies};
+use overhead::UplinkOverhead;
 use plan::FramePlan;
 
 pub(crate) struct Scheduler {
@@ -31,6 +33,7 @@ pub(crate) struct Scheduler {
     persistent_dl: PersistentDownlink,
     persistent_ul: PersistentUplink,
     groups: GroupAllocator,
+    ul_overhead: UplinkOverhead,
     holds_uplink: bool,
     /// Whether the relay zone lends each LRU in the next frame.
     lent: Vec<bool>,
@@ -44,6 +47,7 @@ impl Scheduler {
             persistent_dl: PersistentDownlink::default(),
             persistent_ul: PersistentUplink::default(),
             groups: GroupAllocator::default(),
+            ul_overhead: UplinkOverhead::default(),
             holds_uplink: false,
             lent: Vec::new(),
         })
@@ -66,6 +70,11 @@ impl Scheduler {
         self.lent = lrus;
     }
 
+    /// What the uplink keeps for ranging and control.
+    pub fn ul_overhead(&mut self) -> &mut UplinkOverhead {
+        &mut self.ul_overhead
+    }
+
     pub fn plan(
         &mut self,
         frame: Frame,
@@ -77,12 +86,19 @@ impl Scheduler {
         let mut builder = PlanBuilder::new(frame, &mut self.policies);
         let plan = &mut builder;
         plan.lend(std::mem::take(&mut self.lent));
+        self.ul_overhead.keep(plan, mobiles);
         let mut occurrences = Vec::new();
         for mobile in mobiles.iter_mut() {
             self.persistent_dl.keep(plan, mobile, out);
             occurrences.extend(self.persistent_ul.keep(plan, mobile, ul_harq));
         }
-        allocate::answer_uplink(plan, ul_harq, mobiles, &mut out.count().ul_harq);
+        allocate::answer_uplink(
+            plan,
+            ul_harq,
+            mobiles,
+            self.ul_overhead.was_full(),
+            &mut out.count().ul_harq,
+        );
         occurrences.into_iter().for_each(|process| ul_harq.push(process));
         allocate::announce(plan, announcements, ul_harq, allocate::early_request_grants(frame));
         for mobile in mobiles.iter_mut().filter(|mobile| mobile.presence.is_reachable(frame.number())) {
@@ -91,9 +107,10 @@ impl Scheduler {
         }
         self.groups.serve(plan, mobiles, ul_harq, out);
         let last = if self.holds_uplink { Tier::RealTime } else { Tier::BestEffort };
-        allocate::grant_uplink(plan, mobiles, ul_harq, &self.persistent_ul, last);
+        let is_full = allocate::grant_uplink(plan, mobiles, ul_harq, &self.persistent_ul, last);
         allocate::announce(plan, announcements, ul_harq, usize::MAX);
         allocate::fill_downlink(plan, mobiles, &self.persistent_dl);
+        self.ul_overhead.observe(plan, is_full);
         builder.finish()
     }
 

@@ -88,7 +88,7 @@ impl Bench {
         let mut mobile =
             Mobile::new(id, context, slot, UlAdaptation::new(Db(60.0), PRU_TONES, 2, 0.1), frame);
         mobile.take_feedback(
-            Feedback { report: Some(Report { sinr_db, request: false }), details: Vec::new() },
+            Feedback { report: Some(Report { sinr_db, request: false }), level: None, details: Vec::new() },
             frame,
         );
         self.mobiles.insert(mobile);
@@ -127,7 +127,8 @@ impl Bench {
             scheduler.take_acks(mobile, frame, |_| answer, out);
             mobile.dl.adaptation = adaptation;
         }
-        let decoded = || Some(Heard { level: Db(0.0), sinr: Db(0.0), payload: Some(Vec::new()) });
+        let decoded =
+            || Some(Heard { level: Db(0.0), sinr: Db(0.0), by_lru: Vec::new(), payload: Some(Vec::new()) });
         ul_harq.receive(&mut out.count().ul_harq, |_, _, _| decoded());
         plan
     }

@@ -8,7 +8,7 @@ use dot16_phy::downlink::{self, Partitioning, RelayZone, SUBBAND_PRUS, SystemInf
 use dot16_phy::numerology::{Bandwidth, SUBCARRIER_SPACING_HZ};
 use dot16_phy::uplink::{self, LayoutError, UplinkConfig};
 
-use crate::{Detail, FeedbackPlan, Partition, Profile, Timing, selects_bands};
+use crate::{Detail, FeedbackPlan, Partition, Profile, Timing, WIDEST_RANGING_SPACING, selects_bands};
 
 const THERMAL_DBM_PER_HZ: f32 = -174.0;
 /// ACK and feedback channels in each uplink subframe, and the most mobiles that they suit.
@@ -83,6 +83,16 @@ impl Air {
         is_spare.then(|| (subframes.start + past % (subframes.len() - 1), channels + depth))
     }
 
+    /// Whether `frame` has ranging opportunities, when they come with that spacing.
+    pub fn is_ranging_frame(&self, frame: u32, spacing: u8) -> bool {
+        (frame / self.ul.ranging_cycle()).is_multiple_of(1 << spacing.min(WIDEST_RANGING_SPACING))
+    }
+
+    /// The downlink subframe and the DLPCCH index that answer the reports of `slot`, a frame later.
+    pub fn report_command(&self, slot: u16) -> Option<(usize, u8)> {
+        self.timing.spare_power_command((u32::from(slot) / self.feedback.period) as usize)
+    }
+
     /// How many mobiles its feedback channels serve.
     pub fn feedback_slots(&self) -> u16 {
         (0..Cid::MAX_BASIC)
@@ -128,7 +138,7 @@ fn system_info(config: &CellConfig, change_count: u8) -> SystemInfo {
         Bandwidth::Mhz5 if config.capacity > CROWD => Bandwidth::Mhz10,
         bandwidth => bandwidth,
     };
-    let uscch = UscchConfig::for_load(sized_for, load.into());
+    let uscch = with_answers(UscchConfig::for_load(sized_for, load.into()), config);
     SystemInfo {
         antennas: config.antennas,
         mimo: config.air.mimo,
@@ -153,6 +163,21 @@ fn system_info(config: &CellConfig, change_count: u8) -> SystemInfo {
         change_count,
         ..SystemInfo::new(config.numerology, config.cell_id)
     }
+}
+
+/// Suits the DLACKCH and the DLPCCH to the cell.
+fn with_answers(mut uscch: UscchConfig, config: &CellConfig) -> UscchConfig {
+    // A cell that is planned for weak links repeats its answers twice as often.
+    if config.air.dlach_quarter_rate || config.air.long_range {
+        uscch.ack_repetition *= 2;
+        uscch.pc_repetition *= 2;
+    }
+    // Where every USCCH answers bursts, the commands that answer reports need indices of their own.
+    let numerology = config.numerology;
+    if config.air.uscch_period > 1 || numerology.dl_subframes() <= numerology.ul_subframes() {
+        uscch.pc_ies = (2 * uscch.pc_ies).min(UscchConfig::PC_IES[3]);
+    }
+    uscch
 }
 
 /// A cell that precodes can do so only in subbands, so by default it keeps just enough DRUs for its USCCH, or
@@ -227,6 +252,7 @@ fn profile(
         group_sets: Default::default(),
         group_phases: config.capacity.div_ceil(GROUPED_IN_A_FRAME).next_power_of_two().min(4) as u8,
         codes: Profile::code_groups(),
+        ranging_spacing: 0,
         ranging_backoff: Backoff { start: 1, end: 7 },
         request_backoff: Backoff { start: 1, end: 5 },
     }

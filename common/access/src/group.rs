@@ -1,5 +1,7 @@
 //! Group resource allocation: the sets that the DCD and UCD offer, and where a GRA IE puts each user's burst.
 
+use std::ops::Range;
+
 use dot16_core::NodeId;
 use dot16_fec::{BurstSize, Mcs};
 use dot16_phy::downlink::{Codebook, GroupIe, Node};
@@ -38,14 +40,23 @@ impl Air {
         &self.profile.group_sets[usize::from(uplink)]
     }
 
-    /// Data tones in an LRU of the bursts that a GRA IE in `subframe` assigns.
-    pub fn group_lru_tones(&self, uplink: bool, subframe: usize) -> usize {
-        if uplink { LRU_DATA_TONES } else { self.dl.lru_tones(subframe) }
+    /// The subframes of the bursts that a GRA IE in `subframe` assigns. Only the uplink's can be long.
+    pub fn group_subframes(&self, subframe: usize, ie: &GroupIe) -> Range<usize> {
+        let first = if ie.uplink { self.timing.answer(subframe) } else { subframe };
+        first..if ie.uplink && ie.long_tti { self.ul.subframes().end } else { first + 1 }
+    }
+
+    /// Data tones in an LRU of those bursts.
+    pub fn group_lru_tones(&self, subframe: usize, ie: &GroupIe) -> usize {
+        match ie.uplink {
+            true => LRU_DATA_TONES * self.group_subframes(subframe, ie).len(),
+            false => self.dl.lru_tones(subframe),
+        }
     }
 
     /// The codebook of a GRA IE in `subframe`, if the cell has the sets that it names.
     pub fn codebook(&self, subframe: usize, ie: &GroupIe) -> Option<Codebook> {
-        let (sets, lru_tones) = (self.group_sets(ie.uplink), self.group_lru_tones(ie.uplink, subframe));
+        let (sets, lru_tones) = (self.group_sets(ie.uplink), self.group_lru_tones(subframe, ie));
         let mcs: Vec<u8> = sets.mcs.get(usize::from(ie.mcs_set))?.clone().collect();
         let sizes = sets.sizes.get(usize::from(ie.size_range))?;
         let bytes = usize::from(*sizes.start())..=usize::from(*sizes.end());
@@ -66,8 +77,9 @@ impl Air {
         ie: &GroupIe,
         codebook: &Codebook,
     ) -> Option<Vec<GroupBurst>> {
-        let subframe = if ie.uplink { self.timing.answer(subframe) } else { subframe };
-        let lrus = if ie.uplink { self.timing.ul_lrus()[subframe] } else { self.dl.lrus() };
+        let subframes = self.group_subframes(subframe, ie);
+        let lrus =
+            if ie.uplink { *self.timing.ul_lrus()[subframes.clone()].iter().min()? } else { self.dl.lrus() };
         let mut end = usize::from(ie.offset) * self.group_offset_unit();
         let active =
             ie.users.iter().enumerate().filter_map(|(place, codeword)| Some((place as u8, (*codeword)?)));
@@ -76,7 +88,7 @@ impl Air {
             end += usize::from(count);
             let above = lrus.checked_sub(end)?;
             let first = if ie.uplink { end - usize::from(count) } else { above } as u16;
-            let placement = Placement::new(subframe..subframe + 1, Node { first, count });
+            let placement = Placement::new(subframes.clone(), Node { first, count });
             Some(GroupBurst { place, mcs: Mcs::new(mcs)?, placement, ack })
         });
         bursts.collect()
@@ -99,7 +111,7 @@ pub struct Codebooks(Vec<((bool, u8, u8, usize), Codebook)>);
 impl Codebooks {
     /// As [`Air::codebook`], always for the same `air`.
     pub fn get(&mut self, air: &Air, subframe: usize, ie: &GroupIe) -> Option<&Codebook> {
-        let key = (ie.uplink, ie.mcs_set, ie.size_range, air.group_lru_tones(ie.uplink, subframe));
+        let key = (ie.uplink, ie.mcs_set, ie.size_range, air.group_lru_tones(subframe, ie));
         let index = match self.0.iter().position(|(known, _)| *known == key) {
             Some(index) => index,
             None => {

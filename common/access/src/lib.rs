@@ -30,5 +30,5 @@ pub use periodic::{ACIDS, Periodic};
 pub use placement::{Placement, Timing, retransmission_row};
 pub use profile::{
     DCD_FRAME, DESCRIPTOR_PERIOD, HANDOVER_QUEUE_FRAMES, LOCATION_UPDATE_CYCLES, PAGING_CYCLE, Profile,
-    UCD_FRAME, is_paging_frame, paging_offset,
+    UCD_FRAME, WIDEST_RANGING_SPACING, is_paging_frame, paging_offset,
 };

@@ -113,23 +113,39 @@ impl Placement {
 pub struct Timing {
     /// For each downlink subframe.
     answers: Vec<usize>,
-    /// Data LRUs in each uplink subframe.
+    /// The LRUs of each uplink subframe that are for data in every frame, and all that a grant can name.
     ul_lrus: Vec<usize>,
+    named_lrus: Vec<usize>,
+    /// The subframes and indices of the DLPCCH that answer no burst.
+    spare_commands: Vec<(usize, u8)>,
     ul_tree: Tree,
     period: usize,
 }
 
 impl Timing {
     pub(crate) fn new(dl: &Layout, ul: &uplink::Layout) -> Self {
-        Self {
+        let mut timing = Self {
             answers: (0..dl.subframes()).map(|subframe| ul.subframe_for(subframe)).collect(),
             ul_lrus: (0..ul.subframes().end).map(|subframe| ul.data_subchannels(subframe).len()).collect(),
+            named_lrus: (0..ul.subframes().end).map(|subframe| ul.lru_subchannels(subframe).len()).collect(),
+            spare_commands: Vec::new(),
             ul_tree: Tree::new(ul.numerology().bandwidth.prus()),
             period: dl.info().uscch.period.into(),
+        };
+        let uscch = dl.info().uscch;
+        for control in (0..dl.subframes()).step_by(timing.period).rev() {
+            let mut answering = ul.subframes().filter_map(|subframe| timing.ul_control(subframe));
+            let first = if answering.any(|(it, _)| it == control) { uscch.ack_ies } else { 0 };
+            timing.spare_commands.extend((first..uscch.pc_ies).map(|index| (control, index)));
         }
+        timing
     }
 
-    /// Data LRUs in each uplink subframe.
+    pub(crate) fn spare_power_command(&self, number: usize) -> Option<(usize, u8)> {
+        self.spare_commands.get(number).copied()
+    }
+
+    /// The LRUs of each uplink subframe that are for data in every frame.
     pub fn ul_lrus(&self) -> &[usize] {
         &self.ul_lrus
     }
@@ -170,7 +186,7 @@ impl Timing {
         let first = self.ul_subframe(subframe, ie);
         let subframes = first..if ie.long_tti { self.ul_lrus.len() } else { first + 1 };
         let node = self.ul_tree.node(ie.resource?)?;
-        let lrus = *self.ul_lrus.get(subframes.clone())?.iter().min()?;
+        let lrus = *self.named_lrus.get(subframes.clone())?.iter().min()?;
         (node.range().end <= lrus).then_some(Placement::new(subframes, node))
     }
 }

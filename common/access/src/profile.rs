@@ -24,6 +24,8 @@ pub const DESCRIPTOR_PERIOD: u32 = 8;
 pub const UCD_FRAME: u32 = 1;
 /// The DCD's.
 pub const DCD_FRAME: u32 = 2;
+/// The most doublings of the time between ranging opportunities.
+pub const WIDEST_RANGING_SPACING: u8 = 3;
 /// The handover codes that any mobile may use. The cell dedicates the rest.
 const SHARED_HANDOVER_CODES: u8 = 4;
 const INITIATORS: [Initiator; 3] = [Initiator::Mobile, Initiator::BaseStation, Initiator::Script];
@@ -69,6 +71,8 @@ pub struct Profile {
     pub group_phases: u8,
     /// How its CDMA codes are shared out.
     pub codes: CodeGroups,
+    /// The time between ranging opportunities, in doublings of the least.
+    pub ranging_spacing: u8,
     /// For ranging codes.
     pub ranging_backoff: Backoff,
     /// For bandwidth request codes.
@@ -153,6 +157,7 @@ impl Profile {
             paging_group: 0,
             restart_count: self.restart_count,
             backhaul_frames: self.backhaul_frames,
+            ranging_spacing: self.ranging_spacing,
             profile: [vec![initiator.unwrap_or(0) as u8, self.group_phases], self.group_sets[0].to_bytes()]
                 .concat(),
         }
@@ -189,6 +194,7 @@ impl Profile {
             group_sets: [GroupSets::from_bytes(dl_sets)?, GroupSets::from_bytes(ul_sets)?],
             group_phases,
             codes: ucd.codes,
+            ranging_spacing: dcd.ranging_spacing,
             ranging_backoff: ucd.ranging_backoff,
             request_backoff: ucd.request_backoff,
         })

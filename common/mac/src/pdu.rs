@@ -31,6 +31,9 @@ const HAS_CRC: u8 = 0x40;
 const INCREMENTAL: u32 = 0;
 const AGGREGATE: u32 = 1;
 const WITH_POWER: u32 = 3;
+const WITH_CINR: u32 = 4;
+/// A CINR is sent in 7 bits, as half decibels above this.
+const LEAST_CINR_HALF_DB: i8 = -32;
 const REQUEST_BITS: u32 = 19;
 const MAX_REQUEST: u32 = (1 << REQUEST_BITS) - 1;
 
@@ -48,7 +51,7 @@ pub enum Item<'a> {
 pub struct BandwidthRequest {
     /// The connection that needs the bandwidth.
     pub cid: Cid,
-    /// How much, with MAC overheads. It saturates at 524,287, or at 2,047 beside a power report.
+    /// How much, with MAC overheads. It saturates at 524,287, or at 2,047 beside a report.
     pub bytes: u32,
     /// How to read `bytes`.
     pub kind: RequestKind,
@@ -66,6 +69,11 @@ pub enum RequestKind {
         /// Twice the power in dBm.
         half_dbm: i8,
     },
+    /// It adds to them, and reports how far the cell's preamble stands above its neighbours'.
+    WithCinr {
+        /// Twice the ratio in dB, from -32 to 95.
+        half_db: i8,
+    },
 }
 
 impl BandwidthRequest {
@@ -76,6 +84,10 @@ impl BandwidthRequest {
             RequestKind::Aggregate => (AGGREGATE, self.bytes.min(MAX_REQUEST)),
             RequestKind::WithPower { half_dbm } => {
                 (WITH_POWER, self.bytes.min(MAX_REQUEST >> 8) << 8 | u32::from(power_code(half_dbm)))
+            }
+            RequestKind::WithCinr { half_db } => {
+                let code = half_db.saturating_sub(LEAST_CINR_HALF_DB).max(0) as u32;
+                (WITH_CINR, self.bytes.min(MAX_REQUEST >> 8) << 8 | code << 1)
             }
         };
         let [_, first, second, third] = (kind << REQUEST_BITS | value).to_be_bytes();
@@ -89,6 +101,9 @@ impl BandwidthRequest {
             INCREMENTAL => (RequestKind::Incremental, value),
             AGGREGATE => (RequestKind::Aggregate, value),
             WITH_POWER => (RequestKind::WithPower { half_dbm: power_from_code(third) }, value >> 8),
+            WITH_CINR => {
+                (RequestKind::WithCinr { half_db: (third >> 1) as i8 + LEAST_CINR_HALF_DB }, value >> 8)
+            }
             _ => return Err(Error::Unsupported("signalling header's type")),
         };
         Ok(Self { cid, bytes, kind })

@@ -30,6 +30,9 @@ const URGENT_WAIT_FRAMES: u32 = 4;
 const URGENT_RETRY_FRAMES: u32 = 3;
 /// The most request headers in a burst.
 const MOST_REQUESTS: usize = 3;
+/// A burst leaves out its request while the cell's account of the backlog would fill so many more, for up to so many frames.
+const COVERED_BURSTS: usize = 4;
+const UNTOLD_FRAMES: u32 = 32;
 
 pub(crate) struct BandwidthRequests {
     contention: Contention,
@@ -40,6 +43,8 @@ pub(crate) struct BandwidthRequests {
     has_persistent_grants: bool,
     /// Frames for which the cell knows of its best-effort backlog.
     known_for: u32,
+    /// What is left of the best-effort backlog that it last told of.
+    told_bytes: usize,
 }
 
 impl BandwidthRequests {
@@ -50,6 +55,7 @@ impl BandwidthRequests {
             covered_for: 0,
             has_persistent_grants: false,
             known_for: 0,
+            told_bytes: 0,
         }
     }
 
@@ -148,6 +154,9 @@ impl BandwidthRequests {
         let is_safe = !is_anonymous || connections.is_recoverable();
         let waiting = in_order(connections);
         let reports = self.reports_power(connections.backlog(), room);
+        if !is_anonymous && !reports && self.is_request_spared(&waiting, room) {
+            return self.fill_without_request(connections, room);
+        }
         // A power report has room for a small request.
         let report_has_room = waiting.last().is_none_or(|last| last.bytes <= REPORT_REQUEST_BYTES);
         let is_enough = |&headers: &usize| {
@@ -180,6 +189,7 @@ impl BandwidthRequests {
         } else {
             KNOWN_FRAMES
         };
+        self.told_bytes = left.last().filter(|_| tells_bulk && !is_anonymous).map_or(0, |bulk| bulk.bytes);
         let blank = BandwidthRequest { cid: basic, bytes: 0, kind: RequestKind::Aggregate };
         if requests.len() < headers && (reports || requests.is_empty() && is_anonymous) {
             requests.push(blank);
@@ -196,15 +206,39 @@ impl BandwidthRequests {
         (payload, receipts)
     }
 
+    /// Whether only best effort will be left, of which the cell knows enough.
+    fn is_request_spared(&self, waiting: &[Waiting], room: usize) -> bool {
+        left_behind(waiting, room) == 1
+            && waiting.last().is_some_and(|last| last.tier == Tier::BestEffort)
+            && self.told_bytes > COVERED_BURSTS * room
+            && self.known_for + UNTOLD_FRAMES > KNOWN_FRAMES
+    }
+
+    /// The cell takes a burst with neither a request nor the room for one to say that its account still holds.
+    fn fill_without_request(&mut self, connections: &mut Connections, room: usize) -> (Vec<u8>, Receipts) {
+        let (mut payload, mut pdus) = (Vec::new(), Vec::new());
+        let receipts = connections.fill(room, &mut pdus, None);
+        self.told_bytes -= room;
+        let spare_headers = ((room - pdus.len()) / HEADER_BYTES).min(MOST_REQUESTS);
+        requests_for(&in_order(connections), spare_headers)
+            .iter()
+            .for_each(|request| request.write(&mut payload));
+        payload.append(&mut pdus);
+        (payload, receipts)
+    }
+
     fn reports_power(&self, backlog: usize, room: usize) -> bool {
         let overflows = backlog > room;
+        // A report shares the header of a small request, if the burst has to have one.
+        let shares_header =
+            overflows && backlog <= REPORT_REQUEST_BYTES && self.told_bytes <= COVERED_BURSTS * room;
         match self.since_power_report.unwrap_or(u32::MAX) {
             ..POWER_REPORT_FRAMES => false,
-            _ if backlog + HEADER_BYTES <= room || (overflows && backlog <= REPORT_REQUEST_BYTES) => true,
+            _ if backlog + HEADER_BYTES <= room || shares_header => true,
             // It is not worth splitting a packet for, unless the cell knows nothing recent.
             frames => {
                 frames >= if overflows { OVERDUE_REPORT_FRAMES } else { STALE_REPORT_FRAMES }
-                    && room >= ROOMY_BYTES
+                    && (room >= ROOMY_BYTES || overflows && backlog <= REPORT_REQUEST_BYTES)
             }
         }
     }

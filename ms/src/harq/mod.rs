@@ -4,7 +4,7 @@ mod downlink;
 mod uplink;
 
 pub(crate) use downlink::{DlHarq, Reception};
-pub(crate) use uplink::{Grant, UlHarq};
+pub(crate) use uplink::{EmptyBurst, Grant, UlHarq};
 
 /// Why an IE was passed over. Any of these follows from a missed IE, or from noise that passed an IE's CRC.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -224,6 +224,15 @@ impl Neighbours {
         detected.map(|cell| (cell.id, cell.level.mean - self.serving.mean))
     }
 
+    /// The serving cell's level over the sum of the others' on its carrier, if it has such neighbours.
+    pub fn isolation(&self) -> Option<Db> {
+        let mut sharing = self.cells.iter().filter(|cell| cell.carrier_hz.is_none()).peekable();
+        sharing.peek().filter(|_| self.serving.is_settled())?;
+        let levels =
+            sharing.filter(|cell| cell.delay.is_some()).map(|cell| cell.level.mean - self.serving.mean);
+        Some(-Db::from_ratio(levels.map(Db::ratio).sum::<f32>() + (-UNHEARD_LEAST).ratio()))
+    }
+
     /// Samples by which a cell's frames come after the serving cell's, if it is detected.
     pub fn delay_of(&self, id: NodeId) -> Option<Sample> {
         self.get(id)?.delay

@@ -18,7 +18,7 @@ pub(crate) struct PowerControl {
     /// The power per tone that would reach the cell as strong as its thermal noise.
     reference: Dbm,
     correction: Db,
-    /// Whether the last burst was sent with less than it should have had.
+    /// Whether the last subframe was sent with less than it should have had.
     limited: bool,
 }
 
@@ -51,6 +51,11 @@ impl PowerControl {
         self.target.report(sinr.0);
     }
 
+    /// The cell has been told of this isolation from its neighbours, or of none.
+    pub fn take_isolation(&mut self, isolation: Option<Db>) {
+        self.target.set_isolation(isolation.map(|isolation| isolation.0));
+    }
+
     /// Obeys a DLPCCH command. A rise that could not be carried out is not stored up.
     pub fn command(&mut self, command: u8) {
         let step = Db(COMMAND_STEPS_DB[usize::from(command) % COMMAND_STEPS_DB.len()]);
@@ -77,6 +82,10 @@ impl PowerControl {
         self.tone_mw(Db(self.target.snr_db()))
     }
 
+    fn control_mw(&self) -> f32 {
+        self.tone_mw(Db(self.target.control_snr_db()))
+    }
+
     /// Whether it has the power for control channels of so many tones that include details.
     pub fn affords_details(&self, control_tones: f32) -> bool {
         self.tone_mw(DETAILED_CONTROL_SNR) * control_tones <= self.max_mw
@@ -88,6 +97,8 @@ impl PowerControl {
         let powers = self.share(control_tones, tones, wanted);
         if tones > 0.0 {
             self.limited = powers.load < wanted;
+        } else {
+            self.limited = powers.control < self.control_mw();
         }
         powers
     }
@@ -99,7 +110,7 @@ impl PowerControl {
 
     /// When power is short the control channels give way last, as they have no HARQ to make up for it.
     fn share(&self, control_tones: f32, tones: f32, load: f32) -> TonePowers {
-        let control = self.target_mw();
+        let control = self.control_mw();
         let scale = self.max_mw / (control * control_tones + load * tones);
         if scale >= 1.0 {
             return TonePowers { control, load };

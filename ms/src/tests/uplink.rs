@@ -30,6 +30,17 @@ fn a_burst_asks_for_what_it_leaves_behind() {
 }
 
 #[test]
+fn a_burst_leaves_out_its_request_until_the_cells_account_runs_low() {
+    let (mut connections, mut requests) = (with_backlog(700), BandwidthRequests::new());
+    let asks = [(); 5].map(|()| {
+        let (payload, _) = requests.fill_burst(&mut connections, CID.0, 100, Dbm(10.0));
+        assert_eq!(payload.len(), 100);
+        matches!(parse_burst(&payload).next(), Some(Ok(Item::Request(_))))
+    });
+    assert_eq!(asks, [true, false, false, false, true]);
+}
+
+#[test]
 fn a_grant_for_a_code_carries_nothing_that_arq_would_not_recover() {
     let mut connections = with_backlog(20);
     let backlog = connections.backlog();

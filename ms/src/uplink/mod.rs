@@ -1,24 +1,29 @@
 //! Plans a frame's uplink: which acknowledgements, reports, bursts and codes go in each subframe, and how strong.
 
+mod isolation;
 mod reports;
 
-use dot16_access::{Air, Periodic, Report};
+use dot16_access::{Air, Connections, Periodic, Receipts, Report};
 use dot16_core::config::Direction;
 use dot16_core::{Db, Dbm, FrameNumber};
 use dot16_dsp::Sample;
-use dot16_mac::{Cid, Message};
+use dot16_mac::{BandwidthRequest, Cid, HEADER_BYTES, Message};
 use dot16_phy::downlink::UlIe;
 use dot16_phy::numerology::{PRU_TONES, UL_SYMBOLS};
 use dot16_phy::uplink::ranging::TONES;
+use isolation::Isolation;
 pub(crate) use reports::{ChannelQuality, DueDetail, DueReport};
 
 use crate::allocation::{BandwidthRequests, Persistent};
 use crate::contention::{DueCode, SentCode};
 use crate::downlink::Answer;
 use crate::flows::Flows;
-use crate::harq::{Grant, UlHarq};
+use crate::harq::{EmptyBurst, Grant, UlHarq};
 use crate::outbox::Outbox;
 use crate::phy::{CellReceiver, Load, PowerControl, SubframePlan};
+
+/// A burst this large makes room for a report of the isolation.
+const ROOMY_BYTES: usize = 48;
 
 /// What a frame's uplink carries beside the bursts that were granted.
 pub(crate) struct Due<'a> {
@@ -45,6 +50,9 @@ pub(crate) struct Uplink {
     power: PowerControl,
     requests: BandwidthRequests,
     persistent: Persistent<UlIe>,
+    isolation: Isolation,
+    /// Whether the last frame that it planned had a report.
+    has_reported: bool,
 }
 
 impl Uplink {
@@ -54,6 +62,8 @@ impl Uplink {
             power: PowerControl::new(max_power),
             requests: BandwidthRequests::new(),
             persistent: Persistent::new(Direction::Up),
+            isolation: Isolation::default(),
+            has_reported: false,
         }
     }
 
@@ -61,6 +71,12 @@ impl Uplink {
     pub fn restart(&mut self) {
         self.harq = UlHarq::default();
         self.requests = BandwidthRequests::new();
+        self.isolation.report_again();
+        self.power.take_isolation(None);
+    }
+
+    pub fn isolation(&mut self) -> &mut Isolation {
+        &mut self.isolation
     }
 
     pub fn power(&mut self) -> &mut PowerControl {
@@ -98,10 +114,26 @@ impl Uplink {
         self.requests.set_persistent_grants(false);
     }
 
-    /// Reads the answers and power commands for the last frame's bursts. Gives the masks of those acknowledged.
-    pub fn read_answers(&mut self, air: &Air, receiver: &CellReceiver, flows: &mut Flows) -> Vec<u16> {
+    /// Reads the answers and power commands for the last frame's bursts, and the command for the report of its
+    /// feedback `slot`. Gives the masks of the bursts that were acknowledged.
+    pub fn read_answers(
+        &mut self,
+        air: &Air,
+        receiver: &CellReceiver,
+        slot: Option<u16>,
+        flows: &mut Flows,
+    ) -> Vec<u16> {
         self.requests.age_power_report();
         let frame = receiver.tracker().frame().get();
+        let is_answered = |slot: &u16| air.feedback.frames_until(*slot, frame.wrapping_sub(1)) == 0;
+        if std::mem::take(&mut self.has_reported)
+            && let Some((subframe, index)) =
+                slot.filter(is_answered).and_then(|slot| air.report_command(slot))
+            && air.dl.has_uscch(frame, subframe)
+            && let Some(command) = receiver.power_command(subframe, index.into())
+        {
+            self.power.command(command);
+        }
         let acknowledged = self.harq.read_answers(
             air.profile.max_retransmissions,
             |subframe| air.dl.has_uscch(frame, subframe),
@@ -169,6 +201,7 @@ impl Uplink {
             flows.settle(&receipts, delivered);
             if !delivered {
                 self.requests.burst_lost();
+                self.isolation.report_again();
             }
         }
     }
@@ -176,6 +209,7 @@ impl Uplink {
     /// Plans the frame, and fills its new bursts from `flows`.
     pub fn plan(&mut self, air: &Air, due: &Due, flows: &mut Flows, out: &mut Outbox) -> UplinkPlan {
         let mut plan = UplinkPlan::default();
+        self.has_reported = due.report.is_some();
         for subframe in 0..air.ul.subframes().end {
             let answers = due.answers.iter().filter(|answer| answer.subframe == subframe);
             let acks: Vec<_> = answers.map(|answer| (answer.channel, answer.decoded)).collect();
@@ -206,8 +240,14 @@ impl Uplink {
                             (request.to_pdu(Cid::INITIAL_RANGING), None)
                         }
                         (None, Some(connections)) => {
-                            let (payload, receipts) =
-                                self.requests.fill_burst(connections, empty.mask, empty.payload_bytes, power);
+                            let (payload, receipts) = fill(
+                                &mut self.requests,
+                                &mut self.isolation,
+                                &mut self.power,
+                                connections,
+                                empty,
+                                power,
+                            );
                             (payload, Some(receipts))
                         }
                         (None, None) => Default::default(),
@@ -250,6 +290,28 @@ impl Uplink {
             flows.connections().is_some_and(|connections| self.requests.needs_grant(connections));
         Report { sinr_db: report.sinr.0, request: needs_grant && !self.harq.has_empty_burst() }.to_bits()
     }
+}
+
+/// The payload of a new burst that is sent with the power `sent`. It begins with the isolation, if that is due and
+/// does not split a packet that the burst was made to fit.
+fn fill(
+    requests: &mut BandwidthRequests,
+    isolation: &mut Isolation,
+    power: &mut PowerControl,
+    connections: &mut Connections,
+    empty: EmptyBurst,
+    sent: Dbm,
+) -> (Vec<u8>, Receipts) {
+    let (cid, room, mut payload) = (connections.basic_cid(), empty.payload_bytes, Vec::new());
+    let has_room = |backlog: usize| backlog + HEADER_BYTES <= room || backlog > room && room >= ROOMY_BYTES;
+    if isolation.is_report_due() && empty.mask == cid.0 && has_room(connections.backlog()) {
+        let (kind, told) = isolation.report();
+        BandwidthRequest { cid, bytes: 0, kind }.write(&mut payload);
+        power.take_isolation(Some(told));
+    }
+    let (rest, receipts) = requests.fill_burst(connections, empty.mask, room - payload.len(), sent);
+    payload.extend(rest);
+    (payload, receipts)
 }
 
 /// The tones that so many ACKs and feedback words take, on average over a subframe.

@@ -24,6 +24,8 @@ cases! {
     idle_relay: "radio/idle-relay",
     relays_in_fading: "radio/relays-in-fading",
     precoding: "radio/precoding",
+    entry_at_the_edge: "radio/entry-at-the-edge",
+    uplink_at_the_edge: "radio/uplink-at-the-edge",
     call_behind_relay: "scheduling/call-behind-relay",
     call_beside_upload: "scheduling/call-beside-upload",
     overload_with_deadline: "scheduling/overload-with-deadline",

@@ -30,6 +30,8 @@ const RESTART_COUNT: u8 = 154;
 const BACKHAUL_ROUND_TRIP: u8 = 242;
 /// Not in 802.16e: the milliseconds of a time to trigger beyond the 255 that its own TLV holds.
 const FURTHER_TIME_TO_TRIGGER: u8 = 244;
+/// Not in 802.16e.
+const RANGING_SPACING: u8 = 248;
 
 /// The uplink channel descriptor.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -156,6 +158,8 @@ pub struct Dcd {
     pub restart_count: u8,
     /// The frames that a message takes over the backhaul to another cell and back.
     pub backhaul_frames: u8,
+    /// The time between ranging opportunities, in doublings of the least. It follows the load.
+    pub ranging_spacing: u8,
     /// See the [module](super).
     pub profile: Vec<u8>,
 }
@@ -174,6 +178,7 @@ impl Dcd {
             .unless_default(FURTHER_TIME_TO_TRIGGER, &(self.time_to_trigger_ms - u16::from(time_to_trigger)))
             .unless_default(RESTART_COUNT, &self.restart_count)
             .unless_default(BACKHAUL_ROUND_TRIP, &self.backhaul_frames)
+            .unless_default(RANGING_SPACING, &self.ranging_spacing)
             .unless_default(PROFILE, &self.profile);
     }
 
@@ -192,6 +197,7 @@ impl Dcd {
             paging_group: tlvs.or_default(PAGING_GROUP)?,
             restart_count: tlvs.or_default(RESTART_COUNT)?,
             backhaul_frames: tlvs.or_default(BACKHAUL_ROUND_TRIP)?,
+            ranging_spacing: tlvs.or_default(RANGING_SPACING)?,
             profile: tlvs.or_default(PROFILE)?,
         })
     }

@@ -42,6 +42,7 @@ fn descriptors_and_entry() -> Vec<Message> {
             paging_group: 258,
             restart_count: 3,
             backhaul_frames: 2,
+            ranging_spacing: 0,
             profile: vec![],
         }),
         Message::RngReq(RngReq {

@@ -23,6 +23,17 @@ fn a_bandwidth_request_matches_the_standards_bytes_both_ways() {
 }
 
 #[test]
+fn a_report_of_the_cinr_comes_back_within_its_range() {
+    for (sent, read) in [(-128, -32), (-32, -32), (7, 7), (95, 95), (127, 95)] {
+        let request =
+            |half_db| BandwidthRequest { cid: Cid(9), bytes: 5, kind: RequestKind::WithCinr { half_db } };
+        let mut burst = Vec::new();
+        request(sent).write(&mut burst);
+        assert!(parse_burst(&burst).eq([Ok(Item::Request(request(read)))]));
+    }
+}
+
+#[test]
 fn a_damaged_payload_costs_one_pdu_and_a_damaged_header_the_rest() {
     let mut burst = Vec::new();
     (1..=3).for_each(|cid| write_pdu(Cid(cid), &[0; 10], &mut burst));

@@ -5,7 +5,7 @@ use std::f32::consts::FRAC_1_SQRT_2;
 use dot16_dsp::Iq;
 
 use super::Layout;
-use super::statistics::{SILENCE, dot, energy, gamma_quantile};
+use super::statistics::{Covariance, SILENCE, dot, energy, gamma_quantile};
 use crate::numerology::{MAX_ANTENNAS, PRU_TONES};
 use crate::ofdm::Grid;
 
@@ -50,6 +50,9 @@ const NAK_SIGMAS: f32 = 2.33;
 const FEEDBACK_SIGMAS: f32 = 4.2;
 /// By how much the best feedback word must beat the next, in units of noise.
 const FEEDBACK_MARGIN: f32 = 2.0;
+/// A tile with so many cells for each antenna can be whitened by its own covariance, with this share of white noise.
+const CELLS_PER_ANTENNA: usize = 3;
+const LOADING: f32 = 1e-3;
 
 const fn patterns(data_cells: [usize; 8]) -> [[Iq; 12]; 8] {
     let mut tiles = [[Iq::ONE; 12]; 8];
@@ -114,6 +117,14 @@ impl Tile {
         let spare = (self.len - 1) as f32;
         let left =
             (total - energies.into_iter().fold(0.0, f32::max)).max(0.0) / (spare * self.antennas as f32);
+        if left > 2.0 * noise && CELLS_PER_ANTENNA * self.antennas <= self.len {
+            return Match {
+                energies,
+                scores: self.whitened_scores(vectors),
+                terms: self.antennas as f32,
+                noise: left,
+            };
+        }
         if left > 2.0 * noise {
             // An interferer of unknown power, which may look the same at every antenna.
             let scores = energies.map(|along| -spare * (1.0 - along / total).max(1e-4).ln());
@@ -121,6 +132,22 @@ impl Tile {
         }
         let noise = noise.max((noise + left) / 2.0).max(SILENCE);
         Match { energies, scores: energies.map(|along| along / noise), terms: self.antennas as f32, noise }
+    }
+
+    /// The likelihood ratio of each vector under interference of any power and from any direction.
+    fn whitened_scores<const N: usize>(&self, vectors: [u8; N]) -> [f32; N] {
+        let mut rows = self.cells;
+        let (rows, width) = (&mut rows[..self.antennas], self.cells[0].len());
+        let covariance = Covariance::measure(rows.as_flattened(), width, 1.0);
+        let power = covariance.power();
+        covariance.whitener(LOADING, power).apply(rows.as_flattened_mut(), width);
+        // Bartlett's factor makes a score by chance the sum of a unit exponential for each antenna.
+        let factor = self.len as f32 - (self.antennas + 1) as f32 / 2.0;
+        vectors.map(|vector| {
+            let pattern = &self.patterns[usize::from(vector)];
+            let along = rows.iter().map(|row| dot(row, pattern).norm_sqr()).sum::<f32>() / self.len as f32;
+            -factor * (1.0 - along).max(1e-4).ln()
+        })
     }
 }
 
@@ -138,7 +165,7 @@ impl Layout {
     /// Sends an ACK or a NAK. A channel that the cell lacks sends nothing.
     pub fn write_ack(&self, grid: &mut Grid, channel: usize, ack: bool, amplitude: f32) {
         if channel < self.ack_channels() {
-            self.write_tiles(grid, 3 * channel, if ack { &ACK } else { &NAK }, amplitude);
+            self.write_tiles(grid, 3 * self.ack_triple(channel), if ack { &ACK } else { &NAK }, amplitude);
         }
     }
 
@@ -195,7 +222,9 @@ impl Layout {
     fn ack_scores(&self, grids: &[Grid], channel: usize, noise: f32) -> [f32; 3] {
         let tiles = if channel < self.ack_channels() { 0..3 } else { 0..0 };
         tiles.fold([0.0; 3], |[ack, nak, terms], index| {
-            let found = self.read_tile(grids, 3 * channel + index).matches([ACK[index], NAK[index]], noise);
+            let found = self
+                .read_tile(grids, 3 * self.ack_triple(channel) + index)
+                .matches([ACK[index], NAK[index]], noise);
             [ack + found.scores[0], nak + found.scores[1], terms + found.terms]
         })
     }
@@ -203,8 +232,8 @@ impl Layout {
     /// Each channel past the cell's own takes the place of two ACK channels, from the last down.
     fn first_feedback_tile(&self, channel: usize) -> Option<usize> {
         match channel.checked_sub(self.feedback_channels()) {
-            None => Some(3 * self.ack_channels() + 6 * channel),
-            Some(past) => (3 * self.ack_channels()).checked_sub(6 * (past + 1)),
+            None => Some(3 * self.feedback_triple(channel)),
+            Some(past) => self.ack_channels().checked_sub(2 * (past + 1)).map(|ack| 3 * self.ack_triple(ack)),
         }
     }
 
@@ -219,7 +248,7 @@ impl Layout {
     /// The symbol and tone of each cell of a tile. Each three tiles in turn share a place in a set.
     fn tile_cells(&self, tile: usize) -> impl Iterator<Item = (usize, usize)> {
         let (width, control) = (self.tile_width(), self.control_subchannels());
-        let per_subchannel = 2 * (PRU_TONES / width);
+        let per_subchannel = self.config().triples_in_set();
         let (set, place) = (tile / 3 / per_subchannel, tile / 3 % per_subchannel);
         let tone = usize::from(control[tile % 3 * control.len() / 3 + set]) * PRU_TONES + place / 2 * width;
         let symbol = place % 2 * TILE_SYMBOLS;

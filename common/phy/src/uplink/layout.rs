@@ -11,6 +11,10 @@ use crate::numerology::{Bandwidth, Numerology, PRU_TONES, UL_SYMBOLS};
 /// Subchannels in a ranging region.
 const RANGING_SUBCHANNELS: usize = 8;
 const MAX_ACK_CHANNELS: u8 = 32;
+/// A control channel has its tiles at the bottom, in the middle and at the top of the band.
+const SET_SUBCHANNELS: usize = 3;
+/// So many feedback channels come before the ACK channels, so that a light load of both needs only the first set.
+const LEADING_FEEDBACK: usize = 2;
 
 /// What the UCD says about a cell's uplink.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -52,6 +56,11 @@ impl UplinkConfig {
             bytes[subchannel / 8] |= 1 << (subchannel % 8);
         }
         bytes
+    }
+
+    /// The tiles in a subchannel, and so the triples of them in a set.
+    pub(super) fn triples_in_set(&self) -> usize {
+        if self.small_tiles { 12 } else { 8 }
     }
 
     /// Three bytes of flags and counts, then the bitmap.
@@ -123,7 +132,10 @@ pub struct Layout {
     /// The sets' low subchannels, then their middle ones, then their high ones.
     control: Vec<u8>,
     ranging: Range<u8>,
-    data: Vec<Vec<u8>>,
+    /// The subchannel of each LRU.
+    lrus: Vec<u8>,
+    /// How many LRUs hold neither ranging nor control in any subframe.
+    plain: usize,
     scrambling: Vec<Iq>,
 }
 
@@ -150,8 +162,8 @@ impl Layout {
                 })
                 .collect::<Result<Vec<_>, _>>()?;
         let triples = usize::from(config.ack_channels) + 2 * usize::from(config.feedback_channels);
-        let sets = triples.div_ceil(if config.small_tiles { 12 } else { 8 });
-        let need = 3 * sets + RANGING_SUBCHANNELS + 1;
+        let sets = triples.div_ceil(config.triples_in_set());
+        let need = SET_SUBCHANNELS * sets + RANGING_SUBCHANNELS + 1;
         if used.len() < need {
             return Err(LayoutError::Crowded { got: used.len(), need });
         }
@@ -162,22 +174,11 @@ impl Layout {
         let rest: Vec<u8> = used.iter().copied().filter(|k| !ranging.contains(k)).collect();
         let control = [0, (rest.len() - sets) / 2, rest.len() - sets].map(|at| &rest[at..at + sets]).concat();
         let scrambling = sequence::scrambling(cell_id, UL_SYMBOLS * numerology.bandwidth.tones());
-        let mut layout = Self {
-            numerology,
-            cell_id,
-            config: config.clone(),
-            control,
-            ranging,
-            data: Vec::new(),
-            scrambling,
-        };
-        let data = |subframe| {
-            let taken =
-                |k: &u8| layout.control.contains(k) || layout.ranging_subchannels(subframe).contains(k);
-            used.iter().copied().filter(|k| layout.subframes().contains(&subframe) && !taken(k)).collect()
-        };
-        layout.data = (0..got).map(data).collect();
-        Ok(layout)
+        let mut lrus: Vec<u8> = rest.iter().copied().filter(|k| !control.contains(k)).collect();
+        let plain = lrus.len();
+        lrus.extend(ranging.clone());
+        lrus.extend((1..sets).rev().flat_map(|set| control[set..].iter().step_by(sets)));
+        Ok(Self { numerology, cell_id, config: config.clone(), control, ranging, lrus, plain, scrambling })
     }
 
     /// The frame's shape.
@@ -206,8 +207,49 @@ impl Layout {
     }
 
     /// The subchannel of each of a subframe's LRUs. There are none outside [`subframes`](Self::subframes).
+    ///
+    /// The last ones are those of ranging and of every control set but the first, which a cell may grant in a frame
+    /// that leaves them idle.
+    pub fn lru_subchannels(&self, subframe: usize) -> &[u8] {
+        if self.subframes().contains(&subframe) { &self.lrus } else { &[] }
+    }
+
+    /// The subchannels of a subframe's first LRUs: those that are for data in every frame.
     pub fn data_subchannels(&self, subframe: usize) -> &[u8] {
-        self.data.get(subframe).map_or(&[], Vec::as_slice)
+        let count = self.plain + RANGING_SUBCHANNELS - self.ranging_subchannels(subframe).len();
+        self.lru_subchannels(subframe).get(..count).unwrap_or_default()
+    }
+
+    /// The LRUs that ranging takes in `subframe`, if any.
+    pub fn ranging_lrus(&self, subframe: usize) -> Range<usize> {
+        self.plain..self.plain + self.ranging_subchannels(subframe).len()
+    }
+
+    /// The LRUs that an ACK channel has its tiles in. One in the first set takes none.
+    pub fn ack_lrus(&self, channel: usize) -> Range<usize> {
+        self.triple_lrus(self.ack_triple(channel), 1)
+    }
+
+    /// The same for a feedback channel.
+    pub fn feedback_lrus(&self, channel: usize) -> Range<usize> {
+        self.triple_lrus(self.feedback_triple(channel), 2)
+    }
+
+    fn triple_lrus(&self, first: usize, count: usize) -> Range<usize> {
+        let [low, high] = [first, first + count - 1].map(|triple| triple / self.config.triples_in_set());
+        // The sets end the LRUs, in falling order.
+        let start_of = |set: usize| self.lrus.len().saturating_sub(SET_SUBCHANNELS * set);
+        start_of(high)..start_of(low.saturating_sub(1))
+    }
+
+    /// The triple of tiles that is an ACK channel.
+    pub(super) fn ack_triple(&self, channel: usize) -> usize {
+        2 * self.feedback_channels().min(LEADING_FEEDBACK) + channel
+    }
+
+    /// The first of the two that are a feedback channel.
+    pub(super) fn feedback_triple(&self, channel: usize) -> usize {
+        2 * channel + if channel < LEADING_FEEDBACK { 0 } else { self.ack_channels() }
     }
 
     /// The subchannels that hold control tiles, in each of [`subframes`](Self::subframes).
@@ -245,8 +287,10 @@ impl Layout {
     }
 
     /// The cell's rotation of each tone of a symbol.
+    ///
+    /// A burst adds its subframe to the symbol, or a neighbour's pilots would look alike in all of a long burst.
     pub(super) fn scrambling(&self, symbol: usize) -> &[Iq] {
         let tones = self.numerology.bandwidth.tones();
-        &self.scrambling[symbol * tones..][..tones]
+        &self.scrambling[symbol % UL_SYMBOLS * tones..][..tones]
     }
 }

@@ -24,6 +24,9 @@ const SPREADS_US: [f64; 6] = [0.0, 0.15, 0.4, 0.8, 1.6, 4.0];
 const MOTIONS: [f32; 4] = [0.0, 0.002, 0.035, 0.3];
 /// The log-likelihood that each step to a harsher channel must gain.
 const STEP_COST: f32 = 0.7;
+/// The shares of a long burst's channel that differ from one subframe to the next, among which the estimator chooses.
+const DRIFTS: [f32; 6] = [0.0005, 0.004, 0.02, 0.1, 0.4, 1.0];
+const LEAST_GAIN: f32 = 0.01;
 
 /// The polynomials of one block size.
 pub(super) struct Basis {
@@ -89,15 +92,14 @@ impl Basis {
         }
     }
 
-    /// Evaluates the polynomials on every tone, weighted by `coefficients` times `gains`.
+    /// Evaluates the polynomials from a block's tone `first` on, weighted by `coefficients`.
     #[inline(always)]
-    pub(super) fn evaluate(&self, coefficients: &[Iq], gains: &[f32], out: &mut [Iq]) {
+    pub(super) fn evaluate(&self, coefficients: &[Iq], first: usize, out: &mut [Iq]) {
         out.fill(Iq::ZERO);
-        for ((coefficient, &gain), polynomial) in coefficients.iter().zip(gains).zip(&self.tones) {
-            if gain > 0.01 {
-                let weight = coefficient * gain;
-                out.iter_mut().zip(polynomial).for_each(|(value, shape)| *value += weight * shape);
-            }
+        for (weight, polynomial) in
+            coefficients.iter().zip(&self.tones).filter(|(weight, _)| **weight != Iq::ZERO)
+        {
+            out.iter_mut().zip(&polynomial[first..]).for_each(|(value, shape)| *value += weight * shape);
         }
     }
 }
@@ -132,14 +134,44 @@ impl Model {
             .map(move |v| v * scale)
     }
 
-    /// The Wiener gain of each coefficient.
-    pub(super) fn gains(&self, subchannels: usize, part: usize, noise: f32) -> [f32; MAX_DEGREES] {
-        let (mut gains, snr) = ([0.0; MAX_DEGREES], self.signal / noise);
+    /// The Wiener gain of each coefficient that has `share` of the usual power. One too small to matter is 0.
+    pub(super) fn gains(
+        &self,
+        subchannels: usize,
+        part: usize,
+        share: f32,
+        noise: f32,
+    ) -> [f32; MAX_DEGREES] {
+        let (mut gains, snr) = ([0.0; MAX_DEGREES], share * self.signal / noise);
+        for (gain, v) in gains.iter_mut().zip(self.prior(subchannels, part)) {
+            *gain = Some(v * snr / (v * snr + 1.0)).filter(|&gain| gain > LEAST_GAIN).unwrap_or(0.0);
+        }
         gains
-            .iter_mut()
-            .zip(self.prior(subchannels, part))
-            .for_each(|(gain, v)| *gain = v * snr / (v * snr + 1.0));
-        gains
+    }
+
+    /// How a long burst's channel most likely divides its power between what its `subframes` have in common and each
+    /// one's departure from that. The spectra hold the coefficients' sum over the root of their number, and the rest.
+    pub(super) fn shares(
+        &self,
+        common: &Spectrum,
+        rest: &Spectrum,
+        subframes: usize,
+        noise: f32,
+    ) -> [f32; 2] {
+        let others = (subframes - 1) as f32;
+        let shares = DRIFTS.map(|drift| [1.0 + others * (1.0 - drift), drift]);
+        let cost = |[of_common, of_rest]: [f32; 2]| {
+            let surprise = |share: f32, terms: f32| {
+                let snr = share * self.signal / noise;
+                move |rows: f32, v: f32, e: f32| {
+                    terms * rows * (v * snr).ln_1p() + e / noise / (v * snr + 1.0)
+                }
+            };
+            common.sum(self, 1, surprise(of_common, 1.0))
+                + rest.sum(self, 1, surprise(of_rest, others / subframes as f32))
+        };
+        let costs = shares.into_iter().map(|shares| (shares, cost(shares)));
+        costs.min_by(|a, b| a.1.total_cmp(&b.1)).map_or([1.0; 2], |best| best.0)
     }
 }
 
@@ -169,11 +201,11 @@ impl Spectrum {
         })
     }
 
-    /// Sums `term(rows, prior, energy)` over the coefficients.
-    fn sum(&self, model: &Model, term: impl Fn(f32, f32, f32) -> f32) -> f32 {
+    /// Sums `term(rows, prior, energy)` over the coefficients of the mean, and with 2 `parts` of the change too.
+    fn sum(&self, model: &Model, parts: usize, term: impl Fn(f32, f32, f32) -> f32) -> f32 {
         let mut sum = 0.0;
         for (size, rows, energies) in self.sizes() {
-            for (part, energies) in energies.iter().enumerate() {
+            for (part, energies) in energies[..parts].iter().enumerate() {
                 sum += model.prior(size, part).zip(energies).map(|(v, &e)| term(rows, v, e)).sum::<f32>();
             }
         }
@@ -185,7 +217,7 @@ impl Spectrum {
         let snr = (signal / noise).max(0.05);
         let cost = |spread: usize, motion: usize| {
             let surprise = |rows: f32, v: f32, e: f32| rows * (v * snr).ln_1p() + e / noise / (v * snr + 1.0);
-            self.sum(&Model { signal, spread, motion: MOTIONS[motion] }, surprise)
+            self.sum(&Model { signal, spread, motion: MOTIONS[motion] }, 2, surprise)
                 + STEP_COST * (spread + motion) as f32
         };
         let least = |count: usize, cost: &dyn Fn(usize) -> f32| {
@@ -195,9 +227,9 @@ impl Spectrum {
         let spread = least(SPREADS_US.len(), &|spread| cost(spread, motion));
         let model = Model { signal, spread, motion: MOTIONS[motion] };
         let gain = |v: f32| v * snr / (v * snr + 1.0);
-        let excess = self.sum(&model, |rows, v, e| gain(v) * (e - rows * noise));
+        let excess = self.sum(&model, 2, |rows, v, e| gain(v) * (e - rows * noise));
         Model {
-            signal: (excess / self.sum(&model, |rows, v, _| gain(v) * rows * v)).max(0.01 * noise),
+            signal: (excess / self.sum(&model, 2, |rows, v, _| gain(v) * rows * v)).max(0.01 * noise),
             ..model
         }
     }

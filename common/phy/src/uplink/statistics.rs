@@ -47,6 +47,7 @@ pub(super) fn ratio_sigmas(ratio: f32, above: f32, below: f32) -> f32 {
 }
 
 /// The covariance of what the antennas hear: the lower triangle.
+#[derive(Clone)]
 pub(super) struct Covariance {
     antennas: usize,
     entries: [[Iq; MAX_ANTENNAS]; MAX_ANTENNAS],
@@ -63,6 +64,29 @@ impl Covariance {
             }
         }
         Self { antennas: rows.len() / len, entries }
+    }
+
+    /// That of no values.
+    pub(super) fn empty(antennas: usize) -> Self {
+        Self { antennas, entries: [[Iq::ZERO; MAX_ANTENNAS]; MAX_ANTENNAS] }
+    }
+
+    /// Adds the products of the values at `columns` of `rows`, one row of `len` values for each antenna.
+    #[inline(always)]
+    pub(super) fn add_products(&mut self, rows: &[Iq], len: usize, columns: std::ops::Range<usize>) {
+        for (i, row) in rows.chunks_exact(len).enumerate() {
+            for (entry, other) in self.entries[i][..=i].iter_mut().zip(rows.chunks_exact(len)) {
+                let pairs = row[columns.clone()].iter().zip(&other[columns.clone()]);
+                *entry += pairs.map(|(a, b)| a * b.conj()).sum::<Iq>();
+            }
+        }
+    }
+
+    /// Adds `other` times `weight`.
+    pub(super) fn add(&mut self, other: &Self, weight: f32) {
+        for (i, (row, others)) in self.entries[..self.antennas].iter_mut().zip(&other.entries).enumerate() {
+            row[..=i].iter_mut().zip(others).for_each(|(entry, other)| *entry += other * weight);
+        }
     }
 
     /// The mean power at an antenna.

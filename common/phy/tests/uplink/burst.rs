@@ -1,10 +1,10 @@
 use std::ops::Range;
 
-use dot16_dsp::{Iq, to_db};
+use dot16_dsp::{Iq, from_db, to_db};
 use dot16_phy::numerology::Numerology;
 use dot16_phy::uplink::{BurstReceiver, LRU_DATA_TONES, Measurement};
 
-use crate::air::{Air, PED_B, Path, VEH_A, cell, garbage, silent};
+use crate::air::{Air, PED_B, Path, VEH_A, cell, garbage, gaussian, silent};
 
 /// Means over some bursts.
 #[derive(Debug, Default)]
@@ -118,4 +118,80 @@ fn garbage_and_false_grants_give_no_burst() {
     let mut grid = silent(&layout);
     layout.write_burst(&mut grid, 7, 0..1, &[Iq::ONE; LRU_DATA_TONES], 1.0);
     assert_eq!(grid, silent(&layout));
+}
+
+/// What reading three subframes together gains over reading each alone, in the SINR that the error shows, and how
+/// honest the joint claim is. Each LRU has an interferer of its own at `interferer_db`.
+fn long_gain_db(antennas: usize, snr_db: f32, interferer_db: f32) -> (f32, f32) {
+    const BURSTS: usize = 60;
+    const LRUS: usize = 4;
+    let (layout, neighbour, mut air) = (cell(5), cell(6), Air::new(Numerology::default(), antennas));
+    let (mut receiver, mut symbols, mut snr) = (BurstReceiver::new(), Vec::new(), Vec::new());
+    let (mut gain_db, mut honesty) = (0.0, 0.0);
+    for _ in 0..BURSTS {
+        let sent = air.qpsk(3 * LRUS * LRU_DATA_TONES);
+        // A steady ray from each sender, which turns from one subframe to the next as 130 Hz would make it.
+        let rays: Vec<Vec<Iq>> = (0..=LRUS)
+            .map(|_| (0..antennas).map(|_| Iq::cis(gaussian(&mut air.rng).arg())).collect())
+            .collect();
+        let mut uplink = Vec::new();
+        for (subframe, part) in sent.chunks_exact(LRUS * LRU_DATA_TONES).enumerate() {
+            let mut grids = air.grids();
+            for (sender, ray) in rays.iter().enumerate() {
+                let mut grid = silent(&layout);
+                match sender.checked_sub(1) {
+                    None => layout.write_burst(&mut grid, subframe, 0..LRUS, part, from_db(snr_db).sqrt()),
+                    Some(lru) => neighbour.write_burst(
+                        &mut grid,
+                        subframe,
+                        lru..lru + 1,
+                        &air.qpsk(LRU_DATA_TONES),
+                        from_db(interferer_db).sqrt(),
+                    ),
+                }
+                for (heard, gain) in grids.iter_mut().zip(ray) {
+                    let gain = gain * Iq::cis(0.5 * subframe as f32);
+                    heard
+                        .cells_mut()
+                        .iter_mut()
+                        .zip(grid.cells())
+                        .for_each(|(sum, tone)| *sum += tone * gain);
+                }
+            }
+            uplink.push(grids);
+        }
+        let errors = |symbols: &[Iq], snr: &[f32], sent: &[Iq]| -> [f32; 2] {
+            let weighted =
+                symbols.iter().zip(sent).zip(snr).map(|((got, sent), snr)| (got - sent).norm_sqr() * snr);
+            [snr.iter().sum(), weighted.sum()]
+        };
+        let mut alone = [0.0; 2];
+        for (subframe, (grids, part)) in
+            uplink.iter().zip(sent.chunks_exact(LRUS * LRU_DATA_TONES)).enumerate()
+        {
+            receiver.read(&layout, grids, subframe, 0..LRUS, &mut symbols, &mut snr);
+            let [claimed, weighted] = errors(&symbols, &snr, part);
+            alone = [alone[0] + claimed, alone[1] + weighted];
+        }
+        assert!(receiver.read_long(&layout, &uplink, 0, 0..LRUS, &mut symbols, &mut snr).present);
+        let [claimed, weighted] = errors(&symbols, &snr, &sent);
+        gain_db += to_db(claimed / weighted * alone[1] / alone[0]) / BURSTS as f32;
+        honesty += weighted / (sent.len() * BURSTS) as f32;
+    }
+    println!("{antennas} antennas at {snr_db} dB under {interferer_db} dB: {gain_db} dB, honesty {honesty}");
+    (gain_db, to_db(honesty))
+}
+
+#[test]
+fn a_long_bursts_subframes_share_their_pilots() {
+    let (gain_db, honesty_db) = long_gain_db(2, -8.0, -200.0);
+    assert!(gain_db > 0.3 && honesty_db.abs() < 0.7);
+}
+
+#[test]
+fn a_long_burst_nulls_another_interferer_in_each_lru() {
+    for (antennas, least_db) in [(2, 1.0), (4, 2.0)] {
+        let (gain_db, honesty_db) = long_gain_db(antennas, 10.0, 10.0);
+        assert!(gain_db > least_db && honesty_db < 1.0);
+    }
 }

@@ -1,9 +1,9 @@
 use dot16_dsp::{Iq, from_db, stream, to_db};
 use dot16_phy::numerology::Numerology;
 use dot16_phy::ofdm::Grid;
-use dot16_phy::uplink::{Ack, Layout, UplinkConfig};
+use dot16_phy::uplink::{Ack, LRU_DATA_TONES, Layout, UplinkConfig};
 
-use crate::air::{Air, PED_B, Path, garbage, gaussian, silent};
+use crate::air::{Air, PED_B, Path, cell, garbage, gaussian, silent};
 
 fn full(cell_id: u8, small_tiles: bool) -> Layout {
     let numerology = Numerology::default();
@@ -39,7 +39,8 @@ fn a_nak_is_vectors_4_7_2_and_an_ack_is_vector_0() {
     let data = [(0, 1), (0, 2), (1, 0), (1, 1), (1, 2), (1, 3), (2, 1), (2, 2)];
     for (subchannel, row) in layout.control_subchannels().iter().step_by(6).zip(rows) {
         for (k, (symbol, tone)) in data.into_iter().enumerate() {
-            let tone = 18 * usize::from(*subchannel) + tone;
+            // Two feedback channels have the first four places, so ACK channel 0 is in the third column of tiles.
+            let tone = 18 * usize::from(*subchannel) + 2 * 4 + tone;
             let ratio = nak.symbol(symbol)[tone] / ack.symbol(symbol)[tone];
             assert!((ratio - Iq::I.powi(row[k] - k as i32)).norm() < 1e-5);
         }
@@ -107,4 +108,24 @@ fn feedback_reports_its_power_and_silence_reports_nothing() {
             (Ack::Null, None)
         );
     }
+}
+
+#[test]
+fn an_ack_is_read_from_under_a_neighbours_burst() {
+    let (layout, neighbour, mut air) = (full(3, false), cell(4), Air::new(Numerology::default(), 2));
+    let lrus = 0..neighbour.lru_subchannels(0).len();
+    let (mut right, mut false_acks) = (0, 0);
+    for _ in 0..40 {
+        let (mut acks, mut burst) = (silent(&layout), silent(&layout));
+        (0..16).for_each(|channel| layout.write_ack(&mut acks, 2 * channel, true, 1.0));
+        neighbour.write_burst(&mut burst, 0, lrus.clone(), &air.qpsk(lrus.len() * LRU_DATA_TONES), 1.0);
+        air.send(&acks, Path { snr_db: 8.0, taps: PED_B, ..Path::default() });
+        air.send(&burst, Path { snr_db: 15.0, taps: PED_B, ..Path::default() });
+        let grids = air.grids();
+        let is_ack = |channel: &usize| layout.read_ack(&grids, *channel, 1.0) == Ack::Ack;
+        // Channels 0 to 3 are in the first set, where the neighbour has its own control.
+        right += (4..32).step_by(2).filter(is_ack).count();
+        false_acks += (5..32).step_by(2).filter(is_ack).count();
+    }
+    assert!(right > 40 * 14 * 9 / 10 && false_acks <= 2, "{right} and {false_acks}");
 }

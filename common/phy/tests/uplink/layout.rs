@@ -2,7 +2,7 @@ use dot16_phy::numerology::{Bandwidth, Numerology};
 use dot16_phy::uplink::{Layout, LayoutError, UplinkConfig};
 use proptest::prelude::*;
 
-use crate::air::cell;
+use crate::air::{cell, silent};
 
 #[test]
 fn the_default_cell_keeps_119_of_144_subchannels_for_data() {
@@ -10,6 +10,31 @@ fn the_default_cell_keeps_119_of_144_subchannels_for_data() {
     assert_eq!(layout.config().subchannels, [0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0, 0, 0, 0, 0, 0, 0]);
     assert_eq!(layout.control_subchannels(), [8, 27, 47]);
     assert_eq!([0, 1, 2].map(|subframe| layout.data_subchannels(subframe).len()), [37, 45, 37]);
+}
+
+#[test]
+fn a_control_channel_lies_in_the_first_set_or_in_the_lrus_that_it_names() {
+    let numerology = Numerology::default();
+    let config = UplinkConfig { ack_channels: 15, feedback_channels: 7, ..UplinkConfig::new(numerology) };
+    let layout = Layout::new(numerology, 0, &config).unwrap();
+    let lrus = layout.lru_subchannels(0);
+    assert_eq!((lrus.len(), &lrus[layout.ranging_lrus(0)]), (45, &[0, 1, 2, 3, 4, 5, 6, 7][..]));
+    for channel in 0..22 {
+        let mut grid = silent(&layout);
+        let named = if channel < 15 {
+            layout.write_ack(&mut grid, channel, true, 1.0);
+            layout.ack_lrus(channel)
+        } else {
+            layout.write_feedback(&mut grid, channel - 15, 0, 1.0);
+            layout.feedback_lrus(channel - 15)
+        };
+        let is_used = |&lru: &usize| {
+            (0..6).any(|symbol| {
+                grid.symbol(symbol)[18 * usize::from(lrus[lru])..][..18].iter().any(|tone| tone.norm() > 0.0)
+            })
+        };
+        assert!((0..lrus.len()).filter(is_used).eq(named), "channel {channel}");
+    }
 }
 
 #[test]

@@ -31,7 +31,7 @@ section! {
         /// The cyclic prefix, as a share of the FFT size.
         cyclic_prefix: CyclicPrefix =
             choice(&[("1/8", CyclicPrefix::Eighth), ("1/16", CyclicPrefix::Sixteenth)]).or("1/8"),
-        /// How cells share the downlink: the whole band each, a third each, or 3/8 shared and 5/24 each.
+        /// How cells share the downlink: the whole band each, a third each, or 3/8 shared and 5/24 each. The uplink has thirds.
         reuse: Reuse = reuse().or("1"),
     }
 }
@@ -108,7 +108,7 @@ section! {
         ul_subchannels: Option<Vec<u8>> = list(integer(0..=191)).optional(),
         /// HARQ retransmissions after the first transmission.
         max_retransmissions: u8 = integer(0..=7).or("4"),
-        /// The share of first transmissions that link adaptation lets fail. Those fitted to a band or a beam may fail 2.5 times as often.
+        /// The share of first transmissions that link adaptation lets fail. Those fitted to a band or a beam may fail 2.5 times as often, and uploads among other cells 4 times.
         target_error_rate: f64 = quantity(Dimension::Share, "0.1%", "50%").or("10%"),
         /// An MCS that replaces link adaptation for downlink user data.
         dl_mcs: Option<u8> = integer(0..=15).optional(),

@@ -14,6 +14,7 @@ mod restart;
 mod retransmission;
 mod tcp;
 mod together;
+mod uplink;
 
 use crate::support::Outcome;
 

@@ -23,6 +23,8 @@ pub(super) struct Group {
     pub id: u8,
     pub mcs_set: u8,
     pub size_range: u8,
+    /// Whether its bursts span the uplink.
+    pub is_long: bool,
 }
 
 /// A member with a packet.
@@ -33,6 +35,8 @@ pub(super) struct Active {
     pub mcs: Mcs,
     pub bytes: usize,
     pub periodic: Periodic,
+    /// Where its best uplink band begins, if it is so short of power that that matters.
+    pub band: Option<usize>,
 }
 
 /// What one group's IE has to say.
@@ -95,6 +99,7 @@ impl Content {
             group: group.id,
             mcs_set: group.mcs_set,
             size_range: group.size_range,
+            long_tti: group.is_long,
             acid: self.active.first().map_or(0, |active| active.periodic.group_harq(frame.number().get()).0),
             joins: self.joins.clone(),
             leaves: self.leaves.clone(),
@@ -102,7 +107,8 @@ impl Content {
         };
         let fitted = first_fit((0..frame.air.dl.subframes()).rev().map(|subframe| {
             let ul = frame.air.timing.answer(subframe);
-            if blank.uplink && frame.air.timing.ul_control(ul) != Some((subframe, false)) {
+            let is_late = group.is_long && ul != frame.air.ul.subframes().start;
+            if blank.uplink && (is_late || frame.air.timing.ul_control(ul) != Some((subframe, false))) {
                 return Err(Shortage::IePosition);
             }
             if blank.uplink && self.active.iter().any(|active| harq.is_busy(active.mobile, &(ul..ul + 1))) {
@@ -127,7 +133,7 @@ impl Content {
         codebook: &Codebook,
     ) -> Result<Fitted, Shortage> {
         let air = plan.frame().air;
-        let users = self.codewords(air.group_lru_tones(blank.uplink, subframe), codebook);
+        let users = self.codewords(air.group_lru_tones(subframe, blank), codebook);
         let mut ie = GroupIe { users: users.ok_or(Shortage::GroupPlace)?, ..blank.clone() };
         let count = ie.fragments(codebook.width()).ok_or(Shortage::GroupPlace)?;
         let positions =
@@ -136,7 +142,12 @@ impl Content {
             ie.users.iter().flatten().map(|&word| usize::from(codebook.entries()[usize::from(word)].1)).sum();
         let (unit, acks) = (air.group_offset_unit(), self.active.len());
         let (offset, ack_offset) = if ie.uplink {
-            plan.grid().ul_run(subframe, lrus, unit, acks)?
+            let run_from = |from| {
+                plan.grid().ul_run(subframe, air.group_subframes(subframe, &ie), from, lrus, unit, acks)
+            };
+            let band =
+                self.active.first().and_then(|active| active.band).filter(|band| band / unit < OFFSETS);
+            band.and_then(|band| run_from(band).ok()).map_or_else(|| run_from(0), Ok)?
         } else {
             plan.grid().dl_run(
                 &positions,

@@ -59,7 +59,10 @@ impl GroupAllocator {
             let mut taken = members.places_of(due.iter().map(|(mobile, _)| mobile.id));
             let mut contents = BTreeMap::new();
             for (mobile, periodic) in due.into_iter().filter(|(mobile, _)| {
-                !mobile.presence.is_away(frame.number()) && !mobile.presence.is_missing()
+                // One member that has no subframe free must not cost the others their IE.
+                let is_busy_in = |subframe| harq.is_busy(mobile.id, &(subframe..subframe + 1));
+                let is_busy = direction == Direction::Up && frame.air.ul.subframes().all(is_busy_in);
+                !mobile.presence.is_away(frame.number()) && !mobile.presence.is_missing() && !is_busy
             }) {
                 if let Err(shortage) = members.enrol(frame, mobile, periodic, &mut taken, &mut contents, out)
                 {

@@ -8,15 +8,13 @@ use dot16_core::config::{Allocation, Direction};
 use dot16_core::{Db, NodeId};
 use dot16_phy::downlink::{Ie, UlIe};
 
-use dot16_phy::uplink::LRU_DATA_TONES;
-
 use super::allocation::{ENDINGS, Persistent, State};
 use crate::harq::uplink::{FeedbackPlace, Grant, GrantKind, Outcome, Owner, Reception, UlHarq, UlProcess};
 use crate::link_adaptation::{mcs_for, payload_bytes};
 use crate::mobiles::Mobile;
 use crate::outbox::Outbox;
 use crate::scheduler::allocate::PERIODIC_MARGIN;
-use crate::scheduler::allocate::uplink::burst::{Demand, Format, fit, open};
+use crate::scheduler::allocate::uplink::burst::{Demand, Format, fit, open, spans};
 use crate::scheduler::builder::{Addressee, PlanBuilder};
 use crate::scheduler::plan::{Shortage, first_fit};
 
@@ -26,9 +24,10 @@ pub(in crate::scheduler) struct PersistentUplink {
 }
 
 impl PersistentUplink {
-    /// Whether the mobile has an allocation in any of those subframes.
-    pub fn lies_in(&self, mobile: NodeId, subframes: &Range<usize>) -> bool {
-        self.held.get(&mobile).is_some_and(|held| held.placement.overlaps(subframes))
+    /// Whether the mobile has an allocation in any of those subframes, which leaves it some of the uplink's `all`.
+    pub fn lies_beside(&self, mobile: NodeId, subframes: &Range<usize>, all: usize) -> bool {
+        let placement = self.held.get(&mobile).map(|held| &held.placement);
+        placement.is_some_and(|placement| placement.overlaps(subframes) && placement.subframes.len() < all)
     }
 
     /// Books this frame's occurrence, if it needs no IE. Those go first, as they cannot move.
@@ -53,8 +52,9 @@ impl PersistentUplink {
         let is_free =
             plan.grid().ul_is_free(&held.placement) && plan.grid().ack_index_is_free(subframe, held.channel);
         let is_too_fast =
-            mcs_for(mobile.ul.adaptation.sinr(held.placement.lrus()) + PERIODIC_MARGIN) < held.mcs;
-        let room = payload_bytes(held.mcs, held.placement.lrus() * LRU_DATA_TONES);
+            mcs_for(mobile.ul.adaptation.sinr_on(held.placement.node.range(), frame.count) + PERIODIC_MARGIN)
+                < held.mcs;
+        let room = payload_bytes(held.mcs, held.placement.ul_tones());
         let is_too_small = room < mobile.ul.spurts.expected_bytes(Allocation::Persistent, frame.count);
         if !held.is_ending() && (held.state == State::Offered || is_too_fast || is_too_small || !is_free) {
             held.offer_again(frame.count);
@@ -146,17 +146,17 @@ impl PersistentUplink {
             return Ok(());
         }
         let bytes = if bytes > 0 { bytes } else { spurts.bytes(Allocation::Persistent) };
-        let (to, demand) = (Addressee::mobile(mobile), Demand::exactly(bytes));
-        let link = mobile.ul.adaptation.with_margin(PERIODIC_MARGIN);
+        let (to, demand) =
+            (Addressee::mobile(mobile), Demand { is_periodic: true, ..Demand::exactly(bytes) });
+        let link = &mobile.ul.adaptation;
         // Mobiles take the subframes in turn, so that no USCCH runs out of ACK indices.
-        let subframes = frame.air.ul.subframes();
-        let turns =
-            subframes.clone().cycle().skip(usize::from(mobile.slot) % subframes.len()).take(subframes.len());
-        let (control, Format { placement, mcs, .. }) = first_fit(turns.map(|subframe| {
-            if harq.is_busy(mobile.id, &(subframe..subframe + 1)) {
+        let count = spans(frame, link).count();
+        let turns = spans(frame, link).cycle().skip(usize::from(mobile.slot) % count).take(count);
+        let (control, Format { placement, mcs, .. }) = first_fit(turns.map(|span| {
+            if harq.is_busy(mobile.id, &span) {
                 return Err(Shortage::HarqChannel);
             }
-            Ok((plan.ul_control(subframe, to)?, fit(plan, &link, subframe..subframe + 1, demand)?))
+            Ok((plan.ul_control(span.start, to)?, fit(plan, link, span, demand)?))
         }))?;
         let grant = Grant {
             kind: GrantKind::Persistent,

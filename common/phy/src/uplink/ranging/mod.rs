@@ -104,11 +104,16 @@ impl Layout {
     /// The opportunities of a frame. Where both kinds share a region, even frames are for entry.
     pub fn opportunities(&self, frame: u32) -> &'static [Opportunity] {
         const ALL: &[Opportunity] = &[Opportunity::Entry, Opportunity::Timed(0), Opportunity::Timed(1)];
-        match (self.timed_subframe() < self.entry_subframes(), frame % 2) {
-            (false, _) => ALL,
-            (true, 0) => &ALL[..1],
-            (true, _) => &ALL[1..],
+        match (self.ranging_cycle(), frame % 2) {
+            (1, _) => ALL,
+            (_, 0) => &ALL[..1],
+            _ => &ALL[1..],
         }
+    }
+
+    /// The frames that it takes to offer every opportunity: 2 where both kinds share a region, or else 1.
+    pub fn ranging_cycle(&self) -> u32 {
+        1 + u32::from(self.timed_subframe() < self.entry_subframes())
     }
 
     /// The subframe in which a mobile sends for `opportunity`.
