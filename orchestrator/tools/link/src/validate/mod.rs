@@ -150,11 +150,12 @@ impl Bench<'_> {
 
     fn coverage(&mut self) -> Result<Plot> {
         let mut series = Vec::new();
-        for (km, losses) in [(1.5, &[10.0][..]), (8.67, &[10.0, 0.0])] {
+        // At 5 MHz the same power is on half the tones.
+        let budgets = [("indoors", 10.0), ("outdoors", 0.0), ("outdoors at 5 MHz", -3.0)];
+        for (km, budgets) in [(1.5, &budgets[..1]), (8.67, &budgets[..])] {
             let survey = Survey::new(1e3 * km, self.scaled(10_000), self.options.seed);
-            for (&loss, reuse) in losses.iter().flat_map(|loss| [(loss, 1), (loss, 3)]) {
-                let name =
-                    format!("{km} km, {}, reuse {reuse}", if loss > 0.0 { "indoors" } else { "outdoors" });
+            for (&(place, loss), reuse) in budgets.iter().flat_map(|budget| [(budget, 1), (budget, 3)]) {
+                let name = format!("{km} km, {place}, reuse {reuse}");
                 let sinrs = survey.sinrs(reuse, loss);
                 self.print(&format!("{name}, 98%"), quantile(&sinrs, 0.02))?;
                 self.print(&format!("{name}, 95%"), quantile(&sinrs, 0.05))?;
