@@ -242,6 +242,11 @@ impl UlProcess {
         self.transmissions > max_retransmissions
     }
 
+    /// Whether the mobile's own count says so too, so that a NAK tells it of the loss and brings no retransmission.
+    pub fn is_known_spent(&self, max_retransmissions: u8) -> bool {
+        self.outcome() == Outcome::Failed && self.round >= max_retransmissions
+    }
+
     /// Whether its next transmission should be on other tones.
     pub fn should_move(&self) -> bool {
         self.round + 1 == MOVE_AT_ROUND

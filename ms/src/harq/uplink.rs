@@ -108,6 +108,8 @@ impl UlHarq {
                     process.round += 1;
                     process.due =
                         SubPacket::from_index(process.mcs.modulation(), retransmission_row(process.round));
+                } else if answer < -CERTAIN {
+                    self.finished.extend(process.receipts.take().map(|receipts| (receipts, false)));
                 }
             }
             if let Some(stale) = slot.take_if(|process| process.age > STALE_FRAMES) {

@@ -50,11 +50,16 @@ fn a_mobile_aims_lower_the_better_it_hears_an_idle_neighbour() {
 
 #[test]
 fn partitions_keep_the_uploads_of_two_cells_edges_apart() {
-    let other = "[[ms]]\nname = 'other'\nposition = [312, 0]
+    let other = "[[ms]]\nname = 'other'\nposition = [325, 0]
         [[flow]]\nname = 'other'\nms = 'other'\ndirection = 'up'\nkind = 'full-buffer'\n";
     let scenario = format!("{PAIR}{other}{}", flow("up", None));
     let [shared, three, fractional] = ["1", "3", "fractional"].map(|reuse| {
-        let set = [NARROW, "duration=0.7s", "channel.fading=none", &format!("radio.reuse={reuse}")];
+        let set = [
+            "ms.user.position=[275, 0]",
+            "duration=0.7s",
+            "channel.fading=none",
+            &format!("radio.reuse={reuse}"),
+        ];
         run(&scenario, &set).number("ms.user.ul_sinr_db")
     });
     assert!(three.min(fractional) > shared + 5.0, "{shared}, {three} and {fractional} dB");
@@ -77,10 +82,14 @@ fn a_mobile_that_sends_no_bursts_gets_a_power_command_for_each_report() {
 
 #[test]
 fn a_retransmission_at_a_lower_modulation_completes_an_uplink_burst() {
-    // 64QAM at rate 0.68 needs 14.7 dB. The target of 6 dB and two antennas give 9.
-    let scenario = format!("{CELL}{}{}arq = false\n", snr(5.0), flow("up", Some("200kbps")));
+    // 64QAM at rate 0.68 needs 14.7 dB. The link gives under 10, so each retransmission has an IE for 16QAM.
+    let scenario = format!("{CELL}{}{}arq = false\n", snr(7.5), flow("up", Some("200kbps")));
     let set = [NARROW, "ms.user.power=46dBm", "air.ul_mcs=12", "air.max_retransmissions=1"];
     let outcome = run(&scenario, &set);
     outcome.assert_within("bs.tower.ul_harq.first_error_ratio", 0.7..=1.0);
+    let [first, again] =
+        ["first", "retransmissions"].map(|count| outcome.number(&format!("bs.tower.ul_harq.{count}")));
+    let downlink = outcome.number("bs.tower.dl_harq.first") + 2.0 * 100.0 / 8.0;
+    assert!(outcome.number("bs.tower.assignment_ies") - downlink > first + 0.8 * again);
     outcome.assert_lossless();
 }

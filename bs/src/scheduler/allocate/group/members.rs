@@ -119,7 +119,10 @@ impl Members {
                 out.allocation(mobile.id, self.direction, false);
             }
         }
-        if bytes == 0 {
+        // Other bursts may have taken a talker's packets so far. It joins all the same, for those to come.
+        let is_newcomer = !self.members.contains_key(&mobile.id)
+            && spurts.expected_bytes(Allocation::Group, frame.count) > 0;
+        if bytes == 0 && !is_newcomer {
             return Ok(());
         }
         let member = match self.members.entry(mobile.id) {
@@ -144,6 +147,9 @@ impl Members {
         let content = contents.entry(group).or_default().addressing(boost);
         if !member.is_confirmed {
             content.join(mobile.cid(), index)?;
+        }
+        if bytes == 0 {
+            return Ok(());
         }
         member.last_used = frame.count;
         content.add(Active {

@@ -17,8 +17,10 @@ use crate::link_adaptation::bits_per_tone;
 const OVERHEAD_BYTES: f32 = (SEQUENCED_PDU_OVERHEAD + 4) as f32;
 /// A byte is worth a quarter as much to a mobile that has so many fair shares already.
 const SATIETY_SHARES: f32 = 4.0;
+/// Priorities count to this power, so that the policy and not satiety settles the shares in the long run.
+const PRIORITY_POWER: i32 = 3;
 /// The least priority against the greatest, which keeps the last in line from vanishing in rounding.
-const LEAST_PRIORITY: f32 = 0.01;
+const LEAST_PRIORITY: f32 = 0.003;
 /// What an LRU costs against its worth in a fair share, so that a burst is no wider than it need be.
 const LRU_COST: f32 = 0.02;
 /// Sizes are rounded down, so a burst that is to hold a whole backlog is chosen for this much more.
@@ -55,7 +57,7 @@ pub(super) fn divide(bids: &[Bid], lru_tones: usize) -> Vec<Option<Node>> {
     let mut choices = vec![vec![None; lrus + 1]; bids.len()];
     for &index in &order {
         let (bid, chosen, earlier) = (&bids[index], &mut choices[index], worth.clone());
-        let priority = (bid.priority / greatest).max(LEAST_PRIORITY);
+        let priority = (bid.priority / greatest).powi(PRIORITY_POWER).max(LEAST_PRIORITY);
         appraise(bid, lru_tones, bid.weight * share_by_weight, |node, value| {
             let (range, total) = (node.range(), earlier[node.range().start] + priority * value);
             if total > worth[range.end] {

@@ -58,7 +58,12 @@ pub(in crate::scheduler) fn answer_uplink(
                 if to.is_common
                     || mobile.is_some_and(|it| it.presence.is_asleep() || it.presence.is_missing()) => {}
             _ if process.kind() == GrantKind::Probe => {}
-            _ if process.is_spent(frame.config.air.max_retransmissions) => counters.dropped += 1,
+            _ if process.is_spent(frame.config.air.max_retransmissions) => {
+                counters.dropped += 1;
+                if process.is_known_spent(frame.config.air.max_retransmissions) {
+                    plan.add_ack(process.feedback(), false, to);
+                }
+            }
             Outcome::Failed if has_faded => unplaced.push((process, to)),
             Outcome::Failed if change.is_some() => {
                 match change.map(|(node, row)| assign(plan, &mut process, node, row, to)) {
