@@ -16,6 +16,8 @@ use crate::outbox::Outbox;
 
 /// Frames to wait for another cell's answer, beside the backhaul's own delays.
 const PREPARE_FRAMES: u32 = 36;
+/// Frames after HARQ has done with an order by which a mobile that has it has acted.
+const ACTING_FRAMES: u32 = 24;
 
 /// A cell that has been asked to take a mobile.
 struct Preparation {
@@ -29,6 +31,8 @@ struct Preparation {
 #[derive(Default)]
 pub(crate) struct HandoverSource {
     preparations: BTreeMap<NodeId, Preparation>,
+    /// Orders that mobiles have asked for and not acted on, and for how many frames each has seemed delivered.
+    unheeded: BTreeMap<NodeId, (HandoverOrder, u32)>,
     /// For each mobile that has reported its neighbours.
     policies: BTreeMap<NodeId, Box<dyn HandoverPolicy>>,
     /// What those were made from.
@@ -46,6 +50,9 @@ impl HandoverSource {
         out: &mut Outbox,
     ) {
         let Some(mobile) = mobiles.get_mut(from) else { return };
+        if matches!(message, Message::MshoReq(_) | Message::HoInd(_)) {
+            self.unheeded.remove(&from);
+        }
         match message {
             Message::MshoReq(request) => {
                 match request.candidates.first().and_then(|cell| identify(frame.config, &cell.station)) {
@@ -115,6 +122,9 @@ impl HandoverSource {
             mobile.ul.requests.poll(2 * MESSAGE_BYTES);
         }
         if is_requested {
+            if order.target.is_some() {
+                self.unheeded.insert(mobile.id, (order.clone(), 0));
+            }
             mobile.send(&Message::BshoRsp(order), out);
         } else if order.target.is_some() {
             mobile.send(&Message::BshoReq(order), out);
@@ -145,8 +155,16 @@ impl HandoverSource {
         }
     }
 
-    /// Gives up on targets that do not answer.
+    /// Gives up on targets that do not answer. Repeats an order once, as HARQ can take a lost one for delivered.
     pub fn tick(&mut self, now: FrameCount, mobiles: &mut Mobiles, out: &mut Outbox) {
+        self.unheeded.retain(|&mobile, (order, frames)| {
+            let Some(mobile) = mobiles.get_mut(mobile) else { return false };
+            *frames += u32::from(mobile.context.connections.management_is_idle());
+            if *frames == ACTING_FRAMES {
+                mobile.send(&Message::BshoRsp(order.clone()), out);
+            }
+            *frames < ACTING_FRAMES
+        });
         let overdue = self.preparations.iter().filter(|(_, asked)| now > asked.until);
         for (mobile, cell) in overdue.map(|(&mobile, asked)| (mobile, asked.target)).collect::<Vec<_>>() {
             if let Some(mobile) = mobiles.get_mut(mobile) {
@@ -157,6 +175,7 @@ impl HandoverSource {
 
     pub fn forget(&mut self, mobile: NodeId) {
         self.preparations.remove(&mobile);
+        self.unheeded.remove(&mobile);
         self.policies.remove(&mobile);
     }
 }
