@@ -15,6 +15,7 @@ use crate::mobiles::Mobile;
 use crate::outbox::Outbox;
 use crate::scheduler::allocate::PERIODIC_MARGIN;
 use crate::scheduler::allocate::uplink::burst::{Demand, Format, fit, open, spans};
+use crate::scheduler::allocate::uplink::retransmit::has_faded;
 use crate::scheduler::builder::{Addressee, PlanBuilder};
 use crate::scheduler::plan::{Shortage, first_fit};
 
@@ -56,7 +57,13 @@ impl PersistentUplink {
                 < held.mcs;
         let room = payload_bytes(held.mcs, held.placement.ul_tones());
         let is_too_small = room < mobile.ul.spurts.expected_bytes(Allocation::Persistent, frame.count);
-        if !held.is_ending() && (held.state == State::Offered || is_too_fast || is_too_small || !is_free) {
+        let is_unfit =
+            is_too_fast || is_too_small || has_faded(frame, &held.placement, &mobile.ul.adaptation);
+        if !held.is_ending() && (held.state == State::Offered || is_unfit || !is_free) {
+            // A long allocation has no other subframe to go to, and the mobile will not wait for an earlier burst.
+            if held.placement.is_long() {
+                harq.preempt(mobile.id, &held.placement.subframes);
+            }
             held.offer_again(frame.count);
             return None;
         }

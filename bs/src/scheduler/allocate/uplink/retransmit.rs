@@ -6,6 +6,7 @@ use dot16_phy::downlink::{Ie, Node};
 use dot16_phy::uplink::LRU_DATA_TONES;
 
 use super::room::Room;
+use crate::frame::Frame;
 use crate::harq::uplink::{FeedbackPlace, GrantKind, Outcome, Owner, UlHarq, UlProcess};
 use crate::link_adaptation::UlAdaptation;
 use crate::mobiles::{Mobile, Mobiles};
@@ -47,8 +48,9 @@ pub(in crate::scheduler) fn answer_uplink(
             plan.add_power_command(process.feedback(), command, to);
         }
         let link = mobile.as_ref().map(|mobile| &mobile.ul.adaptation);
-        let has_faded =
-            link.is_some_and(|link| process.outcome() == Outcome::Failed && has_faded(plan, &process, link));
+        let has_faded = link.is_some_and(|link| {
+            process.outcome() == Outcome::Failed && has_faded(frame, process.placement(), link)
+        });
         let change = link
             .filter(|_| process.outcome() == Outcome::Failed)
             .and_then(|link| adapt(plan, &process, link, is_full));
@@ -122,10 +124,9 @@ fn answer_report(plan: &mut PlanBuilder, mobile: &mut Mobile) {
 }
 
 /// Whether a mobile that has no power to spare would do much better on LRUs picked blindly.
-fn has_faded(plan: &PlanBuilder, process: &UlProcess, link: &UlAdaptation) -> bool {
-    let lrus = process.placement().node.range();
-    link.is_limited(lrus.len())
-        && link.sinr_on(lrus.clone(), plan.frame().count) + FADE < link.sinr(lrus.len())
+pub(in crate::scheduler) fn has_faded(frame: Frame, placement: &Placement, link: &UlAdaptation) -> bool {
+    let lrus = placement.node.range();
+    link.is_limited(lrus.len()) && link.sinr_on(lrus.clone(), frame.count) + FADE < link.sinr(lrus.len())
 }
 
 /// The node and the row for a failed burst that stays in its band, if it should have fewer LRUs or another modulation.
@@ -163,7 +164,7 @@ fn elsewhere(plan: &PlanBuilder, process: &UlProcess, link: &UlAdaptation) -> Op
     let (frame, last, size) = (plan.frame(), process.placement(), process.first_lrus());
     let free = plan.grid().ul_free(last.subframes.clone());
     let is_in_fade =
-        process.should_move() || process.outcome() == Outcome::Failed && has_faded(plan, process, link);
+        process.should_move() || process.outcome() == Outcome::Failed && has_faded(frame, last, link);
     let clearance = if is_in_fade { MOVE_LRUS } else { 0 };
     let apart = |node: Node| {
         let (near, far) = (last.node.range(), node.range());
