@@ -29,7 +29,7 @@ pub(crate) struct Contender {
 #[derive(Debug, Clone)]
 pub(crate) enum Owner {
     Mobile(NodeId),
-    Code(Contender),
+    Code(Box<Contender>),
 }
 
 impl Owner {

@@ -76,7 +76,7 @@ impl UlBands {
         self.seen.resize(self.seen.len().max(lrus.end + 1), None);
         let (mut sums, mut surprise) = ([Moments::default(); AGES.len() + 1], 0.0);
         for (lru, deviation) in lrus.clone().zip(deviations) {
-            let deviation = deviation.0.max(-GREATEST_DEVIATION_DB).min(GREATEST_DEVIATION_DB);
+            let deviation = deviation.max(Db(-GREATEST_DEVIATION_DB)).min(Db(GREATEST_DEVIATION_DB)).0;
             let (earlier, class) = self.last(lru, now);
             let trust = self.forecasts[class].trust;
             let (error, sum) = (deviation - trust * earlier, &mut sums[class]);
@@ -127,7 +127,7 @@ mod tests {
     fn forecast_after(lasts: u32) -> f32 {
         let mut bands = UlBands::default();
         for frame in 0..=400 {
-            let deviation = Db(if frame / lasts % 2 == 0 { 6.0 } else { -6.0 });
+            let deviation = Db(if (frame / lasts).is_multiple_of(2) { 6.0 } else { -6.0 });
             bands.measure(0..1, [deviation].into_iter(), FrameCount(frame));
         }
         assert_eq!(bands.offset(0, FrameCount(500)), bands.blind_offset());

@@ -130,7 +130,7 @@ impl Uplink {
             && let Some((subframe, index)) =
                 slot.filter(is_answered).and_then(|slot| air.report_command(slot))
             && air.dl.has_uscch(frame, subframe)
-            && let Some(command) = receiver.power_command(subframe, index.into())
+            && let Some(command) = receiver.power_command(subframe, index)
         {
             self.power.command(command);
         }

@@ -162,7 +162,7 @@ pub(in crate::scheduler) fn grant_contender(
             fit(plan, &contender.adaptation, subframes, Demand::exactly(contender.bytes))?;
         let grant =
             Grant { kind: GrantKind::Dynamic, feedback: control.feedback, placement, mcs, at_limit: None };
-        let process = UlProcess::new(Owner::Code(contender.clone()), grant, &frame.air.timing);
+        let process = UlProcess::new(Owner::Code(Box::new(contender.clone())), grant, &frame.air.timing);
         Ok((control.position, process.ok_or(Shortage::Lrus)?))
     }))?;
     plan.add_ie(position, to.mask, Ie::Ul(process.ie()));
