@@ -8,6 +8,8 @@ use super::mcs::averaged;
 
 /// By steadiness, the radians that the Doppler shift turns in a frame.
 const DOPPLER: [f32; 4] = [2.0, 0.4, 0.28, 0.2];
+/// A mobile that is too fast for reports on bands is precoded only if the steered beam gains this much.
+const LEAST_GAIN: Db = Db(0.5);
 /// Frames between polls on the long term: for a newcomer, which is one with so few answers, and after that.
 const EARLY_FRAMES: u32 = 4;
 const EARLY_POLLS: u32 = 4;
@@ -50,6 +52,10 @@ impl BeamReports {
         now.0.checked_sub(self.bands_due[band].0).filter(|_| self.steadiness > 0 && !self.spread.is_narrow())
     }
 
+    pub fn is_narrow(&self) -> bool {
+        self.spread.is_narrow()
+    }
+
     pub fn poll(&mut self, poll: PollIe, now: FrameCount) {
         if poll.long_term {
             self.long_term_polls += 1;
@@ -80,9 +86,11 @@ impl BeamReports {
         }
     }
 
-    /// What to expect in each of `bands` of a mobile that has `plain` by SFBC; nothing before its first report.
+    /// What to expect in each of `bands` of a mobile that has `plain` by SFBC; nothing before its first report,
+    /// or if no beam can follow it.
     pub(super) fn outlooks(&self, plain: Db, antennas: u8, bands: &[usize], now: FrameCount) -> Vec<Outlook> {
-        let Some(gain) = self.gain else { return Vec::new() };
+        let is_useful = |gain: &Db| self.steadiness > 0 || *gain > LEAST_GAIN;
+        let Some(gain) = self.gain.filter(is_useful) else { return Vec::new() };
         let usual = Outlook::new(antennas, self.spread, (plain + gain).ratio());
         let in_band = |&band: &usize| {
             let known = self.bands[band].map(|known| {

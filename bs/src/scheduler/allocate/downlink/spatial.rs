@@ -22,6 +22,8 @@ pub(super) struct Link {
     pub open_loop: Option<f32>,
     /// For each band that is on offer; empty until the mobile has reported.
     pub outlooks: Vec<Outlook>,
+    /// Whether its signal comes by one path, which has no room for a second beam.
+    pub is_narrow: bool,
     /// What the outer loops make of an SINR, by [`Basis`].
     pub trust: [f32; Basis::COUNT],
 }
@@ -71,7 +73,7 @@ impl<A: Appraiser> Chooser<'_, A> {
     /// The shares that are worth most; none if nobody can take the band.
     pub fn best(&self) -> Vec<Share> {
         let links = 0..self.links.len();
-        let alone = links.flat_map(|link| self.modes().filter_map(move |mode| self.alone(link, mode)));
+        let alone = links.flat_map(|link| self.modes(link).filter_map(move |mode| self.alone(link, mode)));
         let mut choices: Vec<_> = alone.filter_map(|share| self.appraise(&[share])).collect();
         if self.info.mimo == Mimo::MultiUser && self.info.antennas == 2 {
             choices.extend((0..PORT_PMIS / 2).filter_map(|pmi| self.with_opposite(self.best_on(pmi, None)?)));
@@ -98,11 +100,15 @@ impl<A: Appraiser> Chooser<'_, A> {
     }
 
     /// The modes for one mobile, but for a beam with dedicated pilots, which begins a group.
-    fn modes(&self) -> impl Iterator<Item = Option<MimoMode>> + use<A> {
+    fn modes(&self, link: usize) -> impl Iterator<Item = Option<MimoMode>> + use<A> {
         let (on_ports, has_two) = (self.info.antennas == 2, self.info.mimo != Mimo::Beamforming);
         let beams = (0..PORT_PMIS).filter(move |_| on_ports).map(MimoMode::OneBeam);
         let pairs = (0..PORT_PMIS / 2).filter(move |_| on_ports).map(MimoMode::TwoBeams);
-        let two = pairs.chain((!on_ports).then_some(MimoMode::DedicatedPair)).chain([MimoMode::Multiplexed]);
+        let has_paths = !self.links[link].is_narrow;
+        let two = pairs
+            .chain((!on_ports).then_some(MimoMode::DedicatedPair))
+            .filter(move |_| has_paths)
+            .chain([MimoMode::Multiplexed]);
         beams.chain(two.filter(move |_| has_two)).map(Some).chain([None])
     }
 

@@ -253,6 +253,7 @@ fn bidders(plan: &PlanBuilder, candidates: &[Candidate], bands: &[usize]) -> (Ve
             plain: known.plain_sinr().ratio(),
             open_loop: known.plain_open_loop_sinr().map(Db::ratio),
             outlooks: known.outlooks(frame.air.dl.info().antennas, bands, frame.count),
+            is_narrow: known.beams().is_narrow(),
             trust: known.trust(),
         };
         (bidder, link)
