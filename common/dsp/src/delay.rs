@@ -19,6 +19,8 @@ pub const MOST_TAPS: usize = 48;
 const MOST_OUTPUTS: usize = 2;
 /// The gains' parts are scaled to at most this sum, less room for rounding, so that no 32-bit sum overflows.
 const GAIN_BUDGET: f32 = 65_000.0;
+/// Samples are fetched this far ahead: the CPU cannot follow the signals of dozens of cells by itself.
+const PREFETCH: usize = 64;
 
 /// A short run of samples, with I and Q apart so that each fills whole vectors.
 #[derive(Debug, Clone, Copy)]
@@ -82,6 +84,8 @@ trait Vector: Copy {
     unsafe fn splat(word: Word) -> Self;
     /// `self`, plus the product of the low halves of `a` and `b`, plus that of the high halves.
     unsafe fn add_products(self, a: Self, b: Self) -> Self;
+    /// Asks for what lies at any address to be brought into the cache.
+    unsafe fn prefetch(_: *const Word) {}
     /// Adds `self * scale` to the floats at `to`.
     unsafe fn add_scaled_to(self, scale: f32, to: *mut f32);
 }
@@ -125,6 +129,7 @@ unsafe fn run<V: Vector, const WIDE: usize, const N: usize>(
         unsafe {
             let mut sums = [[[V::splat(0); WIDE]; 2]; N];
             for (tap, words) in taps.iter().zip(words.as_chunks::<N>().0) {
+                V::prefetch(tap.as_ptr().wrapping_add(at + PREFETCH));
                 let samples = tap.as_ptr().add(at).cast::<[V; WIDE]>().read_unaligned();
                 for (sums, words) in sums.iter_mut().zip(words) {
                     for (sums, word) in sums.iter_mut().zip(words.assume_init_ref()) {
@@ -187,6 +192,12 @@ mod x86 {
                 unsafe fn add_products(self, a: Self, b: Self) -> Self {
                     // SAFETY: as above.
                     unsafe { $add(self, $multiply(a, b)) }
+                }
+
+                #[inline(always)]
+                unsafe fn prefetch(at: *const Word) {
+                    // SAFETY: a prefetch reads nothing, and never faults.
+                    unsafe { _mm_prefetch::<_MM_HINT_T0>(at.cast()) }
                 }
 
                 #[inline(always)]
