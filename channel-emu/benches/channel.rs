@@ -71,7 +71,7 @@ fn rounds(criterion: &mut Criterion) {
         };
         let world = World {
             fading: Fading::PedB,
-            tuning: Tuning { prune_below_noise_db: None, threads: 1, ..Tuning::default() },
+            tuning: Tuning { pool_noise: true, hold_gains: true, threads: 1, ..Tuning::EXACT },
             ..plain_world((0..cells + mobiles).map(radio).collect())
         };
         let (mut medium, mut block, mut start) = (Medium::new(world), block.clone(), 0);

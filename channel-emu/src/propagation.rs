@@ -4,7 +4,7 @@ use std::f64::consts::{FRAC_1_SQRT_2, PI, TAU};
 
 use dot16_core::NodeId;
 use dot16_core::world::{Fading, LinkOverride, LossLaw, PathLoss, Position, Radio, Role, Strength, World};
-use dot16_dsp::Sample;
+use dot16_dsp::{Kernel, Sample, sum_of_cosines};
 use rand::Rng as _;
 
 /// In metres a second.
@@ -18,6 +18,8 @@ const FRONT_TO_BACK_DB: f64 = 20.0;
 const SHADOWING_DISTANCE_M: f64 = 50.0;
 /// Plane waves in a shadowing field.
 const SHADOWING_WAVES: usize = 32;
+/// Of a 32-bit phase.
+const STEPS_PER_RADIAN: f64 = (1u64 << 32) as f64 / TAU;
 
 /// The mean strength of a link. Its downlink runs from the radio that is higher in the network.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -216,9 +218,11 @@ impl ShadowField {
     }
 
     pub fn at(&self, [x, y]: Position) -> f64 {
-        let sum: f64 =
-            self.waves.iter().map(|[east, north, phase]| (east * x + north * y + phase).cos()).sum();
-        sum * (2.0 / SHADOWING_WAVES as f64).sqrt()
+        let phases = self
+            .waves
+            .map(|[east, north, phase]| ((east * x + north * y + phase) * STEPS_PER_RADIAN) as i64 as u32);
+        // The portable kernel, so that a scenario's drops and budgets are the same whatever the CPU's vectors.
+        f64::from(sum_of_cosines(Kernel::PORTABLE, &phases)) * (2.0 / SHADOWING_WAVES as f64).sqrt()
     }
 }
 

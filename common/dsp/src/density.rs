@@ -6,7 +6,9 @@ use crate::{Fft, Iq, Kernel, Word};
 
 /// Samples in each stretch of time, and bands in each spectrum.
 const SIZE: usize = 512;
-const LANES: usize = 16;
+/// Every other stretch is measured, which misses nothing that lasts as long as two.
+const HOP: usize = 2 * SIZE;
+const LANES: usize = 32;
 
 /// Measures signals, without knowing what they are.
 pub struct DensityMeter {
@@ -33,7 +35,7 @@ impl DensityMeter {
         };
         let stretch =
             |start: usize| antennas.iter().map(|words| density(&words[start..len.min(start + SIZE)])).sum();
-        (0..len).step_by(SIZE).map(stretch).fold(0.0, f32::max)
+        (0..len).step_by(HOP).map(stretch).fold(0.0, f32::max)
     }
 }
 
@@ -46,16 +48,16 @@ vectorised! {
 }
 
 vectorised! {
-    /// The mean of the bins' powers, each weighted by itself. That doubles the power of noise, so it is halved.
+    /// The mean of the squares of the bins' parts, each weighted by itself. For noise that is 1.5 times its power.
     fn weighted_power(bins: &[Iq]) -> f32 {
         let (mut sums, mut squares) = ([0.0; LANES], [0.0; LANES]);
-        for bins in bins.as_chunks::<LANES>().0 {
+        for parts in bytemuck::cast_slice::<_, f32>(bins).as_chunks::<LANES>().0 {
             for lane in 0..LANES {
-                let power = bins[lane].norm_sqr() * (1.0 / SIZE as f32);
+                let power = parts[lane] * parts[lane] * (1.0 / SIZE as f32);
                 (sums[lane], squares[lane]) = (sums[lane] + power, squares[lane] + power * power);
             }
         }
-        squares.iter().sum::<f32>() / (2.0 * sums.iter().sum::<f32>()).max(f32::MIN_POSITIVE)
+        squares.iter().sum::<f32>() / (1.5 * sums.iter().sum::<f32>()).max(f32::MIN_POSITIVE)
     }
 }
 

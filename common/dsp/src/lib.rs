@@ -27,7 +27,7 @@ pub use noise::Noise;
 pub use packer::Packer;
 pub use pool::PooledNoise;
 pub use random::{Rng, stream};
-pub use scatter::Scatter;
+pub use scatter::{Scatter, sum_of_cosines};
 pub use units::{from_db, to_db};
 
 /// One complex baseband sample.

@@ -99,6 +99,17 @@ impl Scatter {
     }
 }
 
+vectorised! {
+    /// The sum of the cosines of `phases`, of which 2³² make a turn. Each is right to 2e-5.
+    pub fn sum_of_cosines(phases: &[u32; 32]) -> f32 {
+        let mut cosines = [0.0; 32];
+        for (cosine, phase) in cosines.iter_mut().zip(phases) {
+            *cosine = cis::<FUSED>(*phase).0;
+        }
+        cosines.iter().sum()
+    }
+}
+
 #[inline(always)]
 fn hash(key: u64, index: u32) -> u32 {
     let mut x = index.wrapping_add(key as u32).wrapping_mul(0x9e37_79b1);
