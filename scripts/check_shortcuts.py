@@ -22,7 +22,7 @@ Report = dict[str, Any]
 
 
 def scenario(dot16: str, load: str) -> str:
-    text = subprocess.run([dot16, "examples", "evaluation"], check=True, capture_output=True, text=True).stdout
+    text = subprocess.run([dot16, "example", "evaluation"], check=True, capture_output=True, text=True).stdout
     text = text.partition("[checks]")[0]
     if load == "light":
         text = re.sub(r'kind = "full-buffer"(?=, direction)', 'rate = "20kbps"', text)

@@ -14,8 +14,8 @@ use crate::scene::{Arrival, Scene};
 const ALL_TAPS_DB: f64 = 0.0;
 /// Below that it keeps two, and below this weight one.
 const TWO_TAPS_DB: f64 = -7.0;
-/// No receiver finds a signal with less than this weight. Some such paths are raised to it, and the rest left out.
-const MEASURABLE_DB: f64 = -14.0;
+/// Some of the paths with less than this weight are raised to it, and stand in for the rest.
+const STAND_IN_DB: f64 = -14.0;
 
 /// Leaves out and thins the paths into one window after another.
 #[derive(Default)]
@@ -54,8 +54,8 @@ impl Thinner {
         let others = arrivals.iter().filter(|arrival| !arrival.link.is_vital).map(mean_mw);
         let (sum, greatest) = others.fold((0.0, 0.0f64), |(sum, greatest), mw| (sum + mw, greatest.max(mw)));
         let floor_mw = noise_mw + (sum - greatest);
-        let [all_taps, two_taps, measurable] =
-            [ALL_TAPS_DB, TWO_TAPS_DB, MEASURABLE_DB].map(|db| floor_mw * power_ratio(db));
+        let [all_taps, two_taps, stand_in] =
+            [ALL_TAPS_DB, TWO_TAPS_DB, STAND_IN_DB].map(|db| floor_mw * power_ratio(db));
 
         let mut turn = chance;
         arrivals.retain_mut(|arrival| {
@@ -66,12 +66,13 @@ impl Thinner {
             if tuning.thin_taps && density_mw < all_taps {
                 arrival.thinned_to = Some(if density_mw < two_taps { 1 } else { 2 });
             }
-            if !tuning.thin_paths || density_mw >= measurable {
+            let is_downlink = scene.signals[arrival.signal].sender == arrival.link.ends[0];
+            if !tuning.thin_paths || (is_downlink && arrival.link.is_measurable) || density_mw >= stand_in {
                 return true;
             }
             // Each is kept with the probability that leaves its mean power as it was, and together they take
             // turns, so that a window has within one of the number that it should.
-            let share = density_mw / measurable;
+            let share = density_mw / stand_in;
             turn += share;
             let is_kept = turn >= 1.0;
             if is_kept {

@@ -11,6 +11,8 @@ use crate::station::Station;
 
 /// A cell may be a mobile's own if it is within this many dB of the best one on its carrier.
 const MAY_SERVE_WITHIN_DB: f64 = 6.0;
+/// Within this many, the mobile may measure it as a neighbour.
+const MAY_MEASURE_WITHIN_DB: f64 = 20.0;
 /// A cell that has sent nothing for this many frames is off the air.
 const SILENT_FRAMES: Sample = 4;
 
@@ -29,6 +31,8 @@ pub(crate) struct MeanLink {
     /// Whether it keeps every tap however weak it is: a mobile's link to a cell that may be its own, a relay's to
     /// its parent, and an interferer's.
     pub is_vital: bool,
+    /// Whether what its upper end sends is always heard, and at its own power.
+    pub is_measurable: bool,
 }
 
 /// A station that is no mobile.
@@ -134,6 +138,7 @@ impl Links {
         for link in &mut row {
             let best = best.get(&radio(link).frequency_hz.to_bits()).unwrap_or(&0.0);
             link.is_vital |= level(link) >= best * power_ratio(-MAY_SERVE_WITHIN_DB);
+            link.is_measurable = level(link) >= best * power_ratio(-MAY_MEASURE_WITHIN_DB);
         }
         row
     }
@@ -159,6 +164,7 @@ impl Links {
             gain: power_ratio(-loss_db(world, places, carrier_hz, set.strength, shadowing)),
             delay: delay(world, world.distance(from, to)),
             is_vital: is_interferer || lower.radio.parent == Some(upper.radio.id),
+            is_measurable: false,
         }
     }
 }

@@ -8,6 +8,7 @@ use dot16_dsp::{Kernel, Sample, TILE, Word};
 
 use crate::links::{Links, MeanLink};
 use crate::profile::Profiles;
+use crate::propagation::{delay, distance};
 use crate::station::Station;
 
 /// A burst at its nominal carrier, with times on the run's clock.
@@ -71,6 +72,12 @@ impl Scene {
     ) -> Option<Arrival> {
         let Signal { sender, ref span, carrier_hz: sent_hz, power_mw, .. } = self.signals[signal];
         if sender == receiver || sent_hz != carrier_hz || span.start >= window.end {
+            return None;
+        }
+        // Most bursts of the round before have passed, which shows without working out their links.
+        let ends = [sender, receiver].map(|end| self.stations[end].position());
+        let echo = || delay(&self.world, distance(ends[0], ends[1])).saturating_add(self.profiles.spread() as Sample);
+        if span.end <= window.start && span.end.saturating_add(echo()) <= window.start {
             return None;
         }
         let link = self.links.between(&self.world, &self.stations, [sender, receiver], carrier_hz);

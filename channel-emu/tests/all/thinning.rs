@@ -135,3 +135,21 @@ fn a_cell_is_whole_once_the_better_ones_are_off_the_air() {
     });
     assert_eq!(thinned, whole);
 }
+
+#[test]
+fn a_cell_within_20_db_of_the_best_is_always_heard_at_its_own_power() {
+    const SEEDS: u64 = 100;
+    let white = |id: u16| signal(id, 0..LEN, 0..LEN);
+    // The noise is as strong as the best cell, and these two are 19.8 and 20.5 dB under both.
+    let [measured, lost] = [11, 12].map(|cell| {
+        let power = |seed| {
+            let mut world = network(seed, THINNED);
+            world.radios[usize::from(CELLS)].noise_figure_db = 103.5;
+            found(&part_of(cell, &world, white), &white(cell)).0
+        };
+        Vec::from_iter((0..SEEDS).map(power))
+    });
+    assert!(measured.iter().all(|&power| power > 1e-6) && lost.iter().any(|&power| power < 1e-6));
+    let mean = f64::from(measured.iter().sum::<f32>()) / SEEDS as f64;
+    assert_near(10.0 * mean.log10(), -loss_db(11), 1.0);
+}

@@ -99,7 +99,7 @@ pub struct Tuning {
     pub hold_gains: bool,
     /// Whether a path that is weak beside a receiver's interference and noise keeps only its strongest taps.
     pub thin_taps: bool,
-    /// Whether a few of the paths that are too weak to be measured stand in for all of them.
+    /// Whether a few of the weakest paths into a receiver stand in for all of them.
     pub thin_paths: bool,
     /// The most threads that compute a round; 0 for one on each core. It changes no result.
     pub threads: usize,

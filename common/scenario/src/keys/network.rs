@@ -196,7 +196,7 @@ section! {
         hold_gains: bool = boolean().or("true"),
         /// Whether a path that is weak beside a receiver's interference and noise keeps only its strongest taps.
         thin_taps: bool = boolean().or("true"),
-        /// Whether a few of the paths that are too weak to be measured stand in for all of them.
+        /// Whether a few of the weakest paths into a receiver stand in for all of them.
         thin_paths: bool = boolean().or("true"),
         /// The most threads that compute the channel; 0 for one on each core. It changes no result.
         threads: usize = integer(0..=1024).or("0"),
