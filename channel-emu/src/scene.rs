@@ -76,7 +76,9 @@ impl Scene {
         }
         // Most bursts of the round before have passed, which shows without working out their links.
         let ends = [sender, receiver].map(|end| self.stations[end].position());
-        let echo = || delay(&self.world, distance(ends[0], ends[1])).saturating_add(self.profiles.spread() as Sample);
+        let echo = || {
+            delay(&self.world, distance(ends[0], ends[1])).saturating_add(self.profiles.spread() as Sample)
+        };
         if span.end <= window.start && span.end.saturating_add(echo()) <= window.start {
             return None;
         }

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 from gnuradio import analog, blocks, gr, zeromq
+from sigmf import sigmffile
 
 DOT16 = os.environ["DOT16"]
 SCENARIO = Path(__file__).with_name("scenario.toml")
@@ -127,6 +128,10 @@ class Recordings(unittest.TestCase):
             note["core:sample_start"] for note in notes if note["core:comment"] == f"frame {cell['frame']}"
         )
         self.assertAlmostEqual(cell["sample"] - start, 22, delta=3)
+
+    def test_an_archive_of_the_sigmf_library_decodes_as_its_files_do(self) -> None:
+        archive = sigmffile.fromfile(str(recording("car"))).archive(name=f"{WORK.name}/archive.sigmf")
+        self.assertEqual(decode(Path(archive)), decode(recording("car")))
 
     def test_what_gnu_radio_has_impaired_still_decodes(self) -> None:
         clean = decode(recording("car"))["cell"][0]

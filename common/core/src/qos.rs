@@ -1,5 +1,6 @@
 //! The scheduling services of IEEE 802.16, and the order in which a link serves them.
 
+use dot16_phy::numerology::FRAMES_PER_SECOND;
 use serde::{Deserialize, Serialize};
 
 /// A flow's scheduling service.
@@ -62,8 +63,6 @@ impl Tier {
     pub const ALL: [Self; 4] = [Self::Urgent, Self::Reserved, Self::RealTime, Self::BestEffort];
 }
 
-/// Frames in a second.
-const FRAME_RATE: f32 = 200.0;
 /// A bucket holds what its rate brings in so many frames, and never less than a packet or two.
 const DEPTH_FRAMES: f32 = 20.0;
 const LEAST_DEPTH_BYTES: f32 = 512.0;
@@ -80,7 +79,7 @@ pub struct TokenBucket {
 impl TokenBucket {
     /// An empty one.
     pub fn new(rate_bps: f32) -> Self {
-        Self { bytes_per_frame: rate_bps / 8.0 / FRAME_RATE, credit: 0.0 }
+        Self { bytes_per_frame: rate_bps / 8.0 / FRAMES_PER_SECOND as f32, credit: 0.0 }
     }
 
     /// Counts a frame.

@@ -267,6 +267,15 @@ pub struct Recording {
     pub path: PathBuf,
 }
 
+impl Recording {
+    /// The files that hold its metadata and its samples. An archive holds both.
+    pub fn files(&self) -> [PathBuf; 2] {
+        let is_archive = self.path.extension().is_some_and(|extension| extension == "sigmf");
+        ["sigmf-meta", "sigmf-data"]
+            .map(|part| if is_archive { self.path.clone() } else { self.path.with_extension(part) })
+    }
+}
+
 /// An action at a set time.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct ScriptedEvent {

@@ -255,7 +255,7 @@ section! {
         height: Option<f64> = height(),
         /// An unmodulated carrier, white noise over the whole sample rate, or a recording played in a loop.
         kind: Signal = choice(&[("tone", Signal::Tone), ("noise", Signal::Noise), ("sigmf", Signal::Sigmf)]),
-        /// The recording's `.sigmf-meta` file, relative to the scenario's folder.
+        /// The recording's `.sigmf-meta` file or `.sigmf` archive, relative to the scenario's folder.
         file: Option<PathBuf> = path().optional(),
         /// East and north, in metres.
         position: Position = position(),

@@ -6,6 +6,7 @@ mod experience;
 mod flows;
 mod junit;
 mod mobiles;
+mod spectral;
 mod summary;
 mod table;
 mod total;

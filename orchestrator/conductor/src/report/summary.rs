@@ -8,6 +8,7 @@ use dot16_report::{
 };
 
 use super::checks::{finding, is_member, shown};
+use super::spectral;
 
 /// A table shows so many rows. Beyond that, groups stand for their members.
 const MOST_ROWS: usize = 12;
@@ -139,7 +140,7 @@ pub fn summary(report: &Report) -> String {
     }
     let parts = [
         headline(report),
-        table("cell", CELLS, &rows(&report.bs)) + &efficiency(report),
+        table("cell", CELLS, &rows(&report.bs)) + &spectral::lines(report),
         table("relay", RELAYS, &rows(&report.rs)),
         table("group", GROUPS, &groups),
         table("mobile", MOBILES, &mobiles),
@@ -220,20 +221,6 @@ fn listing(label: &str, names: Vec<&str>) -> String {
         1..=EXAMPLES => format!("{label}: {}\n", names.join(", ")),
         count => format!("{label}: {} and {} more\n", names[..EXAMPLES].join(", "), count - EXAMPLES),
     }
-}
-
-/// Spectral efficiency, for runs that measure it after a warm-up.
-fn efficiency(report: &Report) -> String {
-    let total = &report.total;
-    let directions = [
-        ("down", total.dl_efficiency, total.dl_edge_efficiency),
-        ("up", total.ul_efficiency, total.ul_edge_efficiency),
-    ];
-    let figures = directions.into_iter().filter_map(|(direction, mean, edge)| {
-        Some(format!("{direction} {:.3} for a cell and {:.3} at the edge", mean?, edge?))
-    });
-    let figures: Vec<_> = figures.filter(|_| report.warmup_s > 0.0).collect();
-    if figures.is_empty() { String::new() } else { format!("Bit/s/Hz: {}\n", figures.join("; ")) }
 }
 
 fn headline(report: &Report) -> String {

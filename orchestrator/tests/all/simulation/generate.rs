@@ -141,6 +141,11 @@ impl Maker {
             "backhaul",
             &["latency = '0ms'", "latency = '10ms'", "latency = '35ms'", "latency = '100ms'"],
         );
+        self.perhaps(
+            0.2,
+            "channel",
+            &["angular_spread = '15deg'", "angular_spread = '2deg', penetration = '3dB'"],
+        );
         self.perhaps(0.2, "air", &["scheduler = 'round-robin'", "scheduler = 'alpha-fair'"]);
         self.perhaps(0.2, "air", &["long_tti = true"]);
         self.perhaps(0.2, "air", &["uscch_period = 2", "uscch_period = 2, amc_zone = 'band'"]);

@@ -60,10 +60,7 @@ pub fn compose(source: &Source, overrides: &Overrides, args: &ComposeArgs) -> Re
 
 /// The scenario's own file if it has one, then every file that it names.
 fn files(source: &Source, plan: &Plan) -> Result<Vec<String>> {
-    let recordings = plan
-        .recordings
-        .iter()
-        .flat_map(|recording| ["sigmf-meta", "sigmf-data"].map(|part| recording.path.with_extension(part)));
+    let recordings = plan.recordings.iter().flat_map(|recording| recording.files());
     let mut files = Vec::new();
     for path in source.path().map(Path::to_owned).into_iter().chain(plan.traces.clone()).chain(recordings) {
         ensure!(path.is_file(), "{} is not a file that a container could be given", path.display());

@@ -17,7 +17,7 @@ use crate::neighbours::Neighbours;
 /// The arguments of `dot16 decode`.
 #[derive(Debug, clap::Args)]
 pub struct DecodeArgs {
-    /// The recording's .sigmf-meta or .sigmf-data file, in cf32_le or ci16_le
+    /// The recording's .sigmf-meta or .sigmf-data file, or its .sigmf archive
     file: PathBuf,
     /// Print a JSON object on each line
     #[arg(long)]

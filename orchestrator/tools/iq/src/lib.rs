@@ -4,6 +4,7 @@ mod analyser;
 mod datatype;
 mod decode;
 mod neighbours;
+mod parts;
 mod probe;
 mod reader;
 mod stream;
@@ -11,8 +12,9 @@ mod writer;
 
 pub use analyser::Analyser;
 pub use decode::{DecodeArgs, decode};
+pub use parts::files;
 pub use probe::{Antennas, Probe, Side};
-pub use reader::{Reader, files};
+pub use reader::Reader;
 pub use stream::{Stream, Tally};
 pub use writer::Writer;
 

@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::fs::File;
-use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
+use std::io::{BufRead, BufReader, Read, Seek};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};
@@ -11,7 +11,7 @@ use serde::de::{Error, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
 use crate::datatype::Datatype;
-use crate::{DATA, META};
+use crate::parts::Parts;
 
 const MOST_CHANNELS: usize = 64;
 /// A recorder's nominal rate may be this far from the rate wanted, as a share.
@@ -121,16 +121,11 @@ pub struct Reader {
 }
 
 impl Reader {
-    /// Opens the recording whose metadata, data or common stem is `path`.
+    /// Opens the recording whose metadata, data, common stem or archive is `path`.
     pub fn open(path: &Path) -> Result<Self> {
-        let ([meta_path, mut data_path], named) = (files(path), path.display());
-        let is_archive = path.extension().is_some_and(|extension| extension == "sigmf");
-        ensure!(!is_archive, "{named} is a SigMF archive, which is unsupported; unpack it with tar");
-        ensure!(
-            path == data_path || meta_path.exists() || !path.exists(),
-            "{named} is not a SigMF recording; name a .{META} file"
-        );
-        let (shown, Meta { global, captures, annotations }) = (meta_path.display(), read_meta(&meta_path)?);
+        let parts = Parts::of(path)?;
+        let (shown, Meta { global, captures, annotations }) = (parts.meta.display(), read_meta(&parts)?);
+        let mut data_path = parts.data.clone();
         let format = Datatype::named(&global.datatype).with_context(|| {
             format!(
                 "{shown} has the unsupported datatype {:?}; it must be a complex one, such as cf32_le",
@@ -156,7 +151,8 @@ impl Reader {
             data_path.set_file_name(name);
         }
 
-        let (mut file, size) = open_file(&data_path)?;
+        let data = parts.open(&data_path)?;
+        let (size, mut file) = (data.limit(), data.into_inner());
         let size = size.saturating_sub(captures.header_bytes).saturating_sub(global.trailing_bytes);
         let (shown, width) = (data_path.display(), (channels * format.bytes()) as u64);
         ensure!(size > 0, "{shown} is empty");
@@ -164,7 +160,7 @@ impl Reader {
             size % width == 0,
             "{shown} is truncated: its {size} bytes are no whole number of {width}-byte samples"
         );
-        file.seek(SeekFrom::Start(captures.header_bytes)).with_context(|| format!("cannot read {shown}"))?;
+        file.seek_relative(captures.header_bytes as i64).with_context(|| format!("cannot read {shown}"))?;
         Ok(Self {
             retuned_at: captures.retuned_at,
             sample_rate: global.sample_rate,
@@ -248,19 +244,9 @@ impl Reader {
     }
 }
 
-/// The metadata and the data of the recording that `path` stands for, as in [`Reader::open`].
-pub fn files(path: &Path) -> [PathBuf; 2] {
-    let is_part = path.extension().is_some_and(|extension| extension == META || extension == DATA);
-    let stem = if is_part { path.with_extension("") } else { path.into() };
-    [META, DATA].map(|extension| {
-        let mut name = stem.clone().into_os_string();
-        name.push(format!(".{extension}"));
-        name.into()
-    })
-}
-
-fn read_meta(path: &Path) -> Result<Meta> {
-    let (shown, (file, size)) = (path.display(), open_file(path)?);
+fn read_meta(parts: &Parts) -> Result<Meta> {
+    let (shown, file) = (parts.meta.display(), parts.open(&parts.meta)?);
+    let size = file.limit();
     ensure!(size > 0, "{shown} is empty");
     let mut file = BufReader::new(file);
     if file.fill_buf().is_ok_and(|start| start.starts_with(BYTE_ORDER_MARK)) {
@@ -270,14 +256,6 @@ fn read_meta(path: &Path) -> Result<Meta> {
         let fault = if error.is_eof() { "is truncated" } else { "is not SigMF metadata" };
         anyhow!("{shown} {fault}: {error}")
     })
-}
-
-/// Looks before it opens, as opening a pipe would wait for a writer.
-fn open_file(path: &Path) -> Result<(File, u64)> {
-    let unreadable = || format!("cannot read {}", path.display());
-    let metadata = path.metadata().with_context(unreadable)?;
-    ensure!(metadata.is_file(), "{} is not a regular file", path.display());
-    Ok((File::open(path).with_context(unreadable)?, metadata.len()))
 }
 
 #[cfg(test)]
@@ -328,6 +306,37 @@ mod tests {
         reader.read(9, &mut out).unwrap();
         assert_eq!(out, [Iq::new(0.5, 0.0), Iq::new(0.0, 0.5)]);
         assert!(reader.warnings().any(|warning| warning.contains("changes its frequency at sample 1")));
+    }
+
+    #[test]
+    fn an_archive_is_read_where_it_lies_and_its_faults_are_named() {
+        let (meta, folder) = (meta("ci8", ""), tempfile::tempdir().unwrap());
+        let open = |files: &[(&str, &[u8])], cut: usize| {
+            let mut archive = tar::Builder::new(Vec::new());
+            for (name, bytes) in files {
+                let mut header = tar::Header::new_ustar();
+                header.set_size(bytes.len() as u64);
+                archive.append_data(&mut header, name, *bytes).unwrap();
+            }
+            let (bytes, path) = (archive.into_inner().unwrap(), folder.path().join("a.sigmf"));
+            std::fs::write(&path, &bytes[..cut.min(bytes.len())]).unwrap();
+            Reader::open(&path)
+        };
+        let (meta, data) =
+            (("r/x.sigmf-meta", meta.as_bytes()), ("r/x.sigmf-data", &[64, 0, 0, 64, 32, 0][..]));
+        let mut out = Vec::new();
+        open(&[data, ("r/._x.sigmf-meta", b"?"), meta], usize::MAX).unwrap().read(9, &mut out).unwrap();
+        assert_eq!(out, [Iq::new(0.5, 0.0), Iq::new(0.0, 0.5), Iq::new(0.25, 0.0)]);
+        for (files, cut, cause) in [
+            (&[meta][..], usize::MAX, "x.sigmf-data is missing"),
+            (&[data], usize::MAX, "holds no .sigmf-meta file"),
+            (&[meta, data, ("y.sigmf-meta", b"")], usize::MAX, "holds 2 recordings"),
+            (&[meta, data], 1540, "a.sigmf is truncated"),
+            (&[meta, data], 100, "not a whole, uncompressed tar archive"),
+        ] {
+            let error = open(files, cut).err().unwrap().to_string();
+            assert!(error.contains(cause), "{error}");
+        }
     }
 
     #[test]

@@ -65,8 +65,8 @@ impl Store {
 
     /// Where the report of `plan` is kept, within the folder.
     pub fn report_file(&self, plan: &Plan) -> String {
-        let recordings = plan.recordings.iter().map(|recording| recording.path.with_extension("sigmf-data"));
-        let stamps: Vec<_> = recordings.map(|data| data.metadata().ok().map(stamp)).collect();
+        let recordings = plan.recordings.iter().flat_map(|recording| recording.files());
+        let stamps: Vec<_> = recordings.map(|file| file.metadata().ok().map(stamp)).collect();
         format!("{RUNS}/{:016x}/report.json", xxh3_64_with_seed(&encode(&(plan, stamps)), self.build))
     }
 
