@@ -2,33 +2,53 @@
 //!
 //! A tone of magnitude 1 carries 1 mW in both directions, so tones heard are tones sent times the channel.
 
+use std::cell::RefCell;
+
 use dot16_dsp::{Fft, Iq, IqBlock, Sample};
 use multiversion::multiversion;
 
 use crate::numerology::Numerology;
 
+/// The most tones in a symbol, at 40 MHz.
+const MOST_TONES: usize = 3456;
+/// The most grids' storage that a thread keeps for the next to borrow.
+const MOST_SPARE: usize = 4;
+
+static SILENCE: [Iq; MOST_TONES] = [Iq::ZERO; MOST_TONES];
+
+thread_local! {
+    /// A thread steps hundreds of receivers in turn. Storage that they pass on stays in the cache.
+    static SPARE: RefCell<Vec<Vec<Iq>>> = const { RefCell::new(Vec::new()) };
+}
+
 /// One antenna's used subcarriers, lowest first and without DC, over a run of symbols.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Grid {
+    symbols: usize,
     tones: usize,
+    /// Empty while it is released.
     cells: Vec<Iq>,
 }
 
 impl Grid {
     /// A silent grid.
     pub fn new(symbols: usize, tones: usize) -> Self {
-        Self { tones, cells: vec![Iq::ZERO; symbols * tones] }
+        Self { symbols, tones, cells: vec![Iq::ZERO; symbols * tones] }
     }
 
     /// Its symbols.
     pub fn symbols(&self) -> usize {
-        self.cells.len() / self.tones.max(1)
+        self.symbols
     }
 
     /// One symbol's tones.
     #[inline]
     pub fn symbol(&self, symbol: usize) -> &[Iq] {
-        &self.cells[symbol * self.tones..][..self.tones]
+        let released = || {
+            assert!(symbol < self.symbols);
+            &SILENCE[..self.tones]
+        };
+        self.cells.get(symbol * self.tones..(symbol + 1) * self.tones).unwrap_or_else(released)
     }
 
     /// One symbol's tones.
@@ -44,6 +64,22 @@ impl Grid {
     /// Every tone, one symbol after another.
     pub fn cells_mut(&mut self) -> &mut [Iq] {
         &mut self.cells
+    }
+
+    /// Gives up its storage. Its symbols read as silence, and cannot be written, until it is [claimed](Self::claim).
+    pub(crate) fn release(&mut self) {
+        let cells = std::mem::take(&mut self.cells);
+        SPARE.with_borrow_mut(|spare| {
+            spare.extend((!cells.is_empty() && spare.len() < MOST_SPARE).then_some(cells))
+        });
+    }
+
+    /// Has storage again, with anything in it: the caller must write every symbol.
+    pub(crate) fn claim(&mut self) {
+        if self.cells.is_empty() {
+            self.cells = SPARE.with_borrow_mut(Vec::pop).unwrap_or_default();
+            self.cells.resize(self.symbols * self.tones, Iq::ZERO);
+        }
     }
 
     /// Silences it.
@@ -134,6 +170,19 @@ mod tests {
     use std::f32::consts::TAU;
 
     use super::*;
+    use crate::numerology::Bandwidth;
+
+    #[test]
+    fn a_released_grid_is_silent_and_its_storage_serves_one_of_another_size() {
+        let (mut wide, mut narrow) = (Grid::new(2, Bandwidth::Mhz40.tones()), Grid::new(3, 18));
+        wide.cells_mut().fill(Iq::ONE);
+        let storage = wide.cells().as_ptr();
+        narrow.release();
+        wide.release();
+        assert_eq!(wide.symbol(1), SILENCE);
+        narrow.claim();
+        assert_eq!((narrow.cells().as_ptr(), narrow.cells().len()), (storage, 54));
+    }
 
     #[test]
     fn a_tone_is_a_sinusoid_of_its_own_power_and_comes_back() {

@@ -111,6 +111,7 @@ impl CellReceiver {
     pub fn advance(&mut self, frames: u32) {
         self.heard.clear();
         self.polled.clear();
+        self.receiver.unload();
         self.tracker.advance(frames);
     }
 

@@ -113,6 +113,7 @@ impl Receiver {
         air.frame = frame;
         self.common.clear();
         for (antenna, grid) in air.grids.iter_mut().enumerate() {
+            grid.claim();
             for symbol in 0..grid.symbols() {
                 let start = frame_start + (symbol * numerology.symbol_len()) as Sample;
                 ofdm.demodulate(heard, antenna, start, numerology.cp_len() / 4, grid.symbol_mut(symbol));
@@ -128,6 +129,11 @@ impl Receiver {
             air.measure_segments();
         }
         air.reading()
+    }
+
+    /// Forgets the frame's tones, so that the next receiver on this thread can work where they lay.
+    pub fn unload(&mut self) {
+        self.air.grids.iter_mut().for_each(Grid::release);
     }
 
     /// The SCH symbol's tones on both antennas.
