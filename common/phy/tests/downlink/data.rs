@@ -64,6 +64,9 @@ fn readings_match_the_link() {
         (rig.setup.delay, rig.setup.offset_hz) = (21, -40.0);
         load(&mut rig.tx, 0..48);
         let reading = rig.pass(2);
+        // An offset of ε subcarriers leaks (πε)²/3 of each tone into the others.
+        let leak = (std::f32::consts::PI * 40.0 / 10_937.5).powi(2) / 3.0;
+        let snr_db = -to_db(dot16_dsp::from_db(-snr_db) + leak);
         assert!(reading.present && (to_db(reading.signal * 864.0) - POWER_DBM).abs() < 0.5, "{reading:?}");
         assert!((to_db(reading.sinr) - snr_db).abs() < 1.0, "{reading:?}");
         assert!((to_db(reading.effective_sinr) - snr_db - 3.0).abs() < 1.0, "{reading:?}");
@@ -153,7 +156,9 @@ fn own_partition_is_spared(fading: Fading) {
     rig.tx.begin(2);
     nodes.iter().for_each(|node| rig.tx.burst(2, *node, &packet.symbols, 0.0));
     let reading = pass_with(&mut rig, &mut neighbour);
-    assert!(reading.own_effective_sinr > 10.0 * reading.effective_sinr, "{reading:?}");
+    // Two antennas that did not reject the neighbour would double the shared partition's SINR.
+    assert!(reading.own_effective_sinr > 10.0 * 2.0 * reading.sinr, "{reading:?}");
+    assert!(reading.own_effective_sinr > reading.effective_sinr, "{reading:?}");
     assert_eq!(nodes.map(|node| packet.is_heard(&rig.rx, 2, node)), [false, true]);
 }
 
