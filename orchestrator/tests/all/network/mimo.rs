@@ -62,8 +62,12 @@ fn every_mode_works_with_frequency_reuse() {
 
 #[test]
 fn band_amc_beats_distributed_allocation_for_slow_mobiles() {
-    let rate =
-        |settings: &[&str]| run("band-amc", &[&["duration=1s"], settings].concat()).number("total.dl_mbps");
+    // One seed's rate is uncertain by half a percent.
+    let rate = |settings: &[&str]| {
+        let rate =
+            |seed| run("band-amc", &[&["duration=1s", seed], settings].concat()).number("total.dl_mbps");
+        ["seed=1", "seed=2", "seed=3"].map(rate).iter().sum::<f64>() / 3.0
+    };
     let distributed = ["air.long_tti=false", "air.long_tti=true"]
         .map(|long_tti| rate(&["air.amc_zone=none", "air.uscch_period=1", long_tti]));
     let by_band = rate(&[]);
