@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Measures every figure of docs/validation.md again, and redraws its plots."""
+"""Measures every figure of docs/validation.md but the evaluation again, and redraws its plots."""
 
 import argparse
 import json
